@@ -1,0 +1,1 @@
+//! Files: problem files, formulas, meshes and output.

@@ -1,0 +1,3 @@
+//! Adaptive hp spectral elements.
+
+pub mod files;
