@@ -1,1 +1,4 @@
 //! Files: problem files, formulas, meshes and output.
+
+pub(crate) mod formula;
+pub(crate) mod text;
