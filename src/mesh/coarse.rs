@@ -1,0 +1,216 @@
+//! The coarse mesh: conforming cells that are the roots of the refinement trees.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::dyadic::Span;
+use super::entity::{Face, Frame, Local, Region};
+use super::geometry::Bend;
+use super::patch::Patch;
+use crate::polynomials::rule::Rule;
+use crate::{Error, Result};
+
+/// A cell of the coarse mesh.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct RootId(pub u32);
+
+impl RootId {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A vertex, edge, face or interior of the coarse mesh, numbered once for all its cells.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct CoarseEntity(pub u32);
+
+/// A named or numbered set of cells or faces: a physical group in Gmsh's terms.
+#[derive(Debug, Clone)]
+pub struct Group {
+    pub(crate) dimension: usize,
+    pub(crate) tag: i64,
+    pub(crate) name: Option<String>,
+    /// Sorted. Cells are listed by their interiors.
+    pub(crate) members: Vec<CoarseEntity>,
+}
+
+impl Group {
+    /// The dimension of its members: that of the mesh for cells, one less for faces.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Its number, which is unique among the groups of one dimension.
+    pub fn tag(&self) -> i64 {
+        self.tag
+    }
+
+    /// Its name, if it has one.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    pub(crate) fn contains(&self, entity: CoarseEntity) -> bool {
+        self.members.binary_search(&entity).is_ok()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Coarse<const D: usize> {
+    pub points: Vec<[f64; D]>,
+    /// `2^D` indices into `points` per cell, in the order of [`Local::corners`]. A cell may have
+    /// either orientation.
+    pub vertices: Vec<u32>,
+    /// Per cell, how it departs from the multilinear map of its corners.
+    pub bends: Vec<Option<Arc<dyn Bend<D>>>>,
+    /// The degree per axis of polynomial bends: the least that can hold a linear function.
+    pub order: usize,
+    pub groups: Vec<Group>,
+    /// `3^D` per cell.
+    entities: Vec<(CoarseEntity, Frame<D>)>,
+    entity_count: usize,
+    /// `2D` per cell: the cell and its face on the other side.
+    across: Vec<Option<(RootId, Face)>>,
+}
+
+impl<const D: usize> Coarse<D> {
+    /// Finds how straight-sided cells meet. Add any bends and groups, then [`check`](Self::check).
+    pub(crate) fn new(points: Vec<[f64; D]>, vertices: Vec<u32>) -> Result<Self> {
+        const { assert!(1 <= D && D <= 3, "a mesh has one, two or three dimensions") };
+        let count = vertices.len() >> D;
+        let mut coarse = Self {
+            points,
+            vertices,
+            bends: vec![None; count],
+            order: 1,
+            groups: Vec::new(),
+            entities: Vec::with_capacity(count * Local::<D>::COUNT),
+            entity_count: 0,
+            across: vec![None; count * 2 * D],
+        };
+        coarse.number_entities();
+        coarse.pair_faces()?;
+        Ok(coarse)
+    }
+
+    fn number_entities(&mut self) {
+        let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
+        numbers.reserve(self.vertices.len());
+        let corners: Vec<Vec<usize>> = Local::<D>::all().map(|e| e.corners().collect()).collect();
+        let mut count = 0;
+        for vertices in self.vertices.chunks_exact(1 << D) {
+            for (entity, corners) in Local::<D>::all().zip(&corners) {
+                let mut number = count;
+                if corners.len() < vertices.len() {
+                    let mut key = [u32::MAX; 4];
+                    key.iter_mut().zip(corners).for_each(|(key, &corner)| *key = vertices[corner]);
+                    key.sort_unstable();
+                    number = *numbers.entry(key).or_insert(count);
+                }
+                count += u32::from(number == count);
+                self.entities.push((CoarseEntity(number), Frame::new(entity, vertices)));
+            }
+        }
+        self.entity_count = count as usize;
+    }
+
+    fn pair_faces(&mut self) -> Result<()> {
+        let mut first: Vec<Option<(RootId, Face)>> = vec![None; self.entity_count];
+        for root in self.roots() {
+            for face in Face::all::<D>() {
+                let seen = &mut first[self.entity(root, face.local()).0 as usize];
+                let Some((other, other_face)) = *seen else {
+                    *seen = Some((root, face));
+                    continue;
+                };
+                if self.across(other, other_face).is_some() {
+                    let at = self.centre(root, face.local());
+                    return Err(Error::InvalidMesh(format!(
+                        "three cells share the face at {at:?}"
+                    )));
+                }
+                self.across[root.index() * 2 * D + face.index()] = Some((other, other_face));
+                self.across[other.index() * 2 * D + other_face.index()] = Some((root, face));
+            }
+        }
+        Ok(())
+    }
+
+    /// The first cell whose map folds over or collapses: its Jacobian determinant changes sign at
+    /// the Lobatto points, or vanishes at the Gauss points. A straight angle at a corner passes.
+    pub(crate) fn first_tangled(&self) -> Option<RootId> {
+        (0..self.root_count() as u32).into_par_iter().map(RootId).find_first(|&root| {
+            let patch = Patch::whole(root);
+            let n = if self.bends[root.index()].is_some() { 2 * self.order + 2 } else { D.max(2) };
+            let inside = self.map(&patch, [Rule::gauss(n); D]);
+            let closed = self.map(&patch, [Rule::lobatto(n); D]);
+            let scale = inside.determinant(0);
+            let positive = (0..inside.len()).all(|q| inside.determinant(q) / scale > 1e-10);
+            !(positive && (0..closed.len()).all(|q| closed.determinant(q) / scale > -1e-8))
+        })
+    }
+
+    /// Refuses a mesh with a tangled cell.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.first_tangled().map_or(Ok(()), |root| {
+            let at = self.centre(root, Local([2; D]));
+            Err(Error::InvalidMesh(format!("the cell at {at:?} is tangled, flat or not convex")))
+        })
+    }
+
+    pub(crate) fn root_count(&self) -> usize {
+        self.bends.len()
+    }
+
+    pub(crate) fn roots(&self) -> impl Iterator<Item = RootId> + use<D> {
+        (0..self.root_count() as u32).map(RootId)
+    }
+
+    pub(crate) fn entity_count(&self) -> usize {
+        self.entity_count
+    }
+
+    pub(crate) fn vertices_of(&self, root: RootId) -> &[u32] {
+        &self.vertices[root.index() << D..][..1 << D]
+    }
+
+    pub(crate) fn entity(&self, root: RootId, local: Local<D>) -> CoarseEntity {
+        self.entities[root.index() * Local::<D>::COUNT + local.index()].0
+    }
+
+    pub(crate) fn across(&self, root: RootId, face: Face) -> Option<(RootId, Face)> {
+        self.across[root.index() * 2 * D + face.index()]
+    }
+
+    /// The faces that have a cell on one side only.
+    pub(crate) fn boundary_faces(&self) -> impl Iterator<Item = (RootId, Face)> {
+        let faces = self.roots().flat_map(|root| Face::all::<D>().map(move |face| (root, face)));
+        faces.filter(|&(root, face)| self.across(root, face).is_none())
+    }
+
+    /// The smallest coarse entity that holds a region of `root`, and how `root` sees it.
+    pub(crate) fn holder(&self, root: RootId, region: &Region<D>) -> (CoarseEntity, Frame<D>) {
+        self.entities[root.index() * Local::<D>::COUNT + region.holder(&[Span::WHOLE; D]).index()]
+    }
+
+    /// How `root` sees one of its entities.
+    pub(crate) fn frame(&self, root: RootId, entity: CoarseEntity) -> Frame<D> {
+        let own = &self.entities[root.index() * Local::<D>::COUNT..][..Local::<D>::COUNT];
+        own.iter().rfind(|own| own.0 == entity).expect("the entity belongs to the cell").1
+    }
+
+    /// The corners of a box round all vertices.
+    pub(crate) fn bounds(&self) -> [[f64; 2]; D] {
+        std::array::from_fn(|axis| {
+            let values = self.vertices.iter().map(|&v| self.points[v as usize][axis]);
+            values.fold([f64::INFINITY, f64::NEG_INFINITY], |[lo, hi], x| [lo.min(x), hi.max(x)])
+        })
+    }
+
+    /// The diagonal of [`bounds`](Self::bounds).
+    pub(crate) fn diameter(&self) -> f64 {
+        self.bounds().iter().fold(0.0, |norm, [lo, hi]| (hi - lo).hypot(norm))
+    }
+}

@@ -1,0 +1,225 @@
+//! Coarse cells with their geometry and tags, and the forest of cells that refinement makes of them.
+
+mod boxes;
+pub(crate) mod cell;
+pub(crate) mod coarse;
+pub(crate) mod contact;
+pub(crate) mod dyadic;
+pub(crate) mod entity;
+pub(crate) mod forest;
+pub(crate) mod geometry;
+pub(crate) mod patch;
+pub(crate) mod plan;
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+pub use cell::{CellId, Memo};
+pub use coarse::Group;
+pub use dyadic::MAX_LEVEL;
+pub use plan::{Plan, Subdivision};
+
+use crate::polynomials::kernel::dot;
+use crate::polynomials::rule::{Rule, grid_weights};
+use crate::{Error, Result};
+use cell::{Cell, Place};
+use coarse::Coarse;
+use contact::{Contact, Contacts};
+use entity::Face;
+use forest::{Forest, Growth};
+use plan::{Change, check_degrees};
+
+/// The most cells that a coarse mesh may have.
+pub(crate) const MAX_CELLS: usize = 20_000_000;
+
+/// Intervals, quadrilaterals or hexahedra, each with a polynomial degree along each of its axes.
+///
+/// A mesh never changes: refining makes a new one. Clones share their memory.
+///
+/// Methods that take a [`CellId`] panic if the mesh has no such cell, as indexing a slice does.
+#[derive(Clone)]
+pub struct Mesh<const D: usize> {
+    coarse: Arc<Coarse<D>>,
+    forest: Arc<Forest<D>>,
+    contacts: Arc<[Contact]>,
+}
+
+impl<const D: usize> Mesh<D> {
+    /// The unrefined mesh. Its degree is 2, or 1 if it has so many cells that this may be enough,
+    /// and never below the order of its geometry.
+    pub(crate) fn from_coarse(coarse: Coarse<D>) -> Self {
+        const FINE: usize = 20_000;
+        let degrees = [coarse.order.max(if coarse.root_count() < FINE { 2 } else { 1 }); D];
+        let leaf = |_| Growth::Leaf { degrees, memo: Memo::default() };
+        let forest = Forest::grow(0..coarse.root_count(), leaf);
+        Self::from_forest(Arc::new(coarse), forest)
+    }
+
+    /// Splits cells further until, of any two faces that overlap, one contains the other.
+    pub(crate) fn from_forest(coarse: Arc<Coarse<D>>, mut forest: Forest<D>) -> Self {
+        loop {
+            let Contacts { nested, crossed } = Contacts::find(&coarse, &forest);
+            if crossed.is_empty() {
+                return Self { coarse, forest: Arc::new(forest), contacts: nested.into() };
+            }
+            let mut axes = vec![[false; D]; forest.cells.len()];
+            crossed.iter().for_each(|&(cell, axis)| axes[cell.index()][axis] = true);
+            let split = |(cell, axes): (&Cell<D>, _)| {
+                Subdivision::split(axes, |_| Subdivision::cell(cell.degrees))
+            };
+            let splits: Vec<_> = forest.cells.iter().zip(axes).map(split).collect();
+            let change =
+                |cell: CellId| (Some(&splits[cell.index()]), forest.cells[cell.index()].memo);
+            forest = forest.changed(change, |_| None);
+        }
+    }
+
+    /// The same cells, all with this degree, or with the order of the geometry if that is higher.
+    pub fn with_degree(&self, degree: usize) -> Result<Self> {
+        check_degrees([degree; D])?;
+        let mut forest = Forest::clone(&self.forest);
+        forest.cells.iter_mut().for_each(|cell| cell.degrees = [degree.max(self.coarse.order); D]);
+        Ok(Self { forest: Arc::new(forest), ..self.clone() })
+    }
+
+    /// Carries out a plan, or refuses all of it.
+    ///
+    /// In three dimensions further cells are split where two faces would overlap without one
+    /// containing the other. Apart from that, refinement never spreads.
+    pub fn refined(&self, plan: &Plan<D>) -> Result<Self> {
+        let named = plan.changes.iter().map(|c| c.0).chain(plan.memos.iter().map(|m| m.0));
+        if let Some(cell) = named.max().filter(|cell| cell.index() >= self.cell_count()) {
+            let (cell, count) = (cell.index(), self.cell_count());
+            return Err(Error::InvalidPlan(format!(
+                "it names cell {cell} of a mesh with {count} cells"
+            )));
+        }
+        let mut changes = vec![None; self.cell_count()];
+        for (cell, change) in &plan.changes {
+            match change {
+                Change::Replace(subdivision) => subdivision.check(self.place(*cell))?,
+                Change::Merge(degrees) => check_degrees(*degrees)?,
+            }
+            changes[cell.index()] = Some(change);
+        }
+        let mut memos: Vec<Memo> = self.forest.cells.iter().map(|cell| cell.memo).collect();
+        plan.memos.iter().for_each(|&(cell, memo)| memos[cell.index()] = memo);
+        let forest = self.forest.changed(
+            |cell| match changes[cell.index()] {
+                Some(Change::Replace(subdivision)) => (Some(subdivision), memos[cell.index()]),
+                _ => (None, memos[cell.index()]),
+            },
+            |family| {
+                changes[family].iter().try_fold([1; D], |highest, change| match change {
+                    Some(Change::Merge(degrees)) => Some(from_fn(|a| degrees[a].max(highest[a]))),
+                    _ => None,
+                })
+            },
+        );
+        Ok(Self::from_forest(self.coarse.clone(), forest))
+    }
+
+    /// The number of cells.
+    pub fn cell_count(&self) -> usize {
+        self.forest.cells.len()
+    }
+
+    /// All cells, in the order of their indices.
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = CellId> + use<D> {
+        (0..self.cell_count()).map(CellId::new)
+    }
+
+    /// The polynomial degree of a cell along each of its axes.
+    pub fn degrees(&self, cell: CellId) -> [usize; D] {
+        self.forest.cells[cell.index()].degrees
+    }
+
+    /// How often the coarse cell was halved along each axis to make this cell.
+    pub fn levels(&self, cell: CellId) -> [usize; D] {
+        self.place(cell).spans.map(dyadic::Span::level)
+    }
+
+    /// What a strategy left on a cell with [`Plan::remember`].
+    pub fn memo(&self, cell: CellId) -> Memo {
+        self.forest.cells[cell.index()].memo
+    }
+
+    /// The point at the given fractions, from 0 to 1, of a cell's axes.
+    pub fn point(&self, cell: CellId, fractions: [f64; D]) -> [f64; D] {
+        self.coarse.map_point(&self.place(cell).patch(), fractions).point(0)
+    }
+
+    /// For each axis, whether a cell can be halved again without its points running together in
+    /// floating point or its level passing [`MAX_LEVEL`].
+    pub fn can_split(&self, cell: CellId) -> [bool; D] {
+        self.can_split_place(self.place(cell))
+    }
+
+    pub(crate) fn can_split_place(&self, place: &Place<D>) -> [bool; D] {
+        let divisible = self.coarse.divisible(&place.patch());
+        from_fn(|axis| divisible[axis] && place.spans[axis].level() < MAX_LEVEL)
+    }
+
+    /// The named or numbered sets of cells and faces.
+    pub fn groups(&self) -> &[Group] {
+        &self.coarse.groups
+    }
+
+    /// The length, area or volume of the domain.
+    pub fn measure(&self) -> f64 {
+        let volume = |cell| {
+            let patch = self.place(cell).patch();
+            let grid = [Rule::gauss(self.geometry_points(self.place(cell))); D];
+            dot(&self.coarse.map(&patch, grid).measures(None), &grid_weights(grid).values)
+        };
+        self.cells().map(volume).sum()
+    }
+
+    /// Gauss points per axis that integrate the Jacobian determinant: exactly for a polynomial
+    /// map, and to about rounding for an arc.
+    pub(crate) fn geometry_points(&self, place: &Place<D>) -> usize {
+        match self.coarse.bends[place.root.index()] {
+            Some(_) => (D * self.coarse.order).div_ceil(2).max(12),
+            None => D.div_ceil(2),
+        }
+    }
+
+    pub(crate) fn coarse(&self) -> &Arc<Coarse<D>> {
+        &self.coarse
+    }
+
+    pub(crate) fn forest(&self) -> &Forest<D> {
+        &self.forest
+    }
+
+    pub(crate) fn place(&self, cell: CellId) -> &Place<D> {
+        &self.forest.cells[cell.index()].place
+    }
+
+    pub(crate) fn contacts(&self) -> &[Contact] {
+        &self.contacts
+    }
+
+    /// The faces of a cell that lie on the boundary of the domain.
+    pub(crate) fn boundary_faces(&self, cell: CellId) -> impl Iterator<Item = Face> {
+        let place = self.place(cell);
+        Face::all::<D>().filter(move |&face| {
+            place.spans[face.axis()].reaches(face.side())
+                && self.coarse.across(place.root, face).is_none()
+        })
+    }
+
+    /// Whether both have the same cells with the same degrees.
+    pub(crate) fn same_cells(&self, other: &Self) -> bool {
+        let key = |cell: &Cell<D>| (cell.place, cell.degrees);
+        Arc::ptr_eq(&self.coarse, &other.coarse)
+            && (Arc::ptr_eq(&self.forest, &other.forest)
+                || self.forest.cells.iter().map(key).eq(other.forest.cells.iter().map(key)))
+    }
+}
+
+impl<const D: usize> std::fmt::Debug for Mesh<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Mesh<{D}> of {} cells", self.cell_count())
+    }
+}

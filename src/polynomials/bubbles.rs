@@ -1,0 +1,32 @@
+//! The basis of bubbles in which both stiffness and mass are diagonal, for fast diagonalisation
+//! (Lynch, Rice and Thomas, 1964).
+
+use faer::{Mat, Side};
+
+use super::kernel::dot;
+use super::rule::modal;
+use super::table::{BySize, Table};
+
+/// Combinations `ψⱼ` of the bubbles with `∫ ψᵢ ψⱼ = δᵢⱼ` and `∫ ψᵢ' ψⱼ' = λⱼ δᵢⱼ`.
+pub(crate) struct BubbleModes {
+    /// Column `j` holds the coefficients of `ψⱼ`, from `φ₂` on.
+    pub vectors: Table,
+    pub eigenvalues: Vec<f64>,
+}
+
+impl BubbleModes {
+    /// For the first `count ≥ 1` bubbles.
+    pub(crate) fn get(count: usize) -> &'static Self {
+        static MODES: BySize<BubbleModes> = BySize::new();
+        MODES.get(count, |count| {
+            // The stiffness matrix of the bubbles is the identity.
+            let series = modal(0, count + 2);
+            let mass =
+                Mat::from_fn(count, count, |i, j| dot(series.column(i + 2), series.column(j + 2)));
+            let eigen = mass.self_adjoint_eigen(Side::Lower).expect("the mass matrix is finite");
+            let eigenvalues: Vec<f64> = (0..count).map(|j| 1.0 / eigen.S()[j]).collect();
+            let entry = |i, j| eigen.U()[(i, j)] * f64::sqrt(eigenvalues[j]);
+            Self { vectors: Table::from_fn(count, count, entry), eigenvalues }
+        })
+    }
+}
