@@ -3,7 +3,7 @@
 //! Narrow structure comes from a few operations whose argument is in its active range on only a
 //! small part of the domain. Each such argument becomes an objective that is least there.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::graph::Node;
 use super::operation::{Binary, Unary};
@@ -37,7 +37,7 @@ impl FeatureFinder {
             suspects.inspect(graph, expr);
         }
         let (mut objectives, mut size) = (Vec::new(), 0);
-        let mut seen = rustc_hash::FxHashSet::default();
+        let mut seen = FxHashSet::default();
         for (expr, activity) in suspects.found {
             if size < MAX_SIZE && !graph.is_uniform(expr) && seen.insert((expr, activity)) {
                 let objective = Objective::new(graph, expr, activity);

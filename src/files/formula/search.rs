@@ -12,6 +12,8 @@ use super::{Expr, Feature, Graph, Variable};
 const NARROW: i32 = 6;
 /// The search resolves 2⁻⁴⁶ of the box.
 const FINEST: i32 = 46;
+/// Where the negated argument of `exp` is lower, the exponential overflows.
+const OVERFLOW: f64 = -700.0;
 /// The most boxes split in one tile.
 const MAX_SPLITS: usize = 300;
 /// The nodes evaluated for one objective after which no further box is split.
@@ -53,8 +55,7 @@ impl Activity {
     fn is_possible(self, range: Interval) -> bool {
         range.low < self.ceiling()
             && match self {
-                // Beyond that the exponential overflows.
-                Self::NearLeast => range.width() > 2.0 && range.high > -700.0,
+                Self::NearLeast => range.width() > 2.0 && range.high > OVERFLOW,
                 Self::NearZero => range.width() > 2.0,
                 Self::NearPole => range.high > 2.0 * range.low,
                 Self::Negative => range.high >= 0.0,
@@ -211,12 +212,10 @@ impl<const D: usize> Search<'_, D> {
             return None;
         }
         let least = self.minimize(tile, range.low);
-        let band = activity.band(least.value);
-        if !(least.value < activity.ceiling() && band > 0.0)
-            || (activity == Activity::NearLeast && least.value < -700.0)
-        {
+        if !self.is_significant(least) {
             return None;
         }
+        let band = activity.band(least.value);
         let mut levels = [0; D];
         for axis in (0..D).filter(|&axis| self.objective.uses_axis[axis]) {
             levels[axis] = self.reach(least, band, axis)?;
@@ -225,6 +224,23 @@ impl<const D: usize> Search<'_, D> {
             point: least.point,
             width: array::from_fn(|axis| self.length(axis, levels[axis])),
         })
+    }
+
+    /// Whether the formula is both active and finite around `least`.
+    fn is_significant(&mut self, least: Sample<D>) -> bool {
+        let activity = self.objective.activity;
+        least.value < activity.ceiling()
+            && match activity {
+                Activity::NearLeast => least.value > OVERFLOW,
+                Activity::NearZero | Activity::Negative => true,
+                Activity::NearPole => {
+                    let around = array::from_fn(|axis| {
+                        let reach = self.length(axis, FINEST - 2);
+                        Interval::between(least.point[axis] - reach, least.point[axis] + reach)
+                    });
+                    self.range(&around).low > 0.5 * least.value
+                }
+            }
     }
 
     /// The lowest point of `tile`, to within a tenth of the active band.
