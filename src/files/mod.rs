@@ -2,3 +2,7 @@
 
 pub(crate) mod formula;
 pub(crate) mod text;
+
+mod gmsh;
+
+pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};

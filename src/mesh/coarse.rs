@@ -1,14 +1,16 @@
 //! The coarse mesh: conforming cells that are the roots of the refinement trees.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::dyadic::Span;
 use super::entity::{Face, Frame, Local, Region};
-use super::geometry::Bend;
+use super::geometry::{Bend, norm};
+use super::locator::Locator;
 use super::patch::Patch;
+use super::shape::ElementShape;
 use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
 
@@ -52,6 +54,11 @@ impl Group {
         self.name.as_deref()
     }
 
+    /// Its quoted name or else its number, for messages.
+    pub(crate) fn label(&self) -> String {
+        self.name.as_ref().map_or_else(|| self.tag.to_string(), |name| format!("{name:?}"))
+    }
+
     pub(crate) fn contains(&self, entity: CoarseEntity) -> bool {
         self.members.binary_search(&entity).is_ok()
     }
@@ -68,6 +75,10 @@ pub(crate) struct Coarse<const D: usize> {
     /// The degree per axis of polynomial bends: the least that can hold a linear function.
     pub order: usize,
     pub groups: Vec<Group>,
+    /// The elements, if they were cut. The cells of each follow one another.
+    pub cut_from: Vec<ElementShape>,
+    /// Built on first use. Whoever moves points or bends cells afterwards must reset it.
+    pub locator: OnceLock<Arc<Locator>>,
     /// `3^D` per cell.
     entities: Vec<(CoarseEntity, Frame<D>)>,
     entity_count: usize,
@@ -78,6 +89,15 @@ pub(crate) struct Coarse<const D: usize> {
 impl<const D: usize> Coarse<D> {
     /// Finds how straight-sided cells meet. Add any bends and groups, then [`check`](Self::check).
     pub(crate) fn new(points: Vec<[f64; D]>, vertices: Vec<u32>) -> Result<Self> {
+        Self::connect(points, vertices)
+            .map_err(|(_, at)| Error::InvalidMesh(format!("three cells share the face at {at:?}")))
+    }
+
+    /// As [`new`](Self::new), but fails with the third cell at a face and the centre of that face.
+    pub(crate) fn connect(
+        points: Vec<[f64; D]>,
+        vertices: Vec<u32>,
+    ) -> Result<Self, (RootId, [f64; D])> {
         const { assert!(1 <= D && D <= 3, "a mesh has one, two or three dimensions") };
         let count = vertices.len() >> D;
         let mut coarse = Self {
@@ -86,6 +106,8 @@ impl<const D: usize> Coarse<D> {
             bends: vec![None; count],
             order: 1,
             groups: Vec::new(),
+            cut_from: Vec::new(),
+            locator: OnceLock::new(),
             entities: Vec::with_capacity(count * Local::<D>::COUNT),
             entity_count: 0,
             across: vec![None; count * 2 * D],
@@ -116,7 +138,7 @@ impl<const D: usize> Coarse<D> {
         self.entity_count = count as usize;
     }
 
-    fn pair_faces(&mut self) -> Result<()> {
+    fn pair_faces(&mut self) -> Result<(), (RootId, [f64; D])> {
         let mut first: Vec<Option<(RootId, Face)>> = vec![None; self.entity_count];
         for root in self.roots() {
             for face in Face::all::<D>() {
@@ -126,10 +148,7 @@ impl<const D: usize> Coarse<D> {
                     continue;
                 };
                 if self.across(other, other_face).is_some() {
-                    let at = self.centre(root, face.local());
-                    return Err(Error::InvalidMesh(format!(
-                        "three cells share the face at {at:?}"
-                    )));
+                    return Err((root, self.centre(root, face.local())));
                 }
                 self.across[root.index() * 2 * D + face.index()] = Some((other, other_face));
                 self.across[other.index() * 2 * D + other_face.index()] = Some((root, face));
@@ -138,18 +157,48 @@ impl<const D: usize> Coarse<D> {
         Ok(())
     }
 
-    /// The first cell whose map folds over or collapses: its Jacobian determinant changes sign at
-    /// the Lobatto points, or vanishes at the Gauss points. A straight angle at a corner passes.
     pub(crate) fn first_tangled(&self) -> Option<RootId> {
-        (0..self.root_count() as u32).into_par_iter().map(RootId).find_first(|&root| {
-            let patch = Patch::whole(root);
-            let n = if self.bends[root.index()].is_some() { 2 * self.order + 2 } else { D.max(2) };
-            let inside = self.map(&patch, [Rule::gauss(n); D]);
-            let closed = self.map(&patch, [Rule::lobatto(n); D]);
-            let scale = inside.determinant(0);
-            let positive = (0..inside.len()).all(|q| inside.determinant(q) / scale > 1e-10);
-            !(positive && (0..closed.len()).all(|q| closed.determinant(q) / scale > -1e-8))
-        })
+        let roots = (0..self.root_count() as u32).into_par_iter().map(RootId);
+        roots.find_first(|&root| self.is_tangled(root))
+    }
+
+    /// Whether a cell's map folds over or collapses: its Jacobian determinant changes sign at the
+    /// Lobatto points, or vanishes at the Gauss points. A straight angle at a corner passes.
+    pub(crate) fn is_tangled(&self, root: RootId) -> bool {
+        let patch = Patch::whole(root);
+        let n =
+            if self.bends[root.index()].is_some() { (2 * self.order + 2).max(6) } else { D.max(2) };
+        let inside = self.map(&patch, [Rule::gauss(n); D]);
+        let closed = self.map(&patch, [Rule::lobatto(n); D]);
+        let scale = inside.determinant(0);
+        // Against the product of the edges, a smaller volume is rounding.
+        let edges = (0..D).map(|j| norm(&inside.jacobian(0).map(|row| row[j])));
+        let positive = scale.abs() > 1e-14 * edges.product::<f64>()
+            && (0..inside.len()).all(|q| inside.determinant(q) / scale > 1e-10);
+        !(positive && (0..closed.len()).all(|q| closed.determinant(q) / scale > -1e-8))
+    }
+
+    /// The cells that lie on the same side of a face as an earlier neighbour, each with that
+    /// neighbour. None may be tangled.
+    pub(crate) fn folds(&self) -> Vec<[RootId; 2]> {
+        let roots = (0..self.root_count() as u32).into_par_iter().map(RootId);
+        let determinant = |root| self.map_point(&Patch::whole(root), [0.5; D]).determinant(0);
+        let mirrored: Vec<bool> = roots.map(|root| determinant(root) < 0.0).collect();
+        // The last common axis of a face points into the cell, so two cells must differ in this.
+        let handedness = |root: RootId, face: Face| {
+            let frame =
+                self.entities[root.index() * Local::<D>::COUNT + face.local::<D>().index()].1;
+            let swaps =
+                |a: usize| (0..a).filter(|&b| frame.common_axis(b) > frame.common_axis(a)).count();
+            let flips: usize = (0..D).map(|a| swaps(a) + usize::from(frame.is_reversed(a))).sum();
+            mirrored[root.index()] ^ (flips % 2 == 1)
+        };
+        let fold = |(root, face)| {
+            let (other, its) = self.across(root, face).filter(|&(other, _)| other < root)?;
+            (handedness(other, its) == handedness(root, face)).then_some([root, other])
+        };
+        let faces = self.roots().flat_map(|root| Face::all::<D>().map(move |face| (root, face)));
+        faces.filter_map(fold).collect()
     }
 
     /// Refuses a mesh with a tangled cell.

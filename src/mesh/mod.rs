@@ -1,23 +1,33 @@
 //! Coarse cells with their geometry and tags, and the forest of cells that refinement makes of them.
 
+mod any;
 mod boxes;
+pub(crate) mod builder;
 pub(crate) mod cell;
 pub(crate) mod coarse;
 pub(crate) mod contact;
+pub(crate) mod cutting;
 pub(crate) mod dyadic;
 pub(crate) mod entity;
 pub(crate) mod forest;
 pub(crate) mod geometry;
+pub(crate) mod lagrange;
+pub(crate) mod locator;
 pub(crate) mod patch;
 pub(crate) mod plan;
+mod seam;
+pub(crate) mod shape;
 
 use std::array::from_fn;
 use std::sync::Arc;
 
+pub use any::AnyMesh;
+pub use builder::MeshBuilder;
 pub use cell::{CellId, Memo};
 pub use coarse::Group;
 pub use dyadic::MAX_LEVEL;
 pub use plan::{Plan, Subdivision};
+pub use shape::ElementShape;
 
 use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Rule, grid_weights};

@@ -1,0 +1,133 @@
+//! Makes a mesh of the elements of the highest dimension.
+
+use std::array::from_fn;
+
+use rustc_hash::FxHashMap;
+
+use super::GmshMesh;
+use super::contents::{Contents, Element};
+use super::scanner::{Mistake, Scanned};
+use crate::mesh::builder::{Built, Fault};
+use crate::mesh::{AnyMesh, Mesh, MeshBuilder};
+
+const AXES: [&str; 3] = ["x", "y", "z"];
+
+pub(super) fn assemble(contents: Contents) -> Scanned<GmshMesh> {
+    let mut warnings = Vec::new();
+    if contents.periodic {
+        warnings.push("$Periodic is ignored: the paired sides are ordinary boundaries".into());
+    }
+    let mesh = match contents.elements.iter().map(|element| contents.dimension_of(element)).max() {
+        Some(1) => AnyMesh::One(mesh(&contents, &mut warnings)?),
+        Some(2) => AnyMesh::Two(mesh(&contents, &mut warnings)?),
+        Some(3) => AnyMesh::Three(mesh(&contents, &mut warnings)?),
+        _ => {
+            let hint = "mesh the geometry before saving it, and put the domain in a physical group";
+            return Err(mistake(format!("there are no lines, surfaces or volumes; {hint}")));
+        }
+    };
+    Ok(GmshMesh { mesh, warnings })
+}
+
+fn mistake(message: String) -> Mistake {
+    Mistake { offset: None, section: None, message }
+}
+
+fn mesh<const D: usize>(contents: &Contents, warnings: &mut Vec<String>) -> Scanned<Mesh<D>> {
+    let axes = axes::<D>(contents)?;
+    if axes != from_fn(|axis| axis) {
+        let (old, new) = (axes.map(|axis| AXES[axis]).join(", "), AXES[..D].join(", "));
+        warnings.push(format!("the mesh extends along {old} only; here that is called {new}"));
+    }
+    let mut builder = MeshBuilder::new(contents.points.iter().map(|point| axes.map(|a| point[a])));
+    let sources = add_elements(contents, &mut builder);
+    add_groups(contents, &mut builder);
+    let Built { coarse, stray_faces } =
+        builder.assemble().map_err(|Fault { element, cause }| {
+            let Some(source) = element.map(|element| sources[element]) else {
+                return mistake(cause);
+            };
+            let message = format!("element {} {cause}", source.tag);
+            Mistake { offset: Some(source.offset), section: Some("$Elements"), message }
+        })?;
+    warnings.extend(stray_faces.into_iter().map(|message| message + "; they are ignored"));
+    warnings.extend(coarse.seam().map(|seam| {
+        format!(
+            "{seam}, so the parts there are not joined; unless that is a crack, join them in Gmsh \
+             with `BooleanFragments` or `Coherence`"
+        )
+    }));
+    Ok(Mesh::from_coarse(coarse))
+}
+
+/// The axes of the file along which the mesh extends.
+fn axes<const D: usize>(contents: &Contents) -> Scanned<[usize; D]> {
+    let cells = contents.elements.iter().filter(|element| contents.dimension_of(element) == D);
+    let mut bounds = [[f64::INFINITY, f64::NEG_INFINITY]; 3];
+    for &node in cells.flat_map(|element| contents.nodes_of(element)) {
+        let point = contents.points[node];
+        bounds = from_fn(|i| [bounds[i][0].min(point[i]), bounds[i][1].max(point[i])]);
+    }
+    let extents = bounds.map(|[lower, upper]| upper - lower);
+    let mut order = [0, 1, 2];
+    order.sort_by(|&a, &b| extents[b].total_cmp(&extents[a]));
+    let flat =
+        |&axis: &usize| extents[axis] <= 1e-9 * extents[order[0]] + 1e-14 * bounds[axis][0].abs();
+    if !order[D..].iter().all(flat) {
+        let (fault, group) = match D {
+            1 => ("lines that do not lie along one axis", "Physical Surface"),
+            _ => ("a surface that is bent or tilted in space", "Physical Volume"),
+        };
+        return Err(mistake(format!(
+            "the file holds only {fault}; if that is the boundary of the domain, mesh with `gmsh \
+             -{}` and add a `{group}`, since Gmsh saves only elements in physical groups; \
+             otherwise move the mesh onto {}",
+            D + 1,
+            if D == 1 { "the x axis" } else { "the plane z = 0" },
+        )));
+    }
+    order[..D].sort_unstable();
+    Ok(from_fn(|axis| order[axis]))
+}
+
+/// Adds each element once, however often the file repeats it, and returns where each came from.
+fn add_elements<'a, const D: usize>(
+    contents: &'a Contents,
+    builder: &mut MeshBuilder<D>,
+) -> Vec<&'a Element> {
+    let layouts = contents.kinds.iter().map(|kind| Some(builder.layout(kind.layout.clone()?)));
+    let layouts: Vec<_> = layouts.collect();
+    let mut numbers: FxHashMap<[usize; 8], usize> = FxHashMap::default();
+    let mut sources = Vec::new();
+    for element in contents.elements.iter().filter(|element| contents.dimension_of(element) == D) {
+        let Some(layout) = layouts[element.kind] else { continue };
+        let corners = contents.corners_of(element);
+        let mut key = from_fn(|c| corners.get(c).copied().unwrap_or(usize::MAX));
+        key.sort_unstable();
+        let number = *numbers.entry(key).or_insert_with(|| {
+            sources.push(element);
+            builder.element_of_layout(layout, contents.nodes_of(element))
+        });
+        for &tag in contents.groups_of(element) {
+            builder.element_group(tag, None, [number]);
+        }
+    }
+    sources
+}
+
+/// Names all groups, and fills those of faces.
+fn add_groups<const D: usize>(contents: &Contents, builder: &mut MeshBuilder<D>) {
+    for (&(dimension, tag), name) in &contents.groups {
+        builder.list_group(dimension, tag, name.as_deref());
+    }
+    for element in &contents.elements {
+        for &tag in contents.groups_of(element) {
+            match contents.dimension_of(element) {
+                dimension if dimension + 1 == D => {
+                    builder.face_group(tag, None, [contents.corners_of(element)])
+                }
+                dimension => builder.list_group(dimension, tag, None),
+            }
+        }
+    }
+}

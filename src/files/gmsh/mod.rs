@@ -1,0 +1,94 @@
+//! Gmsh's MSH format, versions 2 and 4.1, as text or binary.
+//!
+//! [`scanner`] yields numbers and words, [`sections`] collects them into [`contents`] alike for both
+//! versions, and [`assembly`] makes the mesh.
+
+mod assembly;
+mod contents;
+mod kinds;
+mod scanner;
+mod sections;
+mod version2;
+mod version4;
+
+use std::borrow::Cow;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8};
+
+use crate::mesh::AnyMesh;
+use crate::{Error, Result};
+use scanner::{Mistake, Scanner};
+
+/// The largest file that is read.
+const MAX_BYTES: u64 = 2 << 30;
+
+/// What a Gmsh file holds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct GmshMesh {
+    /// The elements of the highest dimension, with the physical groups.
+    pub mesh: AnyMesh,
+    /// What was ignored or looks unintended, a sentence each. Show them to the user.
+    pub warnings: Vec<String>,
+}
+
+/// Reads a `.msh` file of version 2 or 4.1, text or binary, with elements of any order.
+///
+/// Pyramids and surfaces that are not flat are refused. Every error is an [`Error::Input`].
+pub fn read_gmsh(path: impl AsRef<Path>) -> Result<GmshMesh> {
+    let file = path.as_ref();
+    let bytes = read_bytes(file).map_err(|cause| {
+        let message = format!("cannot read the mesh: {cause}");
+        Error::Input { file: file.into(), line: None, key: None, message }
+    })?;
+    parse_gmsh(&bytes, file)
+}
+
+/// As [`read_gmsh`], from the bytes of a file. `name` only appears in errors.
+pub fn parse_gmsh(bytes: &[u8], name: impl AsRef<Path>) -> Result<GmshMesh> {
+    let bytes = without_byte_order_mark(bytes);
+    let mut scanner = Scanner::new(&bytes);
+    let mesh = sections::read(&mut scanner).and_then(assembly::assemble);
+    mesh.map_err(|Mistake { offset, section, mut message }| {
+        let mut line = None;
+        match offset {
+            Some(offset) if scanner.is_binary() => message += &format!(" (at byte {offset})"),
+            Some(offset) => {
+                line = Some(1 + bytes[..offset].iter().filter(|&&b| b == b'\n').count())
+            }
+            None => {}
+        }
+        Error::Input { file: name.as_ref().into(), line, key: section.map(Into::into), message }
+    })
+}
+
+fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
+    let metadata = std::fs::metadata(path)?;
+    if !metadata.is_file() {
+        return Err(std::io::Error::other("it is not a regular file"));
+    }
+    if metadata.len() > MAX_BYTES {
+        return Err(std::io::Error::other(format!(
+            "it is over the limit of {} GB",
+            MAX_BYTES >> 30
+        )));
+    }
+    let mut bytes = Vec::with_capacity(metadata.len() as usize);
+    std::fs::File::open(path)?.take(MAX_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// An editor may have saved a text file with a mark, or as UTF-16.
+fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [b'$', 0, ..] => (encoding_rs::UTF_16LE, 0),
+        [0, b'$', ..] => (encoding_rs::UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    if encoding == UTF_8 {
+        return bytes[mark..].into();
+    }
+    encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned().into_bytes().into()
+}

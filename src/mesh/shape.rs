@@ -1,0 +1,215 @@
+//! The shapes that elements come in, and the cells that they are cut into.
+//!
+//! Every shape is a product of simplices, so a point in it has *barycentric coordinates*: one per
+//! side, zero on that side and one at the corners off it. A corner, edge, side or the interior is
+//! known by its [`Support`], the coordinates that do not vanish on it.
+//!
+//! Cutting makes one cell per corner, between the centres of the parts that meet there. Corner 0
+//! of that cell is the corner of the element.
+//!
+//! ```text
+//!   ●
+//!   │ ╲
+//!   ○   ○        ● corners of the element
+//!   │ ○╱  ╲      ○ vertices made by cutting
+//!   ●──○────●
+//! ```
+
+use std::sync::OnceLock;
+
+use super::entity::Face;
+
+/// The shape of an element. Corners are in the order of Gmsh and VTK, in either orientation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ElementShape {
+    /// Two ends.
+    Line,
+    /// Three corners.
+    Triangle,
+    /// Four corners, in order round it.
+    Quadrilateral,
+    /// Four corners.
+    Tetrahedron,
+    /// A triangle, then the corners opposite to its own in the same order.
+    Prism,
+    /// A quadrilateral, then the corners opposite to its own in the same order.
+    Hexahedron,
+}
+
+/// Barycentric coordinates, padded with zeros.
+pub(crate) type Barycentric = [f64; 6];
+
+/// A set of barycentric coordinates, one bit each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Support(u8);
+
+impl Support {
+    /// An upper bound on [`index`](Self::index).
+    pub(crate) const COUNT: usize = 64;
+
+    pub(crate) fn index(self) -> usize {
+        self.0.into()
+    }
+
+    pub(crate) fn has(self, coordinate: usize) -> bool {
+        self.0 >> coordinate & 1 == 1
+    }
+
+    /// Whether the part `other` lies in the closure of this one.
+    pub(crate) fn contains(self, other: Self) -> bool {
+        other.0 & !self.0 == 0
+    }
+
+    /// The smallest part that holds all of these.
+    fn spanning(parts: impl Iterator<Item = Self>) -> Self {
+        Self(parts.fold(0, |bits, part| bits | part.0))
+    }
+}
+
+/// A cell in an element: for each corner of the cell, the part at whose centre it lies.
+#[derive(Debug)]
+pub(crate) struct Piece(pub Vec<Support>);
+
+impl Piece {
+    /// Its face on a side of the element, if it has one.
+    pub(crate) fn face_on<const D: usize>(&self, side: Support) -> Option<Face> {
+        Face::all::<D>().find(|face| face.local::<D>().corners().all(|c| side.contains(self.0[c])))
+    }
+}
+
+/// The combinatorics of a shape.
+#[derive(Debug)]
+pub(crate) struct Topology {
+    pub corners: Vec<Support>,
+    pub sides: Vec<Support>,
+    /// Corners, edges, faces and the interior, in this order.
+    pub parts: Vec<Support>,
+    whole: Vec<Piece>,
+    cut: Vec<Piece>,
+}
+
+impl ElementShape {
+    /// The number of its corners.
+    pub fn corner_count(self) -> usize {
+        self.reference_corners().len()
+    }
+
+    /// 1 for a line, 2 for a triangle or quadrilateral, 3 for the rest.
+    pub fn dimension(self) -> usize {
+        self.factors().iter().sum()
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        ["line", "triangle", "quadrilateral", "tetrahedron", "prism", "hexahedron"][self as usize]
+    }
+
+    /// Whether it is a cell as it stands.
+    pub(crate) fn is_cell(self) -> bool {
+        self.factors().len() == self.dimension()
+    }
+
+    /// The dimensions of the simplices whose product it is.
+    fn factors(self) -> &'static [usize] {
+        match self {
+            Self::Line => &[1],
+            Self::Triangle => &[2],
+            Self::Quadrilateral => &[1, 1],
+            Self::Tetrahedron => &[3],
+            Self::Prism => &[2, 1],
+            Self::Hexahedron => &[1, 1, 1],
+        }
+    }
+
+    pub(crate) fn reference_corners(self) -> &'static [[i32; 3]] {
+        const CUBE: [[i32; 3]; 8] = [
+            [0, 0, 0],
+            [1, 0, 0],
+            [1, 1, 0],
+            [0, 1, 0],
+            [0, 0, 1],
+            [1, 0, 1],
+            [1, 1, 1],
+            [0, 1, 1],
+        ];
+        match self {
+            Self::Line => &CUBE[..2],
+            Self::Triangle => &[[0, 0, 0], [1, 0, 0], [0, 1, 0]],
+            Self::Quadrilateral => &CUBE[..4],
+            Self::Tetrahedron => &[[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]],
+            Self::Prism => &[[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1]],
+            Self::Hexahedron => &CUBE,
+        }
+    }
+
+    /// `order` times the barycentric coordinates of the reference point `point / order`.
+    pub(crate) fn lattice_coordinates(self, point: [i32; 3], order: i32) -> [i32; 6] {
+        let mut coordinates = [0; 6];
+        let mut axis = 0;
+        for (factor, &dimension) in self.factors().iter().enumerate() {
+            let own = &point[axis..][..dimension];
+            coordinates[axis + factor] = order - own.iter().sum::<i32>();
+            coordinates[axis + factor + 1..][..dimension].copy_from_slice(own);
+            axis += dimension;
+        }
+        coordinates
+    }
+
+    pub(crate) fn topology(self) -> &'static Topology {
+        static TOPOLOGIES: [OnceLock<Topology>; 6] = [const { OnceLock::new() }; 6];
+        TOPOLOGIES[self as usize].get_or_init(|| Topology::new(self))
+    }
+}
+
+impl Topology {
+    fn new(shape: ElementShape) -> Self {
+        let support = |point: [i32; 3]| {
+            let coordinates = shape.lattice_coordinates(point, 1);
+            Support((0..6).map(|k| (coordinates[k] as u8) << k).sum())
+        };
+        let corners: Vec<_> = shape.reference_corners().iter().copied().map(support).collect();
+        let interior = Support::spanning(corners.iter().copied());
+        let sides = (0..6).filter(|&k| interior.has(k)).map(|k| Support(interior.0 ^ 1 << k));
+        let cell_corners = 0..1 << shape.dimension();
+        let cut_at = |corner: &Support| {
+            let adjacent = |other: &&Support| (other.0 ^ corner.0).count_ones() == 2;
+            let part = |c: i32| {
+                let along = corners.iter().filter(adjacent).enumerate();
+                let ends = along.filter(|(axis, _)| c >> axis & 1 == 1).map(|(_, &end)| end);
+                Support::spanning(ends.chain([*corner]))
+            };
+            Piece(cell_corners.clone().map(part).collect())
+        };
+        let cut: Vec<_> = corners.iter().map(cut_at).collect();
+        let mut parts: Vec<_> = cut.iter().flat_map(|piece| piece.0.clone()).collect();
+        parts.sort_by_key(|part| (part.0.count_ones(), part.0));
+        parts.dedup();
+        let whole = shape.is_cell().then(|| {
+            Piece(cell_corners.map(|c| support([c & 1, c >> 1 & 1, c >> 2 & 1])).collect())
+        });
+        Self { corners, sides: sides.collect(), parts, whole: whole.into_iter().collect(), cut }
+    }
+
+    /// The cells that the element becomes.
+    pub(crate) fn pieces(&self, cut: bool) -> &[Piece] {
+        if cut { &self.cut } else { &self.whole }
+    }
+
+    /// The numbers of the corners of a part.
+    pub(crate) fn corners_of(&self, part: Support) -> impl Iterator<Item = usize> + Clone {
+        (0..self.corners.len()).filter(move |&corner| part.contains(self.corners[corner]))
+    }
+
+    pub(crate) fn centre(&self, part: Support) -> Barycentric {
+        let count = self.corners_of(part).count() as f64;
+        let off_side = |k| self.corners_of(part).filter(|&c| self.corners[c].has(k)).count();
+        std::array::from_fn(|k| off_side(k) as f64 / count)
+    }
+
+    /// The polynomial of least degree that is 1 at the centre of `part` and vanishes on every side
+    /// that does not hold it. For a corner this is the usual first-order shape function.
+    pub(crate) fn bubble(&self, part: Support, at: &Barycentric) -> f64 {
+        let centre = self.centre(part);
+        (0..6).filter(|&k| part.has(k)).map(|k| at[k] / centre[k]).product()
+    }
+}
