@@ -163,7 +163,8 @@ impl<const D: usize> MeshBuilder<D> {
         if cut {
             coarse.cut_from = (0..self.elements.len()).map(|e| self.shape_of(e)).collect();
         }
-        let tangled = "is tangled, flat or not convex; check the order and positions of its nodes";
+        let tangled = "is tangled, flat or not convex; check the order and positions of its \
+                       nodes, and optimise a mesh of higher order";
         if let Some(root) = coarse.first_tangled() {
             return Err(self.fault_in(element_of(root), tangled));
         }

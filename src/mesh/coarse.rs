@@ -163,19 +163,25 @@ impl<const D: usize> Coarse<D> {
     }
 
     /// Whether a cell's map folds over or collapses: its Jacobian determinant changes sign at the
-    /// Lobatto points, or vanishes at the Gauss points. A straight angle at a corner passes.
+    /// Lobatto points, or vanishes at the Gauss points.
+    ///
+    /// A straight angle at a corner passes. So does a hair more, which is what rounded coordinates,
+    /// or two polynomial edges along one smooth boundary, make of it.
     pub(crate) fn is_tangled(&self, root: RootId) -> bool {
         let patch = Patch::whole(root);
-        let n =
-            if self.bends[root.index()].is_some() { (2 * self.order + 2).max(6) } else { D.max(2) };
+        let (n, hair) = match self.bends[root.index()] {
+            Some(_) => ((2 * self.order + 2).max(6), 1e-2),
+            None => (D.max(2), 1e-5),
+        };
         let inside = self.map(&patch, [Rule::gauss(n); D]);
         let closed = self.map(&patch, [Rule::lobatto(n); D]);
-        let scale = inside.determinant(0);
+        let larger = |a: f64, b: f64| if b.abs() > a.abs() { b } else { a };
+        let scale = (0..inside.len()).map(|q| inside.determinant(q)).fold(0.0, larger);
         // Against the product of the edges, a smaller volume is rounding.
         let edges = (0..D).map(|j| norm(&inside.jacobian(0).map(|row| row[j])));
         let positive = scale.abs() > 1e-14 * edges.product::<f64>()
             && (0..inside.len()).all(|q| inside.determinant(q) / scale > 1e-10);
-        !(positive && (0..closed.len()).all(|q| closed.determinant(q) / scale > -1e-8))
+        !(positive && (0..closed.len()).all(|q| closed.determinant(q) / scale > -hair))
     }
 
     /// The cells that lie on the same side of a face as an earlier neighbour, each with that

@@ -136,9 +136,9 @@ pub(crate) struct BentPiece<const D: usize> {
 /// digits however near a corner it is evaluated.
 #[derive(Debug)]
 pub(crate) struct PolynomialBend {
-    order: usize,
+    pub order: usize,
     /// One tensor per coordinate.
-    coefficients: Vec<f64>,
+    pub coefficients: Vec<f64>,
 }
 
 impl<const D: usize> Bend<D> for PolynomialBend {

@@ -2,6 +2,7 @@
 
 mod any;
 mod boxes;
+mod curves;
 pub(crate) mod builder;
 pub(crate) mod cell;
 pub(crate) mod coarse;
@@ -25,6 +26,7 @@ pub use any::AnyMesh;
 pub use builder::MeshBuilder;
 pub use cell::{CellId, Memo};
 pub use coarse::Group;
+pub use curves::Curve;
 pub use dyadic::MAX_LEVEL;
 pub use plan::{Plan, Subdivision};
 pub use shape::ElementShape;
