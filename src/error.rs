@@ -98,6 +98,13 @@ pub enum Error {
         /// The estimated need.
         bytes: usize,
     },
+    /// A mesh has more unknowns than a solve may have.
+    #[error("the mesh has {dofs} unknowns, more than are allowed")]
+    #[non_exhaustive]
+    TooManyUnknowns {
+        /// Their number.
+        dofs: usize,
+    },
     /// A point lies in no cell.
     #[error("the point {point:?} is outside the domain")]
     #[non_exhaustive]
@@ -140,6 +147,7 @@ impl Error {
             Self::InvalidPlan(_)
                 | Self::SolverCap { .. }
                 | Self::OutOfMemory { .. }
+                | Self::TooManyUnknowns { .. }
                 | Self::Output { .. }
                 | Self::Custom(_)
         )

@@ -1,11 +1,22 @@
 //! Adaptive hp spectral elements.
 
+pub mod adapt;
 mod error;
+pub mod estimate;
 pub mod files;
+pub mod mark;
 pub mod mesh;
 mod parallel;
 mod polynomials;
+pub mod problem;
+pub mod refine;
+pub mod solve;
+pub mod space;
 
+pub use adapt::{Adapt, Budget, Outcome, Status, Strategy};
 pub use error::{Error, Result};
 pub use mesh::Mesh;
 pub use polynomials::MAX_DEGREE;
+pub use problem::{Coefficient, Condition, Equation, On, Problem};
+pub use solve::Solution;
+pub use space::Field;

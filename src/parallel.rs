@@ -1,6 +1,8 @@
 //! Loops on the caller's `rayon` pool. Results come in index order, so that sums and errors do not
 //! depend on the number of threads.
 
+use std::cell::Cell;
+
 use rayon::prelude::*;
 
 use crate::Result;
@@ -26,17 +28,47 @@ pub(crate) fn map_owned<I: Send, T: Send>(
     map_owned_dyn(items, &f)
 }
 
+/// Both at once.
+pub(crate) fn join<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if threads() == 1 { (a(), b()) } else { rayon::join(a, b) }
+}
+
+thread_local! {
+    static ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The threads that a loop begun on this thread will use.
+pub(crate) fn threads() -> usize {
+    if ALONE.get() { 1 } else { rayon::current_num_threads() }
+}
+
+/// Runs one stage on a mesh of about `size` coefficients. A small one stays on this thread, since
+/// waking another would cost more than it saves. A large one moves into the pool once, not per loop.
+pub(crate) fn stage<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(ALONE.replace(size < 2000 || threads() == 1));
+    if ALONE.get() { work() } else { rayon::scope(|_| work()) }
+}
+
 // The closures are erased so that `rayon` is compiled once per type of result, not per loop.
 
 fn map_dyn<T: Send>(count: usize, f: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
-    if rayon::current_num_threads() == 1 {
+    if threads() == 1 {
         return (0..count).map(f).collect();
     }
     (0..count).into_par_iter().with_max_len(largest_share(count)).map(f).collect()
 }
 
 fn map_owned_dyn<I: Send, T: Send>(items: Vec<I>, f: &(dyn Fn(usize, I) -> T + Sync)) -> Vec<T> {
-    if rayon::current_num_threads() == 1 {
+    if threads() == 1 {
         return items.into_iter().enumerate().map(|(i, item)| f(i, item)).collect();
     }
     let share = largest_share(items.len());

@@ -18,13 +18,7 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
 /// Our files are mostly ASCII, so that in UTF-16 every second byte tends to be zero.
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     let head = &bytes[..bytes.len().min(4096)];
-    let zeros = |offset| {
-        head.iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
+    let zeros = |offset| head.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
     let (even, odd) = (zeros(0), zeros(1));
     if 8 * even.abs_diff(odd) > head.len() {
         if odd > even { UTF_16LE } else { UTF_16BE }

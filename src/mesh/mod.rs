@@ -2,11 +2,11 @@
 
 mod any;
 mod boxes;
-mod curves;
 pub(crate) mod builder;
 pub(crate) mod cell;
 pub(crate) mod coarse;
 pub(crate) mod contact;
+mod curves;
 pub(crate) mod cutting;
 pub(crate) mod dyadic;
 pub(crate) mod entity;
@@ -194,6 +194,15 @@ impl<const D: usize> Mesh<D> {
             Some(_) => (D * self.coarse.order).div_ceil(2).max(12),
             None => D.div_ceil(2),
         }
+    }
+
+    /// About the number of coefficients, as a measure of the work on this mesh.
+    pub(crate) fn weight(&self) -> usize {
+        self.forest
+            .cells
+            .iter()
+            .map(|cell| cell.degrees.iter().map(|degree| degree + 2).product::<usize>())
+            .sum()
     }
 
     pub(crate) fn coarse(&self) -> &Arc<Coarse<D>> {

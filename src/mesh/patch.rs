@@ -67,8 +67,8 @@ impl Interval {
     }
 
     /// The fraction of the interval at which a point of the unit interval lies.
-    pub(crate) fn fraction_of(self, point: f64) -> f64 {
-        ((point - self.start.anchor) - self.start.offset) / self.length
+    pub(crate) fn fraction_of(self, point: Position) -> f64 {
+        ((point.anchor - self.start.anchor) + (point.offset - self.start.offset)) / self.length
     }
 }
 

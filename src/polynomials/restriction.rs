@@ -77,6 +77,13 @@ pub(crate) fn shapes_to_half(side: usize, count: usize) -> View<'static> {
     tables[side].view().block(0..count, 0..count)
 }
 
+/// [`legendre_restriction`] to the lower (0) or upper (1) half.
+pub(crate) fn legendre_to_half(side: usize, count: usize) -> View<'static> {
+    static TABLES: BySize<[Table; 2]> = BySize::new();
+    let tables = TABLES.at_least(count, |n| [0, 1].map(|s| legendre_restriction(Part::half(s), n)));
+    tables[side].view().block(0..count, 0..count)
+}
+
 /// The share of one half in the shape coefficients of the whole interval, for the projection that
 /// keeps the end values and is orthogonal in the H¹ seminorm; Yi and Guo (3.1).
 pub(crate) fn projection_from_half(side: usize, count: usize) -> View<'static> {

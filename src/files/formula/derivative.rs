@@ -117,11 +117,7 @@ impl Graph {
             Binary::Min | Binary::Max => {
                 let (low, high) = if op == Binary::Min { (a, b) } else { (b, a) };
                 // At a tie a constant operand wins, so that `max(0, s)^1.5` is flat there.
-                let test = if da == Expr::ZERO {
-                    Binary::LessEqual
-                } else {
-                    Binary::Less
-                };
+                let test = if da == Expr::ZERO { Binary::LessEqual } else { Binary::Less };
                 let takes_a = self.binary(test, low, high);
                 self.select(takes_a, da, db)
             }

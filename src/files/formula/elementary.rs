@@ -18,11 +18,7 @@ const EXPONENT_BITS: f64 = f64::INFINITY;
 /// What `LN_2` lacks of log 2.
 const LN_2_TAIL: f64 = 2.319_046_813_846_299_6e-17;
 /// π/2 as a sum of three numbers.
-const QUARTER_TURN: [f64; 3] = [
-    FRAC_PI_2,
-    6.123_233_995_736_766e-17,
-    -1.497_384_904_859_169_8e-33,
-];
+const QUARTER_TURN: [f64; 3] = [FRAC_PI_2, 6.123_233_995_736_766e-17, -1.497_384_904_859_169_8e-33];
 
 /// `ratioᵏ / (first + stride·k)!`
 const fn factorial_series<const N: usize>(first: usize, stride: usize, ratio: f64) -> [f64; N] {
@@ -91,10 +87,7 @@ impl<S: Simd> Lanes<S> {
     /// `exp(self) − 1` for `self ≥ 0`, which is capped at 700.
     #[inline(always)]
     fn capped_exp_m1(self) -> Self {
-        let (half_scale, q) = self
-            .gt(700.0)
-            .select(700.0, self)
-            .exp_parts(self.splat(0.0));
+        let (half_scale, q) = self.gt(700.0).select(700.0, self).exp_parts(self.splat(0.0));
         let scale = half_scale + half_scale;
         scale.fma(q, scale - 1.0)
     }
@@ -115,9 +108,7 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub(super) fn cosh(self) -> Self {
         let grown = self.abs().capped_exp_m1() + 1.0;
-        grown
-            .fma(0.5, self.splat(0.5) / grown)
-            .near_overflow(self, f64::cosh)
+        grown.fma(0.5, self.splat(0.5) / grown).near_overflow(self, f64::cosh)
     }
 
     /// Corrects a hyperbolic function where its `argument` was capped.
@@ -141,10 +132,7 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     fn log_parts(self) -> (Self, Self) {
         let fraction = self.and_bits(FRACTION_BITS).or_bits(1.0);
-        let biased = self
-            .and_bits(EXPONENT_BITS)
-            .rotate_bits::<12>()
-            .or_bits(ROUNDER);
+        let biased = self.and_bits(EXPONENT_BITS).rotate_bits::<12>().or_bits(ROUNDER);
         let halve = fraction.gt(SQRT_2);
         let m = halve.select(fraction * 0.5, fraction);
         let k = biased - halve.select(ROUNDER + 1022.0, ROUNDER + 1023.0);
@@ -188,11 +176,7 @@ impl<S: Simd> Lanes<S> {
     /// `self^(halves/2)` by repeated squaring.
     #[inline(always)]
     pub(super) fn half_power(self, halves: i32) -> Self {
-        let mut power = if halves % 2 == 0 {
-            self.splat(1.0)
-        } else {
-            self.sqrt()
-        };
+        let mut power = if halves % 2 == 0 { self.splat(1.0) } else { self.sqrt() };
         let (mut square, mut remaining) = (self, halves.unsigned_abs() / 2);
         while remaining > 0 {
             if remaining % 2 == 1 {
@@ -203,11 +187,7 @@ impl<S: Simd> Lanes<S> {
                 square = square * square;
             }
         }
-        if halves < 0 {
-            self.splat(1.0) / power
-        } else {
-            power
-        }
+        if halves < 0 { self.splat(1.0) / power } else { power }
     }
 
     /// `sin(self + quarter_turns · π/2)`, with `scalar` for large arguments.
@@ -222,13 +202,8 @@ impl<S: Simd> Lanes<S> {
         let cosine = (-z).fma(z.polynomial(&COS), 1.0);
         // The two low bits of the quadrant are moved to the sign bit in turn.
         let quadrant = rounded + quarter_turns;
-        let is_odd = self
-            .splat(1.0)
-            .times_sign(quadrant.rotate_bits::<63>())
-            .lt(0.0);
-        let value = is_odd
-            .select(cosine, sine)
-            .times_sign(quadrant.rotate_bits::<62>());
+        let is_odd = self.splat(1.0).times_sign(quadrant.rotate_bits::<63>()).lt(0.0);
+        let value = is_odd.select(cosine, sine).times_sign(quadrant.rotate_bits::<62>());
         value.patch(self.abs().gt(1e9), [self; 2], |a, _| scalar(a))
     }
 
@@ -263,8 +238,6 @@ impl<S: Simd> Lanes<S> {
     pub(super) fn hypot(self, other: Self) -> Self {
         let square = self.fma(self, other * other);
         let extreme = !square.within(1e-290, f64::MAX);
-        square
-            .sqrt()
-            .patch(extreme, [self, other], |a, b| Binary::Hypot.apply(a, b))
+        square.sqrt().patch(extreme, [self, other], |a, b| Binary::Hypot.apply(a, b))
     }
 }

@@ -37,10 +37,7 @@ pub(crate) enum Cause {
     #[error("comparisons do not chain; for `a < b < c` write `a < b and b < c`")]
     ChainedComparison,
     #[error("expected {expected}, found {found}")]
-    Unexpected {
-        expected: &'static str,
-        found: String,
-    },
+    Unexpected { expected: &'static str, found: String },
     #[error("this `(` is never closed")]
     Unclosed,
     #[error("unknown name `{name}`; the nearest is `{nearest}`")]
@@ -50,11 +47,7 @@ pub(crate) enum Cause {
     #[error("`{0}` is a function; write `{0}(...)`")]
     MissingArguments(String),
     #[error("`{name}` takes {expected}, not {found}")]
-    Arguments {
-        name: String,
-        expected: &'static str,
-        found: usize,
-    },
+    Arguments { name: String, expected: &'static str, found: usize },
     #[error("`{0}` has a fixed meaning in formulas; give the constant another name")]
     ReservedName(String),
     #[error("{0:?} cannot name a constant; use letters, digits and `_`, and no digit first")]
@@ -63,18 +56,12 @@ pub(crate) enum Cause {
 
 impl Cause {
     pub(super) fn at(self, position: usize) -> FormulaError {
-        FormulaError {
-            position: Some(position),
-            cause: self,
-        }
+        FormulaError { position: Some(position), cause: self }
     }
 }
 
 impl From<Cause> for FormulaError {
     fn from(cause: Cause) -> Self {
-        Self {
-            position: None,
-            cause,
-        }
+        Self { position: None, cause }
     }
 }

@@ -52,13 +52,7 @@ impl Program {
             return;
         }
         SCRATCH.with_borrow_mut(|scratch| {
-            arch.dispatch(Call {
-                program: self,
-                inputs,
-                time,
-                values,
-                scratch,
-            })
+            arch.dispatch(Call { program: self, inputs, time, values, scratch })
         });
     }
 }
@@ -77,13 +71,7 @@ impl WithSimd for Call<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self {
-            program,
-            inputs,
-            time,
-            values,
-            scratch,
-        } = self;
+        let Self { program, inputs, time, values, scratch } = self;
         let points = values.len() / program.outputs;
         let crowded = program.registers * BLOCK > REGISTER_SPACE;
         let length = if crowded { S::F64_LANES } else { BLOCK };
@@ -102,15 +90,7 @@ impl WithSimd for Call<'_> {
             let range = start..points.min(start + length);
             start = range.end;
             let vectors = range.len().div_ceil(S::F64_LANES);
-            let block = Block {
-                simd,
-                registers,
-                uniforms,
-                vectors,
-                inputs,
-                range,
-                points,
-            };
+            let block = Block { simd, registers, uniforms, vectors, inputs, range, points };
             for &(target, instruction) in &program.code {
                 block.execute(block.register(target), instruction, values);
             }
@@ -212,8 +192,7 @@ impl<S: Simd> Block<'_, S> {
         }
         let rest = chunks.into_remainder();
         if !rest.is_empty() {
-            self.simd
-                .partial_store_f64s(rest, source[self.vectors - 1].get());
+            self.simd.partial_store_f64s(rest, source[self.vectors - 1].get());
         }
     }
 

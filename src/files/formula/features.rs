@@ -58,11 +58,8 @@ impl FeatureFinder {
         upper: [f64; D],
         time: f64,
     ) -> Vec<Feature<D>> {
-        let lists: Vec<_> = self
-            .objectives
-            .iter()
-            .map(|objective| objective.search(lower, upper, time))
-            .collect();
+        let lists: Vec<_> =
+            self.objectives.iter().map(|objective| objective.search(lower, upper, time)).collect();
         let longest = lists.iter().map(Vec::len).max().unwrap_or(0);
         // The objectives take turns, so that long fronts do not crowd out a spike.
         let in_turn =
@@ -142,10 +139,8 @@ impl Suspects {
                 let holds = of(test)?;
                 let fails = graph.neg(holds);
                 for (outer, inner) in [(holds, of(yes)), (fails, of(no))] {
-                    for inner in inner
-                        .into_iter()
-                        .flat_map(|e| [e, graph.neg(e)])
-                        .collect::<Vec<_>>()
+                    for inner in
+                        inner.into_iter().flat_map(|e| [e, graph.neg(e)]).collect::<Vec<_>>()
                     {
                         let both = graph.binary(Binary::Max, outer, inner);
                         self.found.push((both, Activity::Negative));
@@ -168,7 +163,6 @@ impl Suspects {
     }
 
     fn both_sides(&mut self, graph: &mut Graph, margin: Expr) {
-        self.found
-            .extend([margin, graph.neg(margin)].map(|side| (side, Activity::Negative)));
+        self.found.extend([margin, graph.neg(margin)].map(|side| (side, Activity::Negative)));
     }
 }

@@ -35,15 +35,8 @@ impl Variable {
     pub(crate) const POSITION: [Self; 3] = [Self::X, Self::Y, Self::Z];
     /// The components of the outward normal, by axis.
     pub(crate) const NORMAL: [Self; 3] = [Self::Nx, Self::Ny, Self::Nz];
-    pub(super) const ALL: [Self; 7] = [
-        Self::X,
-        Self::Y,
-        Self::Z,
-        Self::Nx,
-        Self::Ny,
-        Self::Nz,
-        Self::T,
-    ];
+    pub(super) const ALL: [Self; 7] =
+        [Self::X, Self::Y, Self::Z, Self::Nx, Self::Ny, Self::Nz, Self::T];
 
     pub(crate) fn name(self) -> &'static str {
         ["x", "y", "z", "nx", "ny", "nz", "t"][self as usize]
@@ -121,10 +114,7 @@ pub(crate) struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self {
-            entries: Vec::new(),
-            known: FxHashMap::default(),
-        };
+        let mut graph = Self { entries: Vec::new(), known: FxHashMap::default() };
         for value in [0.0, 1.0, f64::NAN] {
             graph.constant(value);
         }
@@ -183,9 +173,7 @@ impl Graph {
 
     /// The variables that `expr` uses.
     pub(crate) fn variables(&self, expr: Expr) -> impl Iterator<Item = Variable> {
-        Variable::ALL
-            .into_iter()
-            .filter(move |&variable| self.uses(expr, variable))
+        Variable::ALL.into_iter().filter(move |&variable| self.uses(expr, variable))
     }
 
     /// `expr` with `value` in place of `variable`.
@@ -217,11 +205,7 @@ impl Graph {
     }
 
     pub(super) fn check_size(&self) -> Result<(), FormulaError> {
-        if self.entries.len() < MAX_NODES {
-            Ok(())
-        } else {
-            Err(Cause::TooLarge.into())
-        }
+        if self.entries.len() < MAX_NODES { Ok(()) } else { Err(Cause::TooLarge.into()) }
     }
 
     /// The subexpressions of `roots` that are reached through `wanted` ones, operands first.
@@ -241,10 +225,7 @@ impl Graph {
     /// The nodes of a sorted list that holds all their operands, with operands as places in it.
     pub(super) fn tape(&self, exprs: &[Expr]) -> Vec<Node<usize>> {
         let place = |expr| exprs.partition_point(|&other| other < expr);
-        exprs
-            .iter()
-            .map(|&expr| self.node(expr).map(place))
-            .collect()
+        exprs.iter().map(|&expr| self.node(expr).map(place)).collect()
     }
 
     pub(super) fn unary(&mut self, op: Unary, a: Expr) -> Expr {
@@ -320,9 +301,7 @@ impl Graph {
         }
         let variables = match node {
             Node::Variable(variable) => variable.bit(),
-            _ => node
-                .operands()
-                .fold(0, |bits, e| bits | self.entry(e).variables),
+            _ => node.operands().fold(0, |bits, e| bits | self.entry(e).variables),
         };
         let exponential = match node {
             Node::Unary(Unary::Exp | Unary::Sinh | Unary::Cosh, _) => true,
@@ -330,11 +309,7 @@ impl Graph {
             _ => node.operands().any(|e| self.is_exponential(e)),
         };
         let expr = Expr(self.entries.len() as u32);
-        self.entries.push(Entry {
-            node,
-            variables,
-            exponential,
-        });
+        self.entries.push(Entry { node, variables, exponential });
         self.known.insert(node, expr);
         expr
     }

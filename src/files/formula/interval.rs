@@ -13,14 +13,8 @@ pub(super) struct Interval {
 }
 
 impl Interval {
-    pub(super) const ALL: Self = Self {
-        low: f64::NEG_INFINITY,
-        high: f64::INFINITY,
-    };
-    const EITHER: Self = Self {
-        low: 0.0,
-        high: 1.0,
-    };
+    pub(super) const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    const EITHER: Self = Self { low: 0.0, high: 1.0 };
 
     /// The interval with these ends in either order; everything if one is NaN.
     pub(super) fn between(a: f64, b: f64) -> Self {
@@ -80,11 +74,7 @@ impl Interval {
 
     fn abs(self) -> Self {
         let ends = self.monotone(f64::abs);
-        if self.contains(0.0) {
-            Self { low: 0.0, ..ends }
-        } else {
-            ends
-        }
+        if self.contains(0.0) { Self { low: 0.0, ..ends } } else { ends }
     }
 
     fn unary(self, op: Unary) -> Self {
@@ -100,11 +90,7 @@ impl Interval {
                 let crest = if op == Unary::Sin { FRAC_PI_2 } else { 0.0 };
                 let ends = self.monotone(f);
                 Self {
-                    low: if meets(crest + PI, TAU) {
-                        -1.0
-                    } else {
-                        ends.low
-                    },
+                    low: if meets(crest + PI, TAU) { -1.0 } else { ends.low },
                     high: if meets(crest, TAU) { 1.0 } else { ends.high },
                 }
             }
@@ -119,13 +105,9 @@ impl Interval {
         match op {
             Binary::Add | Binary::Min | Binary::Max => ends(self, other),
             Binary::Hypot => ends(self.abs(), other.abs()),
-            Binary::Sub | Binary::Less | Binary::LessEqual => ends(
-                self,
-                Self {
-                    low: other.high,
-                    high: other.low,
-                },
-            ),
+            Binary::Sub | Binary::Less | Binary::LessEqual => {
+                ends(self, Self { low: other.high, high: other.low })
+            }
             Binary::Mul | Binary::Gate => self.corners(Binary::Gate, other),
             Binary::Div if other.low < 0.0 && other.high >= 0.0 => Self::ALL,
             Binary::Div => self.corners(Binary::Gate, other.monotone(|b| (b + 0.0).recip())),
@@ -148,8 +130,7 @@ impl Interval {
         let n = exponent.low;
         let raise = |base| Binary::Pow.apply(base, n);
         if !exponent.is_point() || n != (n as i64) as f64 {
-            self.monotone(|base| base.max(0.0))
-                .corners(Binary::Pow, exponent)
+            self.monotone(|base| base.max(0.0)).corners(Binary::Pow, exponent)
         } else if (n as i64) % 2 == 0 {
             self.abs().monotone(raise)
         } else if n < 0.0 && self.contains(0.0) {

@@ -109,10 +109,7 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub(super) fn fma(self, factor: impl Operand<S>, term: impl Operand<S>) -> Self {
         let simd = self.0;
-        Self(
-            simd,
-            simd.mul_add_f64s(self.1, factor.spread(simd), term.spread(simd)),
-        )
+        Self(simd, simd.mul_add_f64s(self.1, factor.spread(simd), term.spread(simd)))
     }
 
     /// `Σ coefficients[k] · selfᵏ` for even `N`, as two Horner chains that run side by side.
@@ -171,10 +168,7 @@ impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub(super) fn select(self, yes: impl Operand<S>, no: impl Operand<S>) -> Lanes<S> {
         let simd = self.0;
-        Lanes(
-            simd,
-            simd.select_f64s(self.1, yes.spread(simd), no.spread(simd)),
-        )
+        Lanes(simd, simd.select_f64s(self.1, yes.spread(simd), no.spread(simd)))
     }
 }
 

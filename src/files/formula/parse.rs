@@ -77,12 +77,7 @@ pub(super) fn parse(scope: &mut Scope, text: &str) -> Parsed {
     if tokens.len() == 1 {
         return Err(Cause::Empty.into());
     }
-    let mut parser = Parser {
-        scope,
-        tokens,
-        next: 0,
-        depth: 0,
-    };
+    let mut parser = Parser { scope, tokens, next: 0, depth: 0 };
     let expr = parser.expression(Precedence::Lowest)?;
     match parser.peek().kind {
         Kind::End => Ok(expr),
@@ -167,10 +162,7 @@ impl<'a> Parser<'a> {
             }
             Kind::Name => match (function(token.text), self.peek().kind) {
                 (Some(function), Kind::Symbol("(")) => self.call(token, function),
-                _ => self
-                    .scope
-                    .lookup(token.text)
-                    .ok_or_else(|| self.unknown(token)),
+                _ => self.scope.lookup(token.text).ok_or_else(|| self.unknown(token)),
             },
             _ => Err(unexpected(token, "a number, a name or `(`")),
         }
@@ -208,12 +200,8 @@ impl<'a> Parser<'a> {
             let decimal = commas.iter().find_map(|&i| self.decimal_comma(i));
             let too_few = matches!((function, arguments.len()), (Function::If, 2));
             decimal.filter(|_| !too_few).unwrap_or_else(|| {
-                Cause::Arguments {
-                    name: name.text.into(),
-                    expected,
-                    found: arguments.len(),
-                }
-                .at(name.position)
+                Cause::Arguments { name: name.text.into(), expected, found: arguments.len() }
+                    .at(name.position)
             })
         })
     }
@@ -240,9 +228,7 @@ impl<'a> Parser<'a> {
             Kind::Number(_) | Kind::Name | Kind::Symbol("(") => {
                 Cause::MissingOperator(excerpt(before.text), excerpt(token.text)).at(token.position)
             }
-            _ => self
-                .decimal_comma(self.next)
-                .unwrap_or_else(|| unexpected(token, expected)),
+            _ => self.decimal_comma(self.next).unwrap_or_else(|| unexpected(token, expected)),
         }
     }
 
@@ -280,10 +266,7 @@ fn nearest<'a>(name: &str, valid: impl Iterator<Item = &'a str>) -> String {
 }
 
 fn function(name: &str) -> Option<Function> {
-    FUNCTIONS
-        .iter()
-        .find(|pair| pair.0 == name)
-        .map(|pair| pair.1)
+    FUNCTIONS.iter().find(|pair| pair.0 == name).map(|pair| pair.1)
 }
 
 /// The call, or else the number of arguments that `function` takes.
@@ -291,9 +274,9 @@ fn apply(graph: &mut Graph, function: Function, arguments: &[Expr]) -> Result<Ex
     match (function, arguments) {
         (Function::One(op), &[a]) => Ok(graph.unary(op, a)),
         (Function::Two(op), &[a, b]) => Ok(graph.binary(op, a, b)),
-        (Function::Many(op), &[first, _, ..]) => Ok(arguments[1..]
-            .iter()
-            .fold(first, |a, &b| graph.binary(op, a, b))),
+        (Function::Many(op), &[first, _, ..]) => {
+            Ok(arguments[1..].iter().fold(first, |a, &b| graph.binary(op, a, b)))
+        }
         (Function::If, &[test, yes, no]) => Ok(graph.select(test, yes, no)),
         (Function::One(_), _) => Err("1 argument"),
         (Function::Two(_), _) => Err("2 arguments"),

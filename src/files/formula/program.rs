@@ -85,19 +85,11 @@ struct Compiler<'a> {
 impl Compiler<'_> {
     fn translate(&mut self, outputs: &[Expr]) {
         let (graph, varying) = (self.graph, self.varying);
-        let places = |expr| {
-            graph
-                .node(expr)
-                .operands()
-                .filter_map(|e| varying.binary_search(&e).ok())
-        };
+        let places =
+            |expr| graph.node(expr).operands().filter_map(|e| varying.binary_search(&e).ok());
         let mut readers = vec![0_usize; varying.len()];
         let output_places = outputs.iter().filter_map(|e| varying.binary_search(e).ok());
-        for place in varying
-            .iter()
-            .flat_map(|&expr| places(expr))
-            .chain(output_places)
-        {
+        for place in varying.iter().flat_map(|&expr| places(expr)).chain(output_places) {
             readers[place] += 1;
         }
         for &expr in varying {

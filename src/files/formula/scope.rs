@@ -22,10 +22,7 @@ impl Scope {
 
     /// Names `value` for later formulas. It may shadow `e`, `nx`, `ny` and `nz`.
     pub(crate) fn define(&mut self, name: &str, value: Expr) -> Result<(), FormulaError> {
-        if matches!(
-            name,
-            "x" | "y" | "z" | "t" | "pi" | "π" | "and" | "or" | "not"
-        ) {
+        if matches!(name, "x" | "y" | "z" | "t" | "pi" | "π" | "and" | "or" | "not") {
             return Err(Cause::ReservedName(name.into()).into());
         }
         if !token::is_name(name) {
@@ -48,13 +45,7 @@ impl Scope {
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
-        let built_in = Variable::ALL
-            .map(Variable::name)
-            .into_iter()
-            .chain(["pi", "e"]);
-        self.constants
-            .keys()
-            .map(String::as_str)
-            .chain(built_in.map(|name| -> &str { name }))
+        let built_in = Variable::ALL.map(Variable::name).into_iter().chain(["pi", "e"]);
+        self.constants.keys().map(String::as_str).chain(built_in.map(|name| -> &str { name }))
     }
 }

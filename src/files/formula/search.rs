@@ -134,10 +134,7 @@ struct Branch<const D: usize> {
 
 impl<const D: usize> Ord for Branch<D> {
     fn cmp(&self, other: &Self) -> Ordering {
-        other
-            .bound
-            .total_cmp(&self.bound)
-            .then(self.depth.cmp(&other.depth))
+        other.bound.total_cmp(&self.bound).then(self.depth.cmp(&other.depth))
     }
 }
 
@@ -190,14 +187,7 @@ impl<const D: usize> Search<'_, D> {
     }
 
     fn range(&mut self, sides: &[Interval; D]) -> Interval {
-        let variable = |name| {
-            input(
-                name,
-                sides,
-                Interval::point(self.time),
-                Interval::point(0.0),
-            )
-        };
+        let variable = |name| input(name, sides, Interval::point(self.time), Interval::point(0.0));
         for (place, &node) in self.objective.tape.iter().enumerate() {
             self.ranges[place] = Interval::of(node, &self.ranges, variable);
         }
@@ -245,28 +235,15 @@ impl<const D: usize> Search<'_, D> {
 
     /// The lowest point of `tile`, to within a tenth of the active band.
     fn minimize(&mut self, tile: [Interval; D], bound: f64) -> Sample<D> {
-        let Objective {
-            activity,
-            uses_axis,
-            ..
-        } = *self.objective;
+        let Objective { activity, uses_axis, .. } = *self.objective;
         let mut best = self.sample(tile.map(Interval::middle));
-        let mut branches = BinaryHeap::from([Branch {
-            bound,
-            depth: 0,
-            sides: tile,
-        }]);
+        let mut branches = BinaryHeap::from([Branch { bound, depth: 0, sides: tile }]);
         let mut axes = (0..D).filter(|&axis| uses_axis[axis]).collect::<Vec<_>>();
         if axes.is_empty() {
             axes.push(0);
         }
         for _ in 0..MAX_SPLITS {
-            let Some(Branch {
-                bound,
-                depth,
-                sides,
-            }) = branches.pop()
-            else {
+            let Some(Branch { bound, depth, sides }) = branches.pop() else {
                 return best;
             };
             let settled =
@@ -284,11 +261,7 @@ impl<const D: usize> Search<'_, D> {
                 let bound = self.range(&half).low;
                 if bound < best.value {
                     best = lower(best, self.sample(half.map(Interval::middle)));
-                    branches.push(Branch {
-                        bound,
-                        depth: depth + 1,
-                        sides: half,
-                    });
+                    branches.push(Branch { bound, depth: depth + 1, sides: half });
                 }
             }
         }
@@ -302,10 +275,8 @@ impl<const D: usize> Search<'_, D> {
             let before = best.value;
             for &axis in axes {
                 for sign in [-1.0, 1.0] {
-                    best = lower(
-                        best,
-                        self.beside(best.point, axis, sign * self.length(axis, level)),
-                    );
+                    best =
+                        lower(best, self.beside(best.point, axis, sign * self.length(axis, level)));
                 }
             }
             level += i32::from(best.value >= before);

@@ -51,20 +51,12 @@ pub(super) fn tokenize(text: &str) -> Result<Vec<Token<'_>>, FormulaError> {
         if !(first.is_whitespace() || matches!(first, '\u{200b}' | '\u{2060}' | '\u{feff}')) {
             let kind;
             (kind, length) = leading_token(rest, first).map_err(|cause| cause.at(position))?;
-            tokens.push(Token {
-                kind,
-                text: &rest[..length],
-                position,
-            });
+            tokens.push(Token { kind, text: &rest[..length], position });
         }
         position += rest[..length].chars().count();
         rest = &rest[length..];
     }
-    tokens.push(Token {
-        kind: Kind::End,
-        text: "",
-        position,
-    });
+    tokens.push(Token { kind: Kind::End, text: "", position });
     Ok(tokens)
 }
 
@@ -102,10 +94,7 @@ fn leading_token(text: &str, first: char) -> Result<(Kind, usize), Cause> {
         return Ok((Kind::Symbol(symbol), spelling.len()));
     }
     if let Some(&(found, write)) = FOREIGN.iter().find(|pair| text.starts_with(pair.0)) {
-        return Err(Cause::Spelling {
-            found: found.into(),
-            write,
-        });
+        return Err(Cause::Spelling { found: found.into(), write });
     }
     superscript(text).ok_or(Cause::Character(first))
 }

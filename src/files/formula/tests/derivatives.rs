@@ -13,10 +13,7 @@ fn check_against_differences(text: &str, point: [f64; 2]) {
         });
         let (found, expected) = (value(&graph, slope, point), (above - below) / 2e-6);
         let tolerance = 1e-6 * (1.0 + expected.abs() + above.abs());
-        assert!(
-            (found - expected).abs() < tolerance,
-            "{text}: {found} against {expected}"
-        );
+        assert!((found - expected).abs() < tolerance, "{text}: {found} against {expected}");
         expr = slope;
     }
 }
@@ -67,11 +64,7 @@ fn second_derivatives_stay_finite() {
         let mut values = vec![0.0; 3 * xs.len()];
         program.evaluate(&[&xs, &vec![y; xs.len()]], 0.0, &mut values);
         let bad = values.iter().position(|value| !value.is_finite());
-        assert_eq!(
-            bad.map(|k| (k / xs.len(), xs[k % xs.len()])),
-            None,
-            "{text}"
-        );
+        assert_eq!(bad.map(|k| (k / xs.len(), xs[k % xs.len()])), None, "{text}");
     }
 }
 

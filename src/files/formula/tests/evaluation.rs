@@ -16,9 +16,9 @@ fn reference(graph: &Graph, expr: Expr) -> impl Fn(f64, f64) -> f64 {
     move |x, y| {
         let mut values = Vec::new();
         for node in &tape {
-            values.push(node.value(&values, |variable| {
-                *[x, y].get(variable as usize).unwrap_or(&0.25)
-            }));
+            values.push(
+                node.value(&values, |variable| *[x, y].get(variable as usize).unwrap_or(&0.25)),
+            );
         }
         values[values.len() - 1]
     }
@@ -42,10 +42,8 @@ fn vector_functions_match_the_standard_library() {
                  x^-3 abs(x)^2.5 atan2(y,x) hypot(x,y) min(x,y) max(x,y) x<y x<=y x==y if(x,y,2)";
     for text in texts.split(' ') {
         let (graph, expr) = parsed(text);
-        let (program, scalar) = (
-            Program::compile(&graph, &[expr]).unwrap(),
-            reference(&graph, expr),
-        );
+        let (program, scalar) =
+            (Program::compile(&graph, &[expr]).unwrap(), reference(&graph, expr));
         for arch in architectures() {
             let mut values = vec![0.0; xs.len()];
             program.evaluate_on(arch, [&[&xs, &ys], &[]], 0.0, &mut values);
@@ -54,10 +52,7 @@ fn vector_functions_match_the_standard_library() {
                 let close = expected.is_finite()
                     && (found - expected).abs() <= 3.0 * f64::EPSILON * expected.abs() + 1e-307;
                 let same = found == expected || (found.is_nan() && expected.is_nan());
-                assert!(
-                    close || same,
-                    "{text} at {x:e}, {y:e}: {found:e} against {expected:e}"
-                );
+                assert!(close || same, "{text} at {x:e}, {y:e}: {found:e} against {expected:e}");
             }
         }
     }
@@ -72,21 +67,15 @@ fn batches_match_single_points_and_the_scalar_reference() {
         let program = Program::compile(&scope.graph, &outputs).unwrap();
         let scalars = outputs.map(|expr| reference(&scope.graph, expr));
         let count = random.pick(&[1, 7, 16, 129, 300]);
-        let [xs, ys] = [(); 2].map(|()| {
-            (0..count)
-                .map(|_| random.between(-2.0, 2.0))
-                .collect::<Vec<_>>()
-        });
+        let [xs, ys] =
+            [(); 2].map(|()| (0..count).map(|_| random.between(-2.0, 2.0)).collect::<Vec<_>>());
         let mut batch = vec![0.0; 4 * count];
         program.evaluate(&[&xs, &ys], 0.25, &mut batch);
         for i in 0..count {
             let mut single = [0.0; 4];
             program.evaluate(&[&[xs[i]], &[ys[i]]], 0.25, &mut single);
             for (output, scalar) in scalars.iter().enumerate() {
-                assert_eq!(
-                    single[output].to_bits(),
-                    batch[output * count + i].to_bits()
-                );
+                assert_eq!(single[output].to_bits(), batch[output * count + i].to_bits());
                 assert!(
                     (single[output] - scalar(xs[i], ys[i])).abs()
                         < 1e-12 * (1.0 + single[output].abs())

@@ -40,26 +40,14 @@ fn narrow_bumps_are_found_wherever_they_lie() {
 
 #[test]
 fn spikes_give_one_point_each_in_any_dimension() {
-    assert_eq!(
-        features::<1>("sech(1e6*(x-.6)) + exp(-1e9*(x-.5)^2) + exp(-x/1e-5)").len(),
-        3
-    );
-    assert_eq!(
-        features::<2>("1 + exp(-1e12*((x-.3137)^2+(y-.77)^2))").len(),
-        1
-    );
-    assert_eq!(
-        features::<3>("exp(-1e10*((x-.5)^2+(y-.21)^2+(z-.9)^2))").len(),
-        1
-    );
+    assert_eq!(features::<1>("sech(1e6*(x-.6)) + exp(-1e9*(x-.5)^2) + exp(-x/1e-5)").len(), 3);
+    assert_eq!(features::<2>("1 + exp(-1e12*((x-.3137)^2+(y-.77)^2))").len(), 1);
+    assert_eq!(features::<3>("exp(-1e10*((x-.5)^2+(y-.21)^2+(z-.9)^2))").len(), 1);
 }
 
 #[test]
 fn a_front_gives_a_handful_of_points_along_it() {
-    for text in [
-        "atan(1000*(hypot(x+.05,y+.05)-.7))",
-        "1/(1+exp(5000*(hypot(x+.05,y+.05)-.7)))",
-    ] {
+    for text in ["atan(1000*(hypot(x+.05,y+.05)-.7))", "1/(1+exp(5000*(hypot(x+.05,y+.05)-.7)))"] {
         let found = features::<2>(text);
         assert!((3..=16).contains(&found.len()), "{text}: {found:?}");
         for Feature { point: [x, y], .. } in found {

@@ -63,11 +63,7 @@ fn constants_shadow_fold_and_substitute() {
     let r = scope.parse("r").unwrap();
     assert!(scope.define("x", r).is_err() && scope.define("a b", r).is_err());
     let graph = &mut scope.graph;
-    assert!(
-        graph
-            .variables(r)
-            .eq([Variable::X, Variable::Ny, Variable::T])
-    );
+    assert!(graph.variables(r).eq([Variable::X, Variable::Ny, Variable::T]));
     let mut values = [0.0];
     let program = Program::compile(graph, &[r]).unwrap();
     program.evaluate_with_normal(&[&[1.0]], &[&[9.0], &[5.0]], 2.0, &mut values);
@@ -81,25 +77,16 @@ fn constants_shadow_fold_and_substitute() {
 fn size_is_limited_and_sharing_is_free() {
     let refusal = |text: &str| Scope::default().parse(text).err().map(|error| error.cause);
     for opening in ["(", "-", "x^", "sin(", "not "] {
-        assert_eq!(
-            refusal(&(opening.repeat(200_000) + "x")),
-            Some(Cause::TooDeep)
-        );
+        assert_eq!(refusal(&(opening.repeat(200_000) + "x")), Some(Cause::TooDeep));
     }
-    assert_eq!(
-        refusal(&("sin(".repeat(MAX_NESTING) + "x" + &")".repeat(MAX_NESTING))),
-        None
-    );
+    assert_eq!(refusal(&("sin(".repeat(MAX_NESTING) + "x" + &")".repeat(MAX_NESTING))), None);
     assert_eq!(refusal(&"1+".repeat(600_000)), Some(Cause::TooLong));
 
     let (mut graph, long) = parsed(&("x*y+".repeat(50_000) + "x"));
     let slope = graph.derivative(long, Variable::X);
     assert_eq!(value(&graph, slope, [1.0, 2.0]), 100_001.0);
     let _ = (0..1_000_000).map(|k| graph.constant(f64::from(k))).last();
-    assert_eq!(
-        Program::compile(&graph, &[slope]).unwrap_err().cause,
-        Cause::TooLarge
-    );
+    assert_eq!(Program::compile(&graph, &[slope]).unwrap_err().cause, Cause::TooLarge);
 
     let mut scope = Scope::default();
     let mut expr = scope.parse("x").unwrap();
@@ -118,9 +105,7 @@ fn token_soup_is_refused_or_evaluated() {
     let mut random = Random(1);
     let mut accepted = 0;
     for _ in 0..30_000 {
-        let text: String = (0..random.pick(&[1, 3, 5, 8]))
-            .map(|_| random.pick(&pieces))
-            .collect();
+        let text: String = (0..random.pick(&[1, 3, 5, 8])).map(|_| random.pick(&pieces)).collect();
         let mut scope = Scope::default();
         match scope.parse(&text) {
             Ok(expr) => {

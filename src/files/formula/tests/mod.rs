@@ -7,18 +7,14 @@ use super::{Expr, Graph, Program, Scope};
 
 fn parsed(text: &str) -> (Graph, Expr) {
     let mut scope = Scope::default();
-    let expr = scope
-        .parse(text)
-        .unwrap_or_else(|error| panic!("{text}: {error}"));
+    let expr = scope.parse(text).unwrap_or_else(|error| panic!("{text}: {error}"));
     (scope.graph, expr)
 }
 
 /// The compiled value at one point, at time 0.25.
 fn value(graph: &Graph, expr: Expr, [x, y]: [f64; 2]) -> f64 {
     let mut value = [0.0];
-    Program::compile(graph, &[expr])
-        .unwrap()
-        .evaluate(&[&[x], &[y]], 0.25, &mut value);
+    Program::compile(graph, &[expr]).unwrap().evaluate(&[&[x], &[y]], 0.25, &mut value);
     value[0]
 }
 
@@ -27,10 +23,8 @@ struct Random(u64);
 
 impl Random {
     fn between(&mut self, low: f64, high: f64) -> f64 {
-        self.0 = self
-            .0
-            .wrapping_mul(6_364_136_223_846_793_005)
-            .wrapping_add(1_442_695_040_888_963_407);
+        self.0 =
+            self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         low + (high - low) * ((self.0 >> 11) as f64 / (1_u64 << 53) as f64)
     }
 

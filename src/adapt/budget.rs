@@ -1,0 +1,111 @@
+//! Limits that end a run before the machine does.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::Status;
+use crate::solve::Request;
+use crate::{Error, Result};
+
+/// What a run may spend. A run that reaches a limit keeps its last solution.
+///
+/// By default: five million unknowns, no limit on time, half of the machine's memory for matrices,
+/// and 200 solves (a million steps in time).
+#[derive(Debug, Clone, Default)]
+pub struct Budget {
+    dofs: Option<usize>,
+    steps: Option<usize>,
+    seconds: Option<f64>,
+    memory: Option<usize>,
+    cancel: Option<Arc<AtomicBool>>,
+}
+
+impl Budget {
+    /// The default limits.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The most unknowns of a refined mesh. The first mesh is solved in any case.
+    pub fn dofs(self, dofs: usize) -> Self {
+        Self { dofs: Some(dofs), ..self }
+    }
+
+    /// The most solves, or accepted steps in time.
+    pub fn steps(self, steps: usize) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// The wall time after which no further step is begun.
+    pub fn seconds(self, seconds: f64) -> Self {
+        Self { seconds: Some(seconds), ..self }
+    }
+
+    /// The most bytes for cell matrices, and again for the factorisation.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// A flag that any thread may set, to end the run after the stage that it is in.
+    pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.steps == Some(0) {
+            return Err(Error::out_of_range("the budget of steps", 0, "at least 1"));
+        }
+        match self.seconds {
+            Some(seconds) if seconds.is_nan() || seconds < 0.0 => {
+                Err(Error::out_of_range("the budget of time", seconds, "at least 0"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Looks the default memory up, once per run.
+    pub(crate) fn settle(&mut self) {
+        self.memory.get_or_insert_with(|| machine_memory() / 2);
+    }
+
+    pub(crate) fn request(&self, is_first: bool) -> Request {
+        let dofs = if is_first { usize::MAX } else { self.dofs.unwrap_or(5_000_000) };
+        Request::default().max_dofs(dofs).memory(self.memory.unwrap_or(usize::MAX))
+    }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+    }
+
+    /// The limit that forbids another step, if any does.
+    pub(crate) fn spent(&self, steps: usize, default_steps: usize, seconds: f64) -> Option<Status> {
+        let limits = [
+            (self.is_cancelled(), Status::Cancelled),
+            (steps >= self.steps.unwrap_or(default_steps), Status::MaxSteps),
+            (self.seconds.is_some_and(|limit| seconds >= limit), Status::MaxTime),
+        ];
+        limits.into_iter().find_map(|(reached, status)| reached.then_some(status))
+    }
+}
+
+/// The status for a failure that only means that a finer mesh is out of reach.
+pub(crate) fn limit_behind(error: &Error) -> Option<Status> {
+    match error {
+        Error::TooManyUnknowns { .. } => Some(Status::MaxDofs),
+        Error::OutOfMemory { .. } => Some(Status::MaxMemory),
+        Error::SolverCap { .. } => Some(Status::SolverCap),
+        _ => None,
+    }
+}
+
+/// What Linux says of the machine and of our control group; elsewhere, 8 GB.
+fn machine_memory() -> usize {
+    let number = |file: &str, word: usize| -> Option<u64> {
+        std::fs::read_to_string(file).ok()?.split_whitespace().nth(word)?.parse().ok()
+    };
+    let physical = number("/proc/meminfo", 1).map_or(8 << 30, |kilobytes| kilobytes << 10);
+    usize::try_from(
+        number("/sys/fs/cgroup/memory.max", 0).map_or(physical, |limit| limit.min(physical)),
+    )
+    .unwrap_or(usize::MAX)
+}

@@ -1,0 +1,288 @@
+//! The loop: solve, estimate, mark, refine, until the tolerance is met or a limit is reached.
+
+pub(crate) mod budget;
+mod outcome;
+pub(crate) mod stop;
+pub(crate) mod strategy;
+
+use std::time::Instant;
+
+pub use budget::Budget;
+pub use outcome::{Outcome, StageSeconds, Status, Step};
+pub use strategy::{STRATEGIES, Strategy};
+
+use crate::estimate::Estimate;
+use crate::mesh::Mesh;
+use crate::problem::Problem;
+use crate::solve::true_error::true_error;
+use crate::solve::{Galerkin, Solution, Solver};
+use crate::{Error, Result};
+
+/// The relative error in the energy norm that a run aims at unless told otherwise.
+pub const DEFAULT_TOLERANCE: f64 = 1e-4;
+
+const DEFAULT_STEPS: usize = 200;
+
+/// An adaptive run of a stationary problem: set it up, then [`run`](Self::run) it or take it
+/// [`step`](Self::step) by step.
+pub struct Adapt<const D: usize> {
+    problem: Problem<D>,
+    tolerance: f64,
+    budget: Budget,
+    true_errors: bool,
+    solver: Box<dyn Solver<D>>,
+    strategy: Strategy<D>,
+    pub(crate) state: State<D>,
+    /// The solution on the mesh of `state`, once there is one.
+    last: Option<Last<D>>,
+}
+
+/// All that a run needs in order to go on exactly as it would have.
+#[derive(Clone)]
+pub(crate) struct State<const D: usize> {
+    pub mesh: Mesh<D>,
+    /// The absolute error that the data on that mesh are integrated for.
+    pub expected_error: f64,
+    /// Up to and with that mesh, unless it has yet to be solved on.
+    pub history: Vec<Step>,
+    pub seconds: StageSeconds,
+}
+
+struct Last<const D: usize> {
+    solution: Solution<D>,
+    estimate: Option<Estimate<D>>,
+    status: Option<Status>,
+}
+
+impl<const D: usize> Adapt<D> {
+    /// A run from this mesh, with the Galerkin method, the strategy `legendre` and the
+    /// [default tolerance](DEFAULT_TOLERANCE).
+    pub fn new(problem: Problem<D>, mesh: Mesh<D>) -> Self {
+        Self {
+            problem,
+            tolerance: DEFAULT_TOLERANCE,
+            budget: Budget::new(),
+            true_errors: true,
+            solver: Box::new(Galerkin::new()),
+            strategy: Strategy::default(),
+            state: State {
+                mesh,
+                expected_error: 0.0,
+                history: Vec::new(),
+                seconds: StageSeconds::default(),
+            },
+            last: None,
+        }
+    }
+
+    /// Sets the relative error in the energy norm to reach.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, last: None, ..self }
+    }
+
+    /// Sets the limits on unknowns, steps, time and memory.
+    pub fn budget(self, budget: Budget) -> Self {
+        Self { budget, last: None, ..self }
+    }
+
+    /// Sets how to estimate, mark and refine.
+    pub fn strategy(self, strategy: Strategy<D>) -> Self {
+        Self { strategy, last: None, ..self }
+    }
+
+    /// Sets how to solve.
+    pub fn solver(self, solver: impl Solver<D> + 'static) -> Self {
+        Self { solver: Box::new(solver), last: None, ..self }
+    }
+
+    /// Whether each step reports its true error where the problem has an exact solution; by default
+    /// it does. The run itself is the same either way.
+    pub fn true_errors(self, true_errors: bool) -> Self {
+        Self { true_errors, ..self }
+    }
+
+    /// The latest solution.
+    pub fn solution(&self) -> Option<&Solution<D>> {
+        self.last.as_ref().map(|last| &last.solution)
+    }
+
+    /// The latest estimate.
+    pub fn estimate(&self) -> Option<&Estimate<D>> {
+        self.last.as_ref()?.estimate.as_ref()
+    }
+
+    /// One entry per solve so far.
+    pub fn history(&self) -> &[Step] {
+        &self.state.history
+    }
+
+    /// Runs to the end.
+    pub fn run(&mut self) -> Result<Outcome<D>> {
+        self.run_with(|_| Ok(()))
+    }
+
+    /// Runs to the end, and shows the run to `observer` after each solve.
+    pub fn run_with(
+        &mut self,
+        mut observer: impl FnMut(&Self) -> Result<()>,
+    ) -> Result<Outcome<D>> {
+        loop {
+            let before = self.history().len();
+            let status = self.step()?;
+            if self.history().len() > before {
+                observer(self)?;
+            }
+            if let (Some(status), Some(last)) = (status, &self.last) {
+                let (solution, estimate) = (last.solution.clone(), last.estimate.clone());
+                return Ok(Outcome {
+                    status,
+                    solution,
+                    estimate,
+                    history: self.history().to_vec(),
+                    seconds: self.state.seconds,
+                });
+            }
+        }
+    }
+
+    /// Marks and refines after the latest estimate, if there is one; then solves and estimates.
+    /// Returns the status once the run has ended.
+    pub fn step(&mut self) -> Result<Option<Status>> {
+        let Some(mut last) = self.last.take() else {
+            self.check_settings()?;
+            self.solve_on(
+                self.state.mesh.clone(),
+                self.state.expected_error,
+                self.history().is_empty(),
+                true,
+            )?;
+            return Ok(self.last.as_ref().and_then(|last| last.status));
+        };
+        let advanced =
+            if last.status.is_none() { self.advance(&mut last) } else { Ok(last.status) };
+        let last = self.last.get_or_insert(last);
+        last.status = advanced?.or(last.status);
+        Ok(last.status)
+    }
+
+    fn check_settings(&mut self) -> Result<()> {
+        if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+            return Err(Error::out_of_range(
+                "tolerance",
+                self.tolerance,
+                "a relative error above 0 and below 1",
+            ));
+        }
+        self.budget.settle();
+        self.budget.check()
+    }
+
+    /// Goes on to the next mesh, or gives the reason why not.
+    fn advance(&mut self, last: &mut Last<D>) -> Result<Option<Status>> {
+        let (Some(stages), Some(estimate)) = (&mut self.strategy.stages, &last.estimate) else {
+            return Ok(Some(Status::Solved));
+        };
+        let (seconds, solution) = (&mut self.state.seconds, &last.solution);
+        let marked = timed(&mut seconds.mark, || stages.marker.mark(estimate));
+        let mesh = timed(&mut seconds.refine, || {
+            solution.mesh().refined(&stages.refiner.plan(
+                solution,
+                estimate,
+                &marked,
+                self.tolerance,
+            )?)
+        })?;
+        if mesh.same_cells(solution.mesh()) {
+            return Ok(Some(Status::Stalled));
+        }
+        if self.budget.is_cancelled() {
+            return Ok(Some(Status::Cancelled));
+        }
+        let norm = solution.energy().sqrt();
+        let expected_error = (0.2 * estimate.absolute().min(norm)).max(0.5 * self.tolerance * norm);
+        last.solution = last.solution.without_system();
+        match self.solve_on(mesh, expected_error, true, false) {
+            Ok(()) => Ok(None),
+            // The earlier meshes were regular, and no eigenvalue of the reaction can be to blame.
+            Err(Error::Singular(_)) if estimate.relative() < 1e-2 => Ok(Some(Status::Rounding)),
+            Err(error) => budget::limit_behind(&error).map(Some).ok_or(error),
+        }
+    }
+
+    /// Solves and estimates. A mesh that is not `new` is the one that the history ends with.
+    fn solve_on(
+        &mut self,
+        mesh: Mesh<D>,
+        expected_error: f64,
+        is_new: bool,
+        is_first: bool,
+    ) -> Result<()> {
+        let request = match &self.strategy.stages {
+            Some(stages) => self
+                .budget
+                .request(is_first)
+                .headroom(stages.estimator.headroom())
+                .expected_error(expected_error),
+            None => self.budget.request(is_first).headroom(0),
+        };
+        let seconds = &mut self.state.seconds;
+        let solution =
+            timed(&mut seconds.solve, || self.solver.solve(&self.problem, &mesh, &request))?;
+        let estimate = timed(&mut seconds.estimate, || {
+            let Some(stages) = &mut self.strategy.stages else { return Ok(None) };
+            if is_first {
+                solution.setup.check_dirichlet_jumps(0.1 * self.tolerance)?;
+            }
+            stages.estimator.estimate(&solution, self.tolerance).map(Some)
+        })?;
+        let earlier = &self.state.history[..self.state.history.len() - usize::from(!is_new)];
+        let verdict = estimate
+            .as_ref()
+            .map(|estimate| stop::judge(&solution, estimate, self.tolerance, earlier));
+        let status = verdict.map_or(Some(Status::Solved), |verdict| verdict.1);
+        if let Some(imbalance) =
+            solution.imbalance.as_ref().filter(|_| status == Some(Status::Converged))
+        {
+            if imbalance.relative > (10.0 * self.tolerance).max(1e-6) {
+                return Err(imbalance.error());
+            }
+        }
+        if is_new {
+            let step = self.record(&solution, verdict.map(|verdict| verdict.0))?;
+            self.state.history.push(step);
+        }
+        (self.state.mesh, self.state.expected_error) = (mesh, expected_error);
+        let status = status.or(self.budget.spent(
+            self.history().len(),
+            DEFAULT_STEPS,
+            self.state.seconds.total(),
+        ));
+        self.last = Some(Last { solution, estimate, status });
+        Ok(())
+    }
+
+    fn record(&self, solution: &Solution<D>, estimate: Option<f64>) -> Result<Step> {
+        let share = if estimate.is_some() { 1e-3 } else { 1e-6 };
+        let error = if self.true_errors {
+            true_error(&solution.setup, solution.field(), share)?
+        } else {
+            None
+        };
+        let error = error.map(|error| error.relative());
+        Ok(Step {
+            dofs: solution.dofs(),
+            cells: solution.mesh().cell_count(),
+            estimate,
+            error: error.map(|error| error.energy),
+            error_h1: error.map(|error| error.h1),
+            seconds: self.state.seconds.total(),
+        })
+    }
+}
+
+pub(crate) fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    *seconds += start.elapsed().as_secs_f64();
+    result
+}

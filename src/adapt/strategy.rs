@@ -1,0 +1,88 @@
+//! An estimator, a marker and an h-or-p rule, under one name.
+
+use crate::estimate::{Estimator, Postprocess};
+use crate::mark::{Dorfler, Marker};
+use crate::refine::{Priced, Refiner};
+use crate::{Error, Result};
+
+/// The names that [`Strategy::named`] knows, each with one line on what it does.
+pub const STRATEGIES: &[(&str, &str)] = &[
+    ("legendre", "residual indicators say where, Legendre postprocessing says how (the default)"),
+    ("none", "solves once and estimates nothing"),
+];
+
+/// The three stages that follow each solve. Any of them can be replaced.
+pub struct Strategy<const D: usize> {
+    name: String,
+    pub(crate) stages: Option<Stages<D>>,
+}
+
+pub(crate) struct Stages<const D: usize> {
+    pub estimator: Box<dyn Estimator<D>>,
+    pub marker: Box<dyn Marker<D>>,
+    pub refiner: Box<dyn Refiner<D>>,
+}
+
+impl<const D: usize> Default for Stages<D> {
+    fn default() -> Self {
+        Self {
+            estimator: Box::new(Postprocess::new()),
+            marker: Box::new(Dorfler::default()),
+            refiner: Box::new(Priced::new()),
+        }
+    }
+}
+
+impl<const D: usize> Default for Strategy<D> {
+    fn default() -> Self {
+        Self::new("legendre")
+    }
+}
+
+impl<const D: usize> Strategy<D> {
+    /// The stages of `legendre` under a name of your own, for some of them to be replaced.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), stages: Some(Stages::default()) }
+    }
+
+    /// One of [`STRATEGIES`].
+    pub fn named(name: &str) -> Result<Self> {
+        match name {
+            "legendre" => Ok(Self::default()),
+            "none" => Ok(Self { name: name.into(), stages: None }),
+            _ => {
+                let names: Vec<_> = STRATEGIES.iter().map(|strategy| strategy.0).collect();
+                Err(Error::out_of_range("strategy", name, format!("one of {}", names.join(", "))))
+            }
+        }
+    }
+
+    /// Its name in reports.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Replaces the estimator.
+    pub fn estimator(mut self, estimator: impl Estimator<D> + 'static) -> Self {
+        self.stages.get_or_insert_default().estimator = Box::new(estimator);
+        self
+    }
+
+    /// Replaces the marker.
+    pub fn marker(mut self, marker: impl Marker<D> + 'static) -> Self {
+        self.stages.get_or_insert_default().marker = Box::new(marker);
+        self
+    }
+
+    /// Replaces the h-or-p rule.
+    pub fn refiner(mut self, refiner: impl Refiner<D> + 'static) -> Self {
+        self.stages.get_or_insert_default().refiner = Box::new(refiner);
+        self
+    }
+}
+
+impl<const D: usize> std::fmt::Debug for Strategy<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Strategy({:?})", self.name)
+    }
+}

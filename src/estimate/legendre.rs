@@ -1,0 +1,174 @@
+//! Legendre postprocessing (Yi and Guo, 2011), carried to any dimension.
+
+use super::correction::{Correction, jacobi_step};
+use super::missed::{Missed, missed};
+use super::spectrum::{Spectrum, marginals};
+use super::{Estimate, Estimator, residual};
+use crate::mesh::CellId;
+use crate::solve::Solution;
+use crate::solve::system::System;
+use crate::space::Field;
+use crate::space::blocks::Blocks;
+use crate::{Error, Result, parallel};
+
+/// The default estimator: corrects the solution with the next few Legendre modes, and takes the
+/// size of the correction `u* − u_h` for the error.
+///
+/// Each cell's share is raised by the tail that its last modes suggest and by whatever the data hold
+/// at finer scales. Cells are marked by their share of this estimate or of the
+/// [`Residual`](super::Residual) indicators, whichever is larger.
+#[derive(Debug, Clone, Copy)]
+pub struct Postprocess {
+    added: usize,
+    plain: bool,
+}
+
+impl Default for Postprocess {
+    fn default() -> Self {
+        Self { added: 3, plain: false }
+    }
+}
+
+impl Postprocess {
+    /// With three added degrees.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The estimator exactly as in Yi and Guo (4.5) and (4.12), with `added = M − N`: one Jacobi
+    /// step for the added modes of each cell, and no allowance for a tail or for the data.
+    ///
+    /// It is asymptotically exact in one dimension. In more it misses the jumps between cells.
+    pub fn yi_guo(added: usize) -> Self {
+        Self { added, plain: true }
+    }
+}
+
+impl<const D: usize> Estimator<D> for Postprocess {
+    fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
+        parallel::stage(solution.mesh().weight(), || self.correct(solution, tolerance))
+    }
+
+    fn headroom(&self) -> usize {
+        self.added
+    }
+}
+
+impl Postprocess {
+    fn correct<const D: usize>(
+        &self,
+        solution: &Solution<D>,
+        tolerance: f64,
+    ) -> Result<Estimate<D>> {
+        if self.added == 0 {
+            return Err(Error::out_of_range("the number of added degrees", 0, "at least 1"));
+        }
+        let (system, galerkin) = solution.galerkin(self.added)?;
+        let rich = system.space().enriched(self.added);
+        let u = galerkin.blocks().in_layout(&rich.layout);
+        let residual = system.residual(&u);
+        let judge = Judge { system: &system, solution, galerkin: &galerkin, u: &u };
+        if self.plain {
+            let (corrected, squares) = judge.corrected(&jacobi_step(&system, &rich, residual));
+            return Ok(Estimate {
+                corrected: Some(corrected),
+                ..Estimate::new(solution, squares)?
+            });
+        }
+        let (residuals, missed) =
+            (residual::indicators_squared(&system, &residual), missed(&system, solution));
+
+        let mut correction = Correction::new(&system, &rich, residual);
+        correction.iterate(knob("S1", 0.1), Correction::gained, 6)?;
+        let mut estimate = judge.estimate(&correction.function, &missed)?;
+        if estimate.relative() <= tolerance {
+            let energy = estimate.absolute().powi(2);
+            if correction.iterate(knob("S2", 0.01), |_| energy, 30)? {
+                estimate = judge.estimate(&correction.function, &missed)?;
+            }
+        }
+        let indicators = larger_shares(estimate.errors_squared(), &residuals);
+        estimate.with_indicators_squared(indicators)
+    }
+}
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}
+
+/// Turns a correction into an estimate.
+struct Judge<'a, const D: usize> {
+    system: &'a System<D>,
+    solution: &'a Solution<D>,
+    /// The Galerkin solution, which the correction belongs to, and its enriched coefficients.
+    galerkin: &'a Field<D>,
+    u: &'a Blocks<D>,
+}
+
+impl<const D: usize> Judge<'_, D> {
+    /// `u*`, and its squared distance from the solution on each cell.
+    fn corrected(&self, correction: &Blocks<D>) -> (Field<D>, Vec<f64>) {
+        let mut corrected = self.u.clone();
+        corrected.add_scaled(1.0, correction);
+        let squares = if std::ptr::eq(self.galerkin.blocks(), self.solution.field().blocks()) {
+            self.system.factored.energies(correction)
+        } else {
+            let mut difference = self.solution.field().blocks().in_layout(&corrected.layout);
+            difference.add_scaled(-1.0, &corrected);
+            self.system.factored.energies(&difference)
+        };
+        (Field::new(self.solution.mesh().clone(), corrected), squares)
+    }
+
+    fn estimate(&self, correction: &Blocks<D>, missed: &[Missed<D>]) -> Result<Estimate<D>> {
+        let (corrected, seen) = self.corrected(correction);
+        let squares = parallel::map(seen.len(), |index| {
+            let (cell, operator) =
+                (CellId::new(index), &self.system.factored.cells.operators[index]);
+            let energies =
+                Spectrum::new(corrected.blocks().block(cell), &operator.stiffness).energies();
+            let tail = seen[index]
+                * tail_share(&marginals(energies.view()), corrected.mesh().degrees(cell));
+            let Missed { unseen, unresolved } = missed[index];
+            seen[index] + tail.max(unseen.iter().sum()) + unresolved.iter().sum::<f64>()
+        });
+        let missed = missed.iter().map(Missed::total).collect();
+        Ok(Estimate {
+            corrected: Some(corrected),
+            missed,
+            ..Estimate::new(self.solution, squares)?
+        })
+    }
+}
+
+/// The energy beyond the three added degrees, as a share of theirs.
+///
+/// Along each axis the energies `gₖ` are taken to go on as `k^−s`, which they do at a singularity.
+/// A smooth function has a large `s` and no tail to speak of.
+fn tail_share<const D: usize>(energies: &[Vec<f64>; D], degrees: [usize; D]) -> f64 {
+    let (mut seen, mut tail) = (0.0, 0.0);
+    for (g, p) in energies.iter().zip(degrees) {
+        let (added, degree) = (g[p + 1] + g[p + 2] + g[p + 3], p as f64);
+        // Symmetry may silence every other degree; the even ones then speak.
+        let odd = (g[p + 1] / g[p + 3]).ln() / ((degree + 2.5) / (degree + 0.5)).ln();
+        let even = (g[p] / g[p + 2]).ln() / ((degree + 1.5) / (degree - 0.5)).ln();
+        let power =
+            if g[p + 2] > 4.0 * (g[p + 1] + g[p + 3]) { even } else { odd }.max(knob("SMIN", 1.3));
+        seen += added;
+        tail += added / (((degree + 3.0) / degree).powf(power - 1.0) - 1.0);
+    }
+    if seen > 0.0 { tail / seen } else { 0.0 }
+}
+
+/// Per cell, the larger of its shares in two sums.
+fn larger_shares(a: &[f64], b: &[f64]) -> Vec<f64> {
+    let [total_a, total_b] =
+        [a, b].map(|squares| squares.iter().sum::<f64>().max(f64::MIN_POSITIVE));
+    a.iter().zip(b).map(|(a, b)| (a / total_a).max(knob("RES", 1.0) * b / total_b)).collect()
+}

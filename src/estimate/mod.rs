@@ -1,0 +1,118 @@
+//! The second stage of the loop: how large the error is, and where.
+
+mod correction;
+pub(crate) mod legendre;
+mod missed;
+mod preconditioner;
+mod residual;
+pub(crate) mod spectrum;
+
+pub use legendre::Postprocess;
+pub use residual::Residual;
+
+use crate::mesh::CellId;
+use crate::solve::Solution;
+use crate::space::Field;
+use crate::{Error, Result};
+
+/// A way to estimate the error of a solution.
+pub trait Estimator<const D: usize>: Send {
+    /// Estimates the error in the energy norm.
+    ///
+    /// `tolerance` is the relative error at which the caller would stop, so that an estimator can
+    /// work harder before it lets that happen.
+    fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>>;
+
+    /// By how many degrees it enriches the space, for [`Request::headroom`](crate::solve::Request::headroom).
+    fn headroom(&self) -> usize {
+        0
+    }
+}
+
+/// The estimated error of one solution, cell by cell. All entries are squares in the energy norm.
+#[derive(Debug, Clone)]
+pub struct Estimate<const D: usize> {
+    errors_squared: Vec<f64>,
+    indicators_squared: Option<Vec<f64>>,
+    norm_squared: f64,
+    corrected: Option<Field<D>>,
+    /// Per cell and axis, the part of the squared error that comes from data too fine for the cell.
+    pub(crate) missed: Vec<[f64; D]>,
+}
+
+impl<const D: usize> Estimate<D> {
+    /// From one finite, non-negative squared error per cell of the solution's mesh.
+    pub fn new(solution: &Solution<D>, errors_squared: Vec<f64>) -> Result<Self> {
+        check(&errors_squared, solution.mesh().cell_count())?;
+        let missed = vec![[0.0; D]; errors_squared.len()];
+        Ok(Self {
+            errors_squared,
+            indicators_squared: None,
+            norm_squared: solution.energy(),
+            corrected: None,
+            missed,
+        })
+    }
+
+    /// Marks by other squares than the errors, one per cell. The errors still decide when to stop.
+    pub fn with_indicators_squared(self, indicators_squared: Vec<f64>) -> Result<Self> {
+        check(&indicators_squared, self.errors_squared.len())?;
+        Ok(Self { indicators_squared: Some(indicators_squared), ..self })
+    }
+
+    /// The squared error of each cell, by [`CellId::index`].
+    pub fn errors_squared(&self) -> &[f64] {
+        &self.errors_squared
+    }
+
+    /// What markers go by, by [`CellId::index`]. Only their ratios mean anything.
+    pub fn indicators_squared(&self) -> &[f64] {
+        self.indicators_squared.as_ref().unwrap_or(&self.errors_squared)
+    }
+
+    /// All cells, each with its squared indicator.
+    pub fn indicators(&self) -> impl ExactSizeIterator<Item = (CellId, f64)> {
+        self.indicators_squared()
+            .iter()
+            .enumerate()
+            .map(|(cell, &square)| (CellId::new(cell), square))
+    }
+
+    /// The estimated energy norm of the error.
+    pub fn absolute(&self) -> f64 {
+        self.errors_squared.iter().sum::<f64>().sqrt()
+    }
+
+    /// The same over the energy norm of the solution; 1 if only that is zero.
+    pub fn relative(&self) -> f64 {
+        let error = self.absolute();
+        if self.norm_squared > 0.0 {
+            error / self.norm_squared.sqrt()
+        } else {
+            f64::from(error > 0.0)
+        }
+    }
+
+    /// The postprocessed solution `u*`, if the estimator made one.
+    pub fn corrected(&self) -> Option<&Field<D>> {
+        self.corrected.as_ref()
+    }
+}
+
+fn check(squares: &[f64], cells: usize) -> Result<()> {
+    if squares.len() != cells {
+        return Err(Error::out_of_range(
+            "the number of squared errors",
+            squares.len(),
+            format!("{cells}, one per cell"),
+        ));
+    }
+    match squares.iter().enumerate().find(|(_, square)| !(0.0..f64::INFINITY).contains(*square)) {
+        Some((cell, square)) => Err(Error::out_of_range(
+            "a squared error",
+            square,
+            format!("finite and not negative (cell {cell})"),
+        )),
+        None => Ok(()),
+    }
+}

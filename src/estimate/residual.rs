@@ -1,0 +1,230 @@
+//! Residual indicators for spectral elements: Chorfi, Abdelwahed and Ben Omrane (29), per axis.
+//!
+//! With `w = Π(1 − ξᵢ²)`, the interior residual `r` and the jump `j` of the flux, for `A = 1`
+//!
+//! `η² = ∫ w r² / (4 Σ(pᵢ/hᵢ)²) + Σ_faces ∫ w j² / (4 (Σ(pᵢ/hᵢ)²)^½)`.
+//!
+//! In general the cell's [`Stiffness`] takes the place of `4 Σ(pᵢ/hᵢ)²`. Both `r` and `j` are read
+//! off the weak residual in an enriched space: its moments against bubbles are the coefficients of
+//! a `w`-orthogonal expansion. That projects `f`, as the paper does, and needs no second derivative.
+
+use std::array::from_fn;
+
+use super::missed::missed;
+use super::{Estimate, Estimator};
+use crate::mesh::contact::Contact;
+use crate::mesh::dyadic::Span;
+use crate::mesh::entity::{Face, Local, Region};
+use crate::mesh::{CellId, Mesh};
+use crate::polynomials::kernel::dot;
+use crate::polynomials::legendre::normalisation;
+use crate::polynomials::restriction::{shape_restriction, shapes_to_half};
+use crate::polynomials::rule::modal_inverse;
+use crate::polynomials::table::{BySize, Table, View};
+use crate::polynomials::tensor::{Tensor, TensorRef, indices, offset, size};
+use crate::solve::Solution;
+use crate::solve::cell::load::{bubble_moments, bubble_weights};
+use crate::solve::cell::stiffness::Stiffness;
+use crate::solve::system::System;
+use crate::space::blocks::Blocks;
+use crate::{Result, parallel};
+
+/// The residual indicators as an estimator of their own, with the data terms added.
+///
+/// They follow the error, but with a factor that depends on the problem and the degree.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Residual;
+
+impl Residual {
+    /// The estimator.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl<const D: usize> Estimator<D> for Residual {
+    fn estimate(&mut self, solution: &Solution<D>, _tolerance: f64) -> Result<Estimate<D>> {
+        let headroom = Estimator::<D>::headroom(self);
+        let (system, _) = solution.galerkin(headroom)?;
+        let u = solution.field().blocks().in_layout(&system.space().layout.widened(headroom));
+        let missed: Vec<_> =
+            missed(&system, solution).iter().map(|missed| missed.total()).collect();
+        let mut squares = indicators_squared(&system, &system.residual(&u));
+        squares
+            .iter_mut()
+            .zip(&missed)
+            .for_each(|(square, missed)| *square += missed.iter().sum::<f64>());
+        Ok(Estimate { missed, ..Estimate::new(solution, squares)? })
+    }
+
+    fn headroom(&self) -> usize {
+        3
+    }
+}
+
+/// `η²` of each cell, from the residual on shape functions of at least two more degrees.
+pub(crate) fn indicators_squared<const D: usize>(
+    system: &System<D>,
+    residual: &Blocks<D>,
+) -> Vec<f64> {
+    let indicators = Indicators { system, mesh: system.space().mesh(), residual };
+    let mut squares =
+        parallel::map(indicators.mesh.cell_count(), |cell| indicators.own(CellId::new(cell)));
+    let contacts = indicators.mesh.contacts();
+    for (contact, shares) in
+        contacts.iter().zip(parallel::map(contacts.len(), |i| indicators.jump(&contacts[i])))
+    {
+        squares[contact.small.0.index()] += shares[0];
+        squares[contact.large.0.index()] += shares[1];
+    }
+    squares
+}
+
+struct Indicators<'a, const D: usize> {
+    system: &'a System<D>,
+    mesh: &'a Mesh<D>,
+    residual: &'a Blocks<D>,
+}
+
+impl<const D: usize> Indicators<'_, D> {
+    fn stiffness(&self, cell: CellId, component: usize) -> &Stiffness<D> {
+        &self.system.factored.cells.operators[cell.index()].stiffness[component]
+    }
+
+    /// The energy per unit of `∫ u²` of the cell's own degrees, on one of its entities.
+    fn resistance(&self, cell: CellId, component: usize, entity: Local<D>) -> f64 {
+        let (stiffness, degrees) = (self.stiffness(cell, component), self.mesh.degrees(cell));
+        stiffness.of_wave(
+            entity,
+            (0..D).map(|axis| stiffness.along[axis] * degrees[axis].pow(2) as f64).sum(),
+        )
+    }
+
+    fn is_dirichlet(&self, cell: CellId, face: Face, component: usize) -> bool {
+        let topology = self.system.space().topology();
+        let coarse = topology.entity(topology.of_cell(cell, face.local()).0).coarse;
+        self.system.setup.dirichlet(coarse, component).is_some()
+    }
+
+    /// The terms of the interior and of the Neumann and Robin faces.
+    fn own(&self, cell: CellId) -> f64 {
+        let (block, interior) = (self.residual.block(cell), Local([2; D]));
+        let mut sum = 0.0;
+        for component in 0..self.residual.components {
+            let moments = bubble_moments(block.channel(component), interior);
+            sum += weighted_square(moments.view(), interior)
+                / self.resistance(cell, component, interior);
+            for face in self
+                .mesh
+                .boundary_faces(cell)
+                .filter(|&face| !self.is_dirichlet(cell, face, component))
+            {
+                let robin = self.stiffness(cell, component).robin[face.axis()][face.side()];
+                let square = weighted_square(
+                    face_moments(block.channel(component), face).view(),
+                    face.local(),
+                );
+                sum += square / (2.0 * self.resistance(cell, component, face.local()) + robin);
+            }
+        }
+        sum
+    }
+
+    /// The shares of the two cells in the jump over their contact. The stiffer has the larger.
+    fn jump(&self, contact: &Contact) -> [f64; 2] {
+        let ((small, face), (large, large_face)) = (contact.small, contact.large);
+        let mut shares = [0.0; 2];
+        for component in
+            (0..self.residual.components).filter(|&c| !self.is_dirichlet(small, face, c))
+        {
+            let mut jump = face_moments(self.residual.block(small).channel(component), face);
+            let other = face_moments(self.residual.block(large).channel(component), large_face);
+            let area_ratio = self.add_from_large(contact, other, &mut jump);
+            let sides = [
+                self.resistance(small, component, face.local()),
+                self.resistance(large, component, large_face.local()) * area_ratio,
+            ];
+            let both = sides[0] + sides[1];
+            let square = 2.0 * weighted_square(jump.view(), face.local()) / both;
+            shares = from_fn(|side| shares[side] + square * sides[side] / both);
+        }
+        shares
+    }
+
+    /// Restricts the large face's moments to the small face and adds them; returns the area ratio.
+    fn add_from_large(
+        &self,
+        contact: &Contact,
+        mut moments: Tensor<D>,
+        sum: &mut Tensor<D>,
+    ) -> f64 {
+        let side = |(cell, face): (CellId, Face)| {
+            let place = self.mesh.place(cell);
+            let region = Region::of(&place.spans, face.local());
+            (place.spans, region, self.mesh.coarse().holder(place.root, &region).1)
+        };
+        let ((_, region, frame), (spans, _, large_frame)) =
+            (side(contact.small), side(contact.large));
+        let inside = large_frame.to_local(&frame.to_common(&region));
+        let mut area_ratio = 1.0;
+        for axis in
+            (0..D).filter(|&axis| inside.extended[axis] && inside.centre[axis] != spans[axis].0)
+        {
+            let (part, count) =
+                (spans[axis].part(Span(inside.centre[axis])), moments.shape[axis] + 2);
+            let deep = (part.ratio < 0.5).then(|| shape_restriction(part, count));
+            let half = || shapes_to_half(usize::from(part.ends[0].from_lower > 0.0), count);
+            moments = moments.view().along(
+                axis,
+                deep.as_ref().map_or_else(half, Table::view).block(2..count, 2..count),
+            );
+            area_ratio *= part.ratio;
+        }
+        let own_axes: [usize; D] = from_fn(|a| {
+            (0..D).find(|&own| frame.common_axis(own) == large_frame.common_axis(a)).unwrap_or(a)
+        });
+        let reversed: [usize; D] =
+            from_fn(|a| usize::from(large_frame.is_reversed(a) != frame.is_reversed(own_axes[a])));
+        for (index, moment) in indices(moments.shape).zip(&*moments.values) {
+            let mut own = [0; D];
+            (0..D).for_each(|axis| own[own_axes[axis]] = index[axis]);
+            if (0..D).all(|axis| own[axis] < sum.shape[axis]) {
+                let odd = (0..D).map(|axis| index[axis] & reversed[axis]).sum::<usize>() % 2 == 1;
+                sum.values[offset(sum.shape, own)] +=
+                    if odd { -moment } else { *moment } / area_ratio;
+            }
+        }
+        area_ratio
+    }
+}
+
+/// The moments of the boundary term alone against the bubbles of a face.
+fn face_moments<const D: usize>(residual: TensorRef<D>, face: Face) -> Tensor<D> {
+    let across = residual.along(face.axis(), end_picker(face.side(), residual.shape[face.axis()]));
+    bubble_moments(across.view(), face.local())
+}
+
+/// The shape coefficients of `(L_q ± L_(q−1))/2` with `q = count − 1`. It is 1 at one end and 0 at
+/// the other, and it is orthogonal to an interior residual of degree `q − 2`.
+fn end_picker(side: usize, count: usize) -> View<'static> {
+    static TABLES: BySize<Table> = BySize::new();
+    let table = TABLES.get(count, |count| {
+        let term = |side: usize, k: usize, j: usize| {
+            let sign = if side == 0 && j % 2 == 1 { -1.0 } else { 1.0 };
+            0.5 * sign * modal_inverse(count).row(k)[j] / normalisation(j)
+        };
+        Table::from_fn(2, count, |side, k| term(side, k, count - 1) + term(side, k, count - 2))
+    });
+    table.view().block(side..side + 1, 0..count)
+}
+
+/// `∫ w r²` on the reference entity, from the bubble moments of `r`.
+fn weighted_square<const D: usize>(moments: TensorRef<D>, entity: Local<D>) -> f64 {
+    if size(moments.shape) == 0 {
+        return 0.0;
+    }
+    let mut weighted = Tensor::outer_product(bubble_weights(moments.shape, entity));
+    weighted.values.iter_mut().zip(moments.values).for_each(|(weight, moment)| *weight *= moment);
+    dot(&weighted.values, moments.values)
+}

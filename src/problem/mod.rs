@@ -1,0 +1,109 @@
+//! What is to be solved: an equation, its materials and its boundary conditions.
+
+mod boundary;
+pub(crate) mod coefficient;
+pub(crate) mod equation;
+mod jumps;
+mod scan;
+pub(crate) mod setup;
+
+use std::sync::Arc;
+
+pub use boundary::{Condition, On};
+pub use coefficient::{Coefficient, Feature, Function, Points};
+pub use equation::{Equation, Operand};
+
+/// A boundary value problem, apart from its mesh. Clones share their memory.
+#[derive(Debug, Clone)]
+pub struct Problem<const D: usize> {
+    pub(crate) parts: Arc<Parts<D>>,
+    pub(crate) time: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Parts<const D: usize> {
+    pub equation: Equation<D>,
+    pub regions: Vec<(On<D>, Equation<D>)>,
+    pub conditions: Vec<(On<D>, Condition<D>)>,
+    /// Per component.
+    pub exact: Vec<Exact<D>>,
+    pub resolution: usize,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Exact<const D: usize> {
+    pub value: Coefficient<D>,
+    pub gradient: [Coefficient<D>; D],
+}
+
+impl<const D: usize> Problem<D> {
+    /// The equation on the whole domain, insulated on the whole boundary.
+    pub fn new(equation: Equation<D>) -> Self {
+        let resolution = [4096, 256, 64][D - 1];
+        let parts = Parts {
+            equation,
+            regions: Vec::new(),
+            conditions: Vec::new(),
+            exact: Vec::new(),
+            resolution,
+        };
+        Self { parts: Arc::new(parts), time: 0.0 }
+    }
+
+    fn change(mut self, change: impl FnOnce(&mut Parts<D>)) -> Self {
+        change(Arc::make_mut(&mut self.parts));
+        self
+    }
+
+    /// Uses another equation on some cells. A cell takes the first region that it belongs to.
+    pub fn region(self, on: impl Into<On<D>>, equation: Equation<D>) -> Self {
+        self.change(|parts| parts.regions.push((on.into(), equation)))
+    }
+
+    /// Sets a boundary condition. For each component, a face takes the first condition that
+    /// matches it; with none, it is insulated.
+    pub fn boundary(self, on: impl Into<On<D>>, condition: Condition<D>) -> Self {
+        self.change(|parts| parts.conditions.push((on.into(), condition)))
+    }
+
+    /// States the exact solution, so that true errors can be reported; once per component, in order.
+    ///
+    /// It plays no part in solving or in deciding when to stop.
+    pub fn exact(
+        self,
+        value: impl Into<Coefficient<D>>,
+        gradient: [impl Into<Coefficient<D>>; D],
+    ) -> Self {
+        let exact = Exact { value: value.into(), gradient: gradient.map(Into::into) };
+        self.change(|parts| parts.exact.push(exact))
+    }
+
+    /// Sets how many samples across the domain, per axis, search the data for narrow features.
+    ///
+    /// The default is 4096 in one dimension, 256 in two and 64 in three. A feature that leaves no
+    /// trace on that grid is missed, unless [`Function::features`] names it.
+    pub fn resolution(self, samples: usize) -> Self {
+        self.change(|parts| parts.resolution = samples)
+    }
+
+    /// The same problem with its data taken at another time.
+    pub fn at_time(&self, time: f64) -> Self {
+        Self { parts: self.parts.clone(), time }
+    }
+
+    /// The number of components of its solution.
+    pub fn components(&self) -> usize {
+        self.parts.equation.components
+    }
+
+    /// Whether it states an [exact solution](Self::exact).
+    pub fn has_exact(&self) -> bool {
+        !self.parts.exact.is_empty()
+    }
+
+    /// The equation outside all regions, then that of each region.
+    pub(crate) fn equations(&self) -> impl Iterator<Item = &Equation<D>> {
+        std::iter::once(&self.parts.equation)
+            .chain(self.parts.regions.iter().map(|region| &region.1))
+    }
+}

@@ -1,0 +1,201 @@
+//! What one cell could become, and the error that each choice would leave.
+//!
+//! The postprocessed solution stands in for the true one. On the cell or on a child, the error of
+//! any degrees is a tail sum of its Legendre energies. At a price `λ` per unknown, the choice with
+//! the least `error² + λ · unknowns` lies on the lower convex hull of all choices, so only that is kept.
+
+use std::array::from_fn;
+
+use crate::estimate::spectrum::Spectrum;
+use crate::mesh::Subdivision;
+use crate::mesh::cell::{child_count, child_sides};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size, strides};
+
+/// A way to refine a cell.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Choice<const D: usize> {
+    pub unknowns: f64,
+    pub error_squared: f64,
+    pub axes: [bool; D],
+    /// Per child.
+    degrees: [[u8; D]; 8],
+}
+
+impl<const D: usize> Choice<D> {
+    pub(crate) fn degrees(&self, sides: [usize; D]) -> [usize; D] {
+        let split = (0..D).rev().filter(|&axis| self.axes[axis]);
+        self.degrees[split.fold(0, |number, axis| 2 * number + sides[axis])].map(usize::from)
+    }
+
+    pub(crate) fn subdivision(&self) -> Subdivision<D> {
+        Subdivision::split(self.axes, |sides| Subdivision::cell(self.degrees(sides)))
+    }
+}
+
+/// The choices on a lower convex hull, by rising unknowns and falling error. Never empty.
+#[derive(Debug, Clone)]
+pub(crate) struct Hull<const D: usize>(Vec<Choice<D>>);
+
+impl<const D: usize> Hull<D> {
+    /// `choices` must not be empty.
+    pub(crate) fn new(mut choices: Vec<Choice<D>>) -> Self {
+        choices.sort_by(|a, b| {
+            a.unknowns.total_cmp(&b.unknowns).then(a.error_squared.total_cmp(&b.error_squared))
+        });
+        let kept =
+            lower_hull(choices.iter().enumerate().map(|(i, c)| (c.unknowns, c.error_squared, i)));
+        Self(kept.into_iter().map(|point| choices[point.2]).collect())
+    }
+
+    /// The choice with the least `error² + price · unknowns`.
+    pub(crate) fn at(&self, price: f64) -> &Choice<D> {
+        let pays = |pair: &&[Choice<D>]| {
+            pair[0].error_squared - pair[1].error_squared
+                > price * (pair[1].unknowns - pair[0].unknowns)
+        };
+        &self.0[self.0.windows(2).take_while(pays).count()]
+    }
+
+    pub(crate) fn scale_errors(&mut self, factor: f64) {
+        self.0.iter_mut().for_each(|choice| choice.error_squared *= factor);
+    }
+}
+
+/// Unknowns, squared error, and what the point stands for.
+type Point<T> = (f64, f64, T);
+
+/// Of points in order of their unknowns.
+fn lower_hull<T>(points: impl Iterator<Item = Point<T>>) -> Vec<Point<T>> {
+    let mut hull: Vec<Point<T>> = Vec::with_capacity(16);
+    for point in points {
+        if hull.last().is_some_and(|last| point.1 >= last.1) {
+            continue;
+        }
+        while matches!(&hull[..], [.., a, b] if (a.1 - b.1) * (point.0 - b.0) <= (b.1 - point.1) * (b.0 - a.0))
+        {
+            hull.pop();
+        }
+        hull.push(point);
+    }
+    hull
+}
+
+/// The range of degrees to try.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Degrees<const D: usize> {
+    pub lowest: [usize; D],
+    pub highest: [usize; D],
+}
+
+/// The efficient choices that split along exactly `axes` and leave at most the error `worst`, or
+/// else the best there is.
+pub(crate) fn push_choices<const D: usize>(
+    spectrum: &Spectrum<D>,
+    axes: [bool; D],
+    degrees: Degrees<D>,
+    worst: f64,
+    choices: &mut Vec<Choice<D>>,
+) {
+    let hulls: Vec<_> = (0..child_count(axes))
+        .map(|number| child_hull(spectrum, child_sides(axes, number), degrees))
+        .collect();
+    let mut at = [0; 8];
+    loop {
+        let points = || hulls.iter().zip(at).map(|(hull, at)| &hull[at]);
+        let gain = |child: usize| match hulls[child][at[child]..] {
+            [a, b, ..] => Some((child, (a.1 - b.1) / (b.0 - a.0))),
+            _ => None,
+        };
+        let next = (0..hulls.len()).filter_map(gain).max_by(|a, b| a.1.total_cmp(&b.1));
+        let error_squared = points().map(|point| point.1).sum();
+        if error_squared <= worst || next.is_none() {
+            let mut choice = Choice {
+                unknowns: points().map(|point| point.0).sum(),
+                error_squared,
+                axes,
+                degrees: [[1; D]; 8],
+            };
+            choice.degrees.iter_mut().zip(points()).for_each(|(degrees, point)| *degrees = point.2);
+            choices.push(choice);
+        }
+        let Some((child, _)) = next else { return };
+        at[child] += 1;
+    }
+}
+
+fn child_hull<const D: usize>(
+    spectrum: &Spectrum<D>,
+    sides: [Option<usize>; D],
+    degrees: Degrees<D>,
+) -> Vec<Point<[u8; D]>> {
+    let mut child: Option<Spectrum<D>> = None;
+    for (axis, side) in sides.into_iter().enumerate().filter_map(|(axis, side)| Some((axis, side?)))
+    {
+        child = Some(child.as_ref().unwrap_or(spectrum).half(axis, side));
+    }
+    let errors = tail_sums(
+        child.as_ref().unwrap_or(spectrum).energies().view(),
+        degrees.highest.map(|p| p + 1),
+    );
+    // A cell of degrees `p` owns `Π pᵢ` unknowns, with its share of the skeleton.
+    let mut best = vec![(f64::INFINITY, [0; D]); size(degrees.highest) + 1];
+    for index in
+        indices(from_fn::<_, D, _>(|axis| degrees.highest[axis] + 1 - degrees.lowest[axis]))
+    {
+        let tried: [usize; D] = from_fn(|axis| degrees.lowest[axis] + index[axis]);
+        let (error, best) = (errors.values[offset(errors.shape, tried)], &mut best[size(tried)]);
+        if error < best.0 {
+            *best = (error, tried.map(|degree| degree as u8));
+        }
+    }
+    let extra = crate::estimate::legendre::knob("CELL", 0.0);
+    let tried = best.into_iter().enumerate().filter(|(_, best)| best.0.is_finite());
+    lower_hull(tried.map(|(unknowns, (error, degrees))| {
+        (
+            unknowns as f64 + extra * (unknowns as f64).powf((D as f64 - 1.0) / D as f64),
+            error,
+            degrees,
+        )
+    }))
+}
+
+/// Entry `p`, for all `p` within `shape`, is the sum of the energies with some degree above `p`.
+///
+/// Only positive numbers are added, so a tail of 1e-30 beside a total of 1 keeps its digits.
+pub(crate) fn tail_sums<const D: usize>(energies: TensorRef<D>, shape: Shape<D>) -> Tensor<D> {
+    let mut inside = energies.block([0; D], energies.shape);
+    let mut outside = Tensor::zeros(energies.shape, 1);
+    for axis in (0..D).rev() {
+        let (inner, count) = (strides(inside.shape)[axis], inside.shape[axis]);
+        let mut kept = inside.shape;
+        kept[axis] = shape[axis];
+        let (mut new_inside, mut new_outside) = (Tensor::dirty(kept, 1), Tensor::dirty(kept, 1));
+        let mut beyond = crate::polynomials::buffer::Buffer::dirty(inner);
+        let old = inside
+            .values
+            .chunks_exact(inner * count)
+            .zip(outside.values.chunks_exact(inner * count));
+        let new = new_inside
+            .values
+            .chunks_exact_mut(inner * shape[axis])
+            .zip(new_outside.values.chunks_exact_mut(inner * shape[axis]));
+        for ((old_in, old_out), (new_in, new_out)) in old.zip(new) {
+            new_in.copy_from_slice(&old_in[..new_in.len()]);
+            new_out.copy_from_slice(&old_out[..new_out.len()]);
+            for i in inner..new_in.len() {
+                new_in[i] += new_in[i - inner];
+                new_out[i] += new_out[i - inner];
+            }
+            beyond.fill(0.0);
+            for k in (1..count).rev() {
+                (0..inner)
+                    .for_each(|i| beyond[i] += old_in[k * inner + i] + old_out[k * inner + i]);
+                if k <= shape[axis] {
+                    (0..inner).for_each(|i| new_out[(k - 1) * inner + i] += beyond[i]);
+                }
+            }
+        }
+        (inside, outside) = (new_inside, new_outside);
+    }
+    outside
+}

@@ -1,0 +1,233 @@
+//! The default h-or-p rule: one price for an unknown, the same in every cell.
+
+use std::array::from_fn;
+
+use super::choices::{Choice, Degrees, Hull, push_choices, tail_sums};
+use super::grading::{Grading, memo};
+use super::{Refiner, highest_degree};
+use crate::estimate::legendre::knob;
+use crate::estimate::spectrum::{Spectrum, marginals};
+use crate::estimate::{Estimate, Estimator, Postprocess};
+use crate::mesh::{CellId, Mesh, Plan, Subdivision};
+use crate::polynomials::tensor::{indices, offset};
+use crate::solve::Solution;
+use crate::solve::system::System;
+use crate::space::Field;
+use crate::{Error, Result, parallel};
+
+/// Lets the postprocessed solution pick h or p.
+///
+/// Each marked cell takes the split and the degrees that minimise `error² + λ · unknowns`. The price
+/// `λ` is the highest at which the predicted error meets the goal of the step: a set reduction, or
+/// what is left to the tolerance. A cell whose data are too fine for it is split in any case.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Priced;
+
+impl Priced {
+    /// The rule. With an estimator that makes no postprocessed solution, it makes its own.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl<const D: usize> Refiner<D> for Priced {
+    fn plan(
+        &mut self,
+        solution: &Solution<D>,
+        estimate: &Estimate<D>,
+        marked: &[CellId],
+        tolerance: f64,
+    ) -> Result<Plan<D>> {
+        let mesh = solution.mesh();
+        if estimate.errors_squared().len() != mesh.cell_count()
+            || marked.iter().any(|cell| cell.index() >= mesh.cell_count())
+        {
+            return Err(Error::InvalidPlan(
+                "the estimate or the marked cells belong to another mesh".into(),
+            ));
+        }
+        let is_rich = |field: &&Field<D>| {
+            mesh.cells().all(|cell| {
+                (0..D).all(|a| field.blocks().layout.shape(cell)[a] > mesh.degrees(cell)[a] + 3)
+            })
+        };
+        let corrected = match estimate.corrected().filter(is_rich) {
+            Some(corrected) => corrected.clone(),
+            None => Postprocess::new()
+                .estimate(solution, 0.0)?
+                .corrected()
+                .cloned()
+                .expect("postprocessing corrects"),
+        };
+        let system = solution.galerkin(0)?.0;
+        let reduction = step_reduction(estimate.relative(), tolerance);
+        let planner = Planner { mesh, system: &system, corrected: &corrected, estimate };
+        Ok(parallel::stage(mesh.weight(), || planner.plan(marked, reduction)))
+    }
+}
+
+/// The factor by which a step should cut the squared error: the way to a little below the
+/// tolerance, in the fewest equal steps that are not too bold to predict.
+fn step_reduction(estimate: f64, tolerance: f64) -> f64 {
+    let boldest = knob("BOLD", 0.05);
+    let way = (knob("AIM", 0.85) * tolerance / estimate).powi(2);
+    if way > 0.0 {
+        way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(0.6)
+    } else {
+        boldest
+    }
+}
+
+pub(crate) struct Planner<'a, const D: usize> {
+    pub mesh: &'a Mesh<D>,
+    pub system: &'a System<D>,
+    pub corrected: &'a Field<D>,
+    pub estimate: &'a Estimate<D>,
+}
+
+/// A marked cell.
+struct Candidate<const D: usize> {
+    cell: CellId,
+    hull: Hull<D>,
+    /// The squared error as it is, on the scale of the hull.
+    now: f64,
+    /// That scale, over the energies of `u*`.
+    weight: f64,
+    /// How the error is spread over the axes.
+    shares: [f64; D],
+}
+
+impl<const D: usize> Planner<'_, D> {
+    pub(crate) fn plan(&self, marked: &[CellId], reduction: f64) -> Plan<D> {
+        let candidates = parallel::map(marked.len(), |i| self.candidate(marked[i]));
+        let errors = self.estimate.errors_squared();
+        let marked_share = marked.iter().map(|cell| errors[cell.index()]).sum::<f64>()
+            / errors.iter().sum::<f64>();
+        let price =
+            find_price(&candidates, (reduction - (1.0 - marked_share)) / marked_share, reduction);
+        let changes =
+            parallel::map(candidates.len(), |i| self.decide(&candidates[i], price, reduction));
+        let mut plan = Plan::new();
+        for (candidate, (subdivision, levels)) in candidates.iter().zip(changes) {
+            if levels > 0 {
+                plan.remember(candidate.cell, memo(errors[candidate.cell.index()], levels));
+            }
+            if subdivision != Subdivision::cell(self.mesh.degrees(candidate.cell)) {
+                plan.subdivide(candidate.cell, subdivision);
+            }
+        }
+        plan
+    }
+
+    fn spectrum(&self, cell: CellId) -> Spectrum<D> {
+        Spectrum::new(
+            self.corrected.blocks().block(cell),
+            &self.system.factored.cells.operators[cell.index()].stiffness,
+        )
+    }
+
+    /// Up to two degrees more for the whole cell, and one more for children.
+    fn degrees(&self, cell: CellId, axes: [bool; D]) -> Degrees<D> {
+        let raise = if axes.contains(&true) { knob("PC", 1.0) } else { knob("PU", 2.0) } as usize;
+        let highest = self
+            .mesh
+            .degrees(cell)
+            .map(|degree| (degree + raise).min(highest_degree(D)).max(degree));
+        Degrees { lowest: [1; D], highest }
+    }
+
+    fn candidate(&self, cell: CellId) -> Candidate<D> {
+        let (spectrum, degrees) = (self.spectrum(cell), self.mesh.degrees(cell));
+        let energies = spectrum.energies();
+        let tails = tail_sums(energies.view(), degrees.map(|degree| degree + 1));
+        let now = tails.values[offset(tails.shape, degrees)];
+        let marginals = marginals(energies.view());
+        let seen: [f64; D] = from_fn(|axis| marginals[axis][degrees[axis] + 1..].iter().sum());
+        let (missed, can_split) = (self.estimate.missed[cell.index()], self.mesh.can_split(cell));
+        let (error, all_missed) =
+            (self.estimate.errors_squared()[cell.index()], missed.iter().sum::<f64>());
+        let is_blind = all_missed > knob("BLIND", 0.5) * error;
+        let forced: [bool; D] = from_fn(|axis| {
+            is_blind && can_split[axis] && missed[axis] * 2.0 * D as f64 >= all_missed
+        });
+        let worthwhile: [bool; D] =
+            from_fn(|axis| can_split[axis] && seen[axis] > knob("PRUNE", 0.02) * now);
+
+        let mut choices = Vec::new();
+        for axes in indices([2; D]).map(|bits| bits.map(|bit| bit == 1)) {
+            if (0..D).all(
+                |axis| if axes[axis] { worthwhile[axis] || forced[axis] } else { !forced[axis] },
+            ) {
+                let mut degrees = self.degrees(cell, axes);
+                if is_blind {
+                    degrees.lowest =
+                        degrees.highest.map(|highest| highest.min(knob("BLOW", 2.0) as usize));
+                }
+                push_choices(&spectrum, axes, degrees, now * (1.0 + 1e-9), &mut choices);
+            }
+        }
+        let mut hull = Hull::new(choices);
+        let weight =
+            if now > 0.0 { (error / now).clamp(knob("WLO", 1.0), knob("WHI", 8.0)) } else { 1.0 };
+        hull.scale_errors(weight);
+        Candidate {
+            cell,
+            hull,
+            now: weight * now,
+            weight,
+            shares: from_fn(|axis| seen[axis] + missed[axis]),
+        }
+    }
+
+    /// What the cell becomes, and by how many levels it is split.
+    fn decide(
+        &self,
+        candidate: &Candidate<D>,
+        price: f64,
+        reduction: f64,
+    ) -> (Subdivision<D>, usize) {
+        let (cell, choice): (_, &Choice<D>) = (candidate.cell, candidate.hull.at(price));
+        if !choice.axes.contains(&true) {
+            return (choice.subdivision(), 0);
+        }
+        let (error, can_split) =
+            (self.estimate.errors_squared()[cell.index()], self.mesh.can_split(cell));
+        let wanted = (knob("GOAL", 0.0) * price * choice.unknowns / error)
+            .max(knob("GRED", 0.5) * reduction);
+        let grading = Grading::detect(self.mesh, cell, error, candidate.shares, wanted);
+        let Some(grading) =
+            grading.filter(|grading| (0..D).all(|axis| can_split[axis] || !grading.axes[axis]))
+        else {
+            return (choice.subdivision(), 1);
+        };
+        let mut choices = Vec::new();
+        push_choices(
+            &self.spectrum(cell),
+            grading.axes,
+            self.degrees(cell, grading.axes),
+            f64::INFINITY,
+            &mut choices,
+        );
+        let (hull, place) = (Hull::new(choices), *self.mesh.place(cell));
+        (
+            grading.subdivision(self.mesh, place, &hull, price / candidate.weight, grading.levels),
+            grading.levels,
+        )
+    }
+}
+
+/// The highest price at which the predicted squared error falls to the share `goal`. Where that is
+/// out of reach in one step, it is the part that can be removed that falls by about `reduction`.
+fn find_price<const D: usize>(candidates: &[Candidate<D>], goal: f64, reduction: f64) -> f64 {
+    let predicted =
+        |price: f64| candidates.iter().map(|c| c.hull.at(price).error_squared).sum::<f64>();
+    let (now, least) = (candidates.iter().map(|c| c.now).sum::<f64>(), predicted(0.0));
+    let target = (goal * now).max(least + knob("KEEP", 0.5) * reduction * (now - least));
+    let (mut low, mut high) = (1e-14 * now, now);
+    for _ in 0..16 {
+        let middle = low.sqrt() * high.sqrt();
+        *(if predicted(middle) <= target { &mut low } else { &mut high }) = middle;
+    }
+    low
+}

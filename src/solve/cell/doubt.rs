@@ -1,0 +1,127 @@
+//! What a cell's fixed quadrature may have missed of the coefficients: a jump inside the cell, or a
+//! thin inclusion. No richer space on the same points can see that error, so it is bounded apart.
+
+use std::array::from_fn;
+
+use super::CellTask;
+use super::stiffness::Stiffness;
+use crate::Result;
+use crate::mesh::entity::{Face, Local};
+use crate::mesh::patch::Patch;
+use crate::polynomials::kernel::dot;
+use crate::polynomials::rule::modal;
+use crate::polynomials::tensor::TensorRef;
+use crate::problem::Coefficient;
+use crate::problem::equation::Term;
+use crate::space::sampling::Sampler;
+
+/// Squared errors by axis, per unit of the solution's energy and of its `∫ u²` on the cell.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Doubt<const D: usize> {
+    per_energy: [f64; D],
+    per_square: [f64; D],
+}
+
+impl<const D: usize> Doubt<D> {
+    /// `None` where there is nothing to doubt.
+    pub(super) fn new(task: &CellTask<D>, stiffness: &[Stiffness<D>]) -> Result<Option<Box<Self>>> {
+        let mut doubt = Self { per_energy: [0.0; D], per_square: [0.0; D] };
+        let terms = &task.setup.equation(task.patch.root).terms;
+        for (i, term) in
+            terms.iter().enumerate().filter(|(_, term)| term.coefficient.constant().is_none())
+        {
+            if !terms[..i]
+                .iter()
+                .any(|t| t.coefficient.same_as(&term.coefficient) && t.order() == term.order())
+            {
+                doubt.add_term(task, term, &stiffness[term.test.component])?;
+            }
+        }
+        for (&face, component) in
+            task.boundary.iter().flat_map(|f| (0..stiffness.len()).map(move |c| (f, c)))
+        {
+            if let Some(robin) = task
+                .setup
+                .robin(task.patch.root, face, component)
+                .filter(|r| r.constant().is_none())
+            {
+                let stiffness = &stiffness[component];
+                let area = 2.0 * stiffness.volume / stiffness.sizes[face.axis()];
+                let missed =
+                    missed_mean_square(task, robin, "Robin coefficient", Some(face), |value| {
+                        value
+                    })?;
+                for axis in 0..D {
+                    doubt.per_square[axis] +=
+                        missed[axis] * area * area / stiffness.of_degree(face.local(), axis, 1);
+                }
+            }
+        }
+        Ok((doubt.per_energy != [0.0; D] || doubt.per_square != [0.0; D]).then(|| Box::new(doubt)))
+    }
+
+    fn add_term(
+        &mut self,
+        task: &CellTask<D>,
+        term: &Term<D>,
+        stiffness: &Stiffness<D>,
+    ) -> Result<()> {
+        let missed = missed_mean_square(task, &term.coefficient, term.name(), None, |value| value)?;
+        let diffusion = stiffness.conductivity() * stiffness.volume;
+        let mut errors: [f64; D] = from_fn(|axis| {
+            let test = if term.test.derivative.is_some() {
+                diffusion
+            } else {
+                stiffness.of_degree(Local([2; D]), axis, 1)
+            };
+            let trial = if term.trial.derivative.is_some() { diffusion } else { 1.0 };
+            missed[axis]
+                * (term.factor * stiffness.volume / test)
+                * (term.factor * stiffness.volume / trial)
+        });
+        // Where a diffusion `k` jumps, the error is the energy times `⟨k⟩⟨1/k⟩ − 1`: up to the contrast.
+        if term.order() == 2 && term.test == term.trial && errors.iter().any(|&error| error > 1e-14)
+        {
+            if let Ok(reciprocal) =
+                missed_mean_square(task, &term.coefficient, term.name(), None, f64::recip)
+            {
+                errors = from_fn(|axis| errors[axis].max((missed[axis] * reciprocal[axis]).sqrt()));
+            }
+        }
+        let sums = if term.trial.derivative.is_some() {
+            &mut self.per_energy
+        } else {
+            &mut self.per_square
+        };
+        (0..D).for_each(|axis| sums[axis] += errors[axis]);
+        Ok(())
+    }
+
+    /// The squared error by axis, for a solution `u` that has this energy on the cell.
+    pub(crate) fn error_squared(&self, u: TensorRef<D>, energy: f64) -> [f64; D] {
+        let series = u.mapped(u.shape.map(|count| modal(0, count)));
+        let square = dot(&series.values, &series.values);
+        from_fn(|axis| self.per_energy[axis] * energy + self.per_square[axis] * square)
+    }
+}
+
+/// By axis, the mean square of what the cell's grid misses of a function of a coefficient.
+fn missed_mean_square<const D: usize>(
+    task: &CellTask<D>,
+    coefficient: &Coefficient<D>,
+    name: &str,
+    face: Option<Face>,
+    transform: fn(f64) -> f64,
+) -> Result<[f64; D]> {
+    let integrand = |patch: &Patch<D>, at: [&[f64]; D]| {
+        let mut values = task.setup.at(patch, at, face).values(coefficient);
+        values.values.iter_mut().for_each(|value| *value = transform(*value));
+        values
+    };
+    let entity = face.map_or(Local([2; D]), Face::local);
+    let samples =
+        Sampler::new(&task.setup.coarse, name, &integrand, entity, |axis| task.gauss(axis))
+            .with_witnesses(task.setup.witnesses(task.patch.root), &task.patch)
+            .sample(&task.patch)?;
+    Ok(samples.unresolved_square().map(|square| square / f64::from(1 << entity.dimension())))
+}

@@ -1,0 +1,145 @@
+//! The matrix of a cell: from one-dimensional matrices where the weights are constant, and by sum
+//! factorisation in `O(p^(2D+1))` operations where they are not.
+
+use super::operator::{CellOperator, Entry, Integral};
+use crate::polynomials::buffer::Buffer;
+use crate::polynomials::kernel::{add_scaled, dot};
+use crate::polynomials::rule::{Grid, grid_shape, modal};
+use crate::polynomials::table::BySize;
+use crate::polynomials::tensor::{Shape, Tensor, offset, size, strides};
+
+/// The shape functions that a matrix is for. Row `mode · components + c` is component `c` of a mode.
+struct Basis<'a, const D: usize> {
+    shape: Shape<D>,
+    modes: &'a [[usize; D]],
+    components: usize,
+}
+
+impl<const D: usize> Basis<'_, D> {
+    fn len(&self) -> usize {
+        self.modes.len() * self.components
+    }
+}
+
+impl<const D: usize> CellOperator<D> {
+    /// The matrix for some `modes` of a tensor, by columns; a row is a test function.
+    pub(super) fn matrix(&self, shape: Shape<D>, modes: &[[usize; D]]) -> Buffer {
+        let basis = Basis { shape, modes, components: self.stiffness.len() };
+        let mut matrix = Buffer::zeros(basis.len() * basis.len());
+        for integral in &self.integrals {
+            match integral.grid {
+                None => add_constant(integral, &basis, &mut matrix),
+                Some(grid) => add_varying(integral, grid, &basis, &mut matrix),
+            }
+        }
+        matrix
+    }
+}
+
+/// Each entry of the form is a Kronecker product of banded matrices.
+fn add_constant<const D: usize>(integral: &Integral<D>, basis: &Basis<D>, matrix: &mut [f64]) {
+    let mut positions = vec![None; size(basis.shape)];
+    for (position, &mode) in basis.modes.iter().enumerate() {
+        positions[offset(basis.shape, mode)] = Some(position * basis.components);
+    }
+    for entry in &integral.entries {
+        let band = |axis: usize| {
+            band([entry.test.order(axis), entry.trial.order(axis)], basis.shape[axis])
+        };
+        let mut outer = vec![(0, 0, integral.row(entry)[0])];
+        for (axis, stride) in strides(basis.shape).into_iter().enumerate().skip(1) {
+            let times = |&(i, j, a): &Nonzero| {
+                band(axis).iter().map(move |&(k, l, b)| (i + k * stride, j + l * stride, a * b))
+            };
+            outer = outer.iter().flat_map(times).collect();
+        }
+        let (test, trial) = (usize::from(entry.test.component), usize::from(entry.trial.component));
+        let first = band(0);
+        for (i, j, a) in outer {
+            for &(k, l, b) in first {
+                if let (Some(row), Some(column)) = (positions[i + k], positions[j + l]) {
+                    matrix[(column + trial) * basis.len() + row + test] += a * b;
+                }
+            }
+        }
+    }
+}
+
+/// Row, column and value.
+type Nonzero = (usize, usize, f64);
+
+/// The nonzero integrals of products of two shape functions, differentiated as `orders` says.
+fn band(orders: [usize; 2], count: usize) -> &'static [Nonzero] {
+    static BANDS: [BySize<Vec<Nonzero>>; 4] = [const { BySize::new() }; 4];
+    BANDS[2 * orders[0] + orders[1]].get(count, |count| {
+        let [test, trial] = orders.map(|order| modal(order, count));
+        let near = |j: usize| (j.saturating_sub(3)..count.min(j + 4)).map(move |i| (i, j));
+        let integrals =
+            (0..count).flat_map(near).map(|(i, j)| (i, j, dot(test.column(i), trial.column(j))));
+        integrals.filter(|nonzero| nonzero.2 != 0.0).collect()
+    })
+}
+
+fn add_varying<const D: usize>(
+    integral: &Integral<D>,
+    grid: Grid<D>,
+    basis: &Basis<D>,
+    matrix: &mut [f64],
+) {
+    let pair_shape = basis.shape.map(|count| count * count);
+    let rows: Vec<usize> = basis.modes.iter().map(|&mode| offset(pair_shape, mode)).collect();
+    let mut entries: Vec<Entry> = integral.entries.clone();
+    let components =
+        |entry: &Entry| (usize::from(entry.test.component), usize::from(entry.trial.component));
+    entries.sort_by_key(|entry| {
+        (components(entry), (0..D).rev().fold(0, |key, axis| 4 * key + orders_key(entry, axis)))
+    });
+    for entries in entries.chunk_by(|a, b| components(a) == components(b)) {
+        let (test, trial) = components(&entries[0]);
+        let pairs = contract_pairs(integral, grid, basis.shape, entries, D);
+        for (position, mode) in basis.modes.iter().enumerate() {
+            let pairs = &pairs.values
+                [offset(pair_shape, std::array::from_fn(|a| mode[a] * basis.shape[a]))..];
+            let column = &mut matrix[(position * basis.components + trial) * basis.len()..]
+                [test..basis.len()];
+            column
+                .chunks_mut(basis.components)
+                .zip(&rows)
+                .for_each(|(out, &row)| out[0] += pairs[row]);
+        }
+    }
+}
+
+fn orders_key(entry: &Entry, axis: usize) -> usize {
+    2 * entry.test.order(axis) + entry.trial.order(axis)
+}
+
+/// The sum of the entries' weights, with the points of the first `axes` axes summed against pairs
+/// of shape functions. Entries that agree along the later axes, which cost most, share that work.
+fn contract_pairs<const D: usize>(
+    integral: &Integral<D>,
+    grid: Grid<D>,
+    counts: Shape<D>,
+    entries: &[Entry],
+    axes: usize,
+) -> Tensor<D> {
+    let points = grid_shape(grid);
+    let mut sum = Tensor::zeros(
+        std::array::from_fn(|a| if a < axes { counts[a] * counts[a] } else { points[a] }),
+        1,
+    );
+    let Some(axis) = axes.checked_sub(1) else {
+        entries.iter().for_each(|entry| add_scaled(&mut sum.values, 1.0, integral.row(entry)));
+        return sum;
+    };
+    for alike in entries.chunk_by(|a, b| orders_key(a, axis) == orders_key(b, axis)) {
+        let products = grid[axis]
+            .products([alike[0].test.order(axis), alike[0].trial.order(axis)], counts[axis]);
+        contract_pairs(integral, grid, counts, alike, axis).view().add_along(
+            axis,
+            products,
+            &mut sum.values,
+        );
+    }
+    sum
+}

@@ -1,0 +1,202 @@
+//! The weak form on one cell, applied without a matrix in `O(p^(D+1))` operations.
+
+use std::array::from_fn;
+
+use super::CellTask;
+use super::doubt::Doubt;
+use super::pullback;
+use super::stiffness::Stiffness;
+use crate::Result;
+use crate::polynomials::kernel::{add_scaled, dot, vectorised};
+use crate::polynomials::rule::{Grid, modal};
+use crate::polynomials::table::View;
+use crate::polynomials::tensor::{Tensor, TensorRef};
+
+/// A component's value (`slot` 0) or its derivative along reference axis `slot − 1`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Channel {
+    pub component: u8,
+    pub slot: u8,
+}
+
+impl Channel {
+    /// The order of its derivative along an axis.
+    pub(super) fn order(self, axis: usize) -> usize {
+        usize::from(usize::from(self.slot) == axis + 1)
+    }
+}
+
+/// One product of a test and a trial channel, with the row of `values` that weighs it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Entry {
+    pub test: Channel,
+    pub trial: Channel,
+    pub row: u16,
+}
+
+/// An integral over the cell or over one of its faces, in reference coordinates.
+#[derive(Debug)]
+pub(super) struct Integral<const D: usize> {
+    /// `None` where all weights are constant: orthogonality then takes the place of quadrature.
+    pub grid: Option<Grid<'static, D>>,
+    pub entries: Vec<Entry>,
+    /// Rows of one number, or of one per point with the quadrature weight included.
+    pub values: Vec<f64>,
+    pub row_length: usize,
+}
+
+/// A function's values and reference derivatives, by slot, each with a channel per component.
+type Jet<const D: usize> = [Option<Tensor<D>>; 4];
+
+impl<const D: usize> Integral<D> {
+    pub(super) fn row(&self, entry: &Entry) -> &[f64] {
+        &self.values[usize::from(entry.row) * self.row_length..][..self.row_length]
+    }
+
+    fn table(&self, axis: usize, order: usize, count: usize) -> View<'static> {
+        self.grid.map_or_else(|| modal(order, count), |grid| grid[axis].shapes(order, count))
+    }
+
+    /// The slots that `needed` names. They share the contractions that they have in common.
+    fn jet(&self, u: TensorRef<D>, needed: [bool; 4]) -> Jet<D> {
+        let mut jet: Jet<D> = Default::default();
+        for axis in (0..D).rev() {
+            let table = |order| self.table(axis, order, u.shape[axis]);
+            for slope in jet[axis + 2..].iter_mut().flatten() {
+                *slope = slope.view().along(axis, table(0));
+            }
+            if needed[..axis + 2].contains(&true) {
+                let so_far = jet[0].take();
+                let so_far = so_far.as_ref().map_or(u, Tensor::view);
+                jet[axis + 1] = needed[axis + 1].then(|| so_far.along(axis, table(1)));
+                jet[0] = needed[..=axis].contains(&true).then(|| so_far.along(axis, table(0)));
+            }
+        }
+        jet
+    }
+
+    fn needed(&self, channel: impl Fn(&Entry) -> Channel) -> [bool; 4] {
+        from_fn(|slot| self.entries.iter().any(|entry| usize::from(channel(entry).slot) == slot))
+    }
+
+    fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        let trial = self.jet(u, self.needed(|entry| entry.trial));
+        let mut test: Jet<D> = Default::default();
+        vectorised(
+            #[inline(always)]
+            || {
+                for entry in &self.entries {
+                    let from = channel(&trial, entry.trial);
+                    let to = test[usize::from(entry.test.slot)]
+                        .get_or_insert_with(|| Tensor::zeros(from.shape, u.channel_count()))
+                        .channel_mut(entry.test.component.into());
+                    match self.row(entry) {
+                        &[weight] => add_scaled(to, factor * weight, from.values),
+                        weights => {
+                            for ((to, weight), from) in to.iter_mut().zip(weights).zip(from.values)
+                            {
+                                *to += factor * weight * from;
+                            }
+                        }
+                    }
+                }
+            },
+        );
+        // The transpose of `jet`.
+        for axis in 0..D {
+            let table = |order| self.table(axis, order, u.shape[axis]).transposed();
+            let mut sum: Option<Tensor<D>> = None;
+            for (order, part) in [test[0].take(), test[axis + 1].take()].into_iter().enumerate() {
+                match (part, &mut sum) {
+                    (None, _) => {}
+                    (Some(part), _) if axis + 1 == D => {
+                        part.view().add_along(axis, table(order), out)
+                    }
+                    (Some(part), Some(sum)) => {
+                        part.view().add_along(axis, table(order), &mut sum.values)
+                    }
+                    (Some(part), None) => sum = Some(part.view().along(axis, table(order))),
+                }
+            }
+            test[0] = sum;
+            for slope in test[axis + 2..].iter_mut().flatten() {
+                *slope = slope.view().along(axis, table(0));
+            }
+        }
+    }
+
+    fn energy(&self, u: TensorRef<D>) -> f64 {
+        let jet = self.jet(u, self.needed(|entry| entry.trial));
+        let term = |entry: &Entry| {
+            let least = match (entry.test.slot, entry.trial.slot) {
+                (1.., 1..) => f64::NEG_INFINITY,
+                _ if entry.test == entry.trial => 0.0,
+                _ => return 0.0,
+            };
+            let (test, trial) = (channel(&jet, entry.test), channel(&jet, entry.trial));
+            match self.row(entry) {
+                &[weight] => weight.max(least) * dot(test.values, trial.values),
+                weights => {
+                    let mut flux = Tensor::<D>::dirty(trial.shape, 1);
+                    for ((flux, weight), trial) in
+                        flux.values.iter_mut().zip(weights).zip(trial.values)
+                    {
+                        *flux = weight.max(least) * trial;
+                    }
+                    dot(test.values, &flux.values)
+                }
+            }
+        };
+        self.entries.iter().map(term).sum()
+    }
+}
+
+fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
+    let slot = jet[usize::from(channel.slot)].as_ref().expect("every slot in use was computed");
+    slot.view().channel(channel.component.into())
+}
+
+#[derive(Debug)]
+pub(crate) struct CellOperator<const D: usize> {
+    /// That over the cell, then those of Robin conditions.
+    pub(super) integrals: Vec<Integral<D>>,
+    /// Per component.
+    pub stiffness: Vec<Stiffness<D>>,
+    pub doubt: Option<Box<Doubt<D>>>,
+}
+
+impl<const D: usize> CellOperator<D> {
+    pub(crate) fn new(task: &CellTask<D>) -> Result<Self> {
+        let (volume, mut stiffness) = pullback::volume_integral(task)?;
+        let mut integrals = vec![volume];
+        for &face in &task.boundary {
+            integrals.extend(pullback::robin_integral(task, face, &mut stiffness)?);
+        }
+        let doubt = Doubt::new(task, &stiffness)?;
+        Ok(Self { integrals, stiffness, doubt })
+    }
+
+    /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        if u.values.iter().any(|&value| value != 0.0) {
+            self.integrals.iter().for_each(|integral| integral.add_product(u, factor, out));
+        }
+    }
+
+    /// The square of the energy norm on this cell.
+    pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
+        self.integrals.iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
+    }
+
+    /// Equal for cells with the same constant operator; `None` if it varies in the cell.
+    pub(crate) fn fingerprint(&self) -> Option<Vec<u64>> {
+        let [integral @ Integral { grid: None, .. }] = &self.integrals[..] else { return None };
+        let word = |entry: &Entry| {
+            let [test, trial] = [entry.test, entry.trial];
+            let channels =
+                u32::from_le_bytes([test.component, test.slot, trial.component, trial.slot]);
+            [channels.into(), integral.row(entry)[0].to_bits().swap_bytes()]
+        };
+        Some(integral.entries.iter().flat_map(word).collect())
+    }
+}

@@ -1,0 +1,184 @@
+//! The operators, loads and condensed matrices of all cells, reused where a step left a cell alone.
+//!
+//! Whatever is reused is bit for bit what would have been computed, so that a resumed run, which
+//! starts with nothing to reuse, goes on exactly as an unbroken one.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::cell::CellTask;
+use super::cell::condense::Condensed;
+use super::cell::load::CellLoad;
+use super::cell::operator::CellOperator;
+use crate::mesh::CellId;
+use crate::mesh::cell::Place;
+use crate::polynomials::tensor::{Shape, indices, size};
+use crate::problem::setup::Setup;
+use crate::space::Space;
+use crate::space::cubature::Goal;
+use crate::{Error, Result, parallel};
+
+/// The left side, cell by cell.
+pub(crate) struct Operators<const D: usize> {
+    pub space: Arc<Space<D>>,
+    /// By how many degrees the operators can exceed the space.
+    pub headroom: usize,
+    pub operators: Vec<Arc<CellOperator<D>>>,
+    pub condensed: Arc<[Arc<Condensed>]>,
+    /// Per cell, the cell of the previous mesh with the same place and tensor shape.
+    previous: Vec<Option<CellId>>,
+}
+
+/// The right side, cell by cell.
+pub(crate) struct Loads<const D: usize> {
+    pub loads: Vec<Arc<CellLoad<D>>>,
+    goal: Goal,
+    degrees: Vec<[usize; D]>,
+}
+
+impl<const D: usize> Operators<D> {
+    /// `old` must come from the same operator and headroom.
+    pub(crate) fn new(
+        setup: &Setup<D>,
+        space: Arc<Space<D>>,
+        headroom: usize,
+        old: Option<&Self>,
+        memory: usize,
+    ) -> Result<Self> {
+        let count = space.mesh().cell_count();
+        let previous =
+            old.map_or_else(|| vec![None; count], |old| unchanged_cells(&old.space, &space));
+        let reusable = |cell: usize| old.zip(previous[cell]);
+        let operators = parallel::try_map(count, |cell| match reusable(cell) {
+            Some((old, was)) => Ok(old.operators[was.index()].clone()),
+            None => {
+                CellOperator::new(&task(setup, &space, CellId::new(cell), headroom)).map(Arc::new)
+            }
+        })?;
+
+        let leaders = like_cells(&space, &operators);
+        let rows =
+            |cell| (size(space.interior(cell)) + space.modes(cell).len()) * setup.components();
+        let bytes = space
+            .mesh()
+            .cells()
+            .filter(|cell| leaders[cell.index()] == *cell)
+            .map(|cell| 8 * rows(cell).pow(2))
+            .sum();
+        if bytes > memory {
+            return Err(Error::OutOfMemory { bytes });
+        }
+        let condensed = parallel::map(count, |index| {
+            let cell = CellId::new(index);
+            (leaders[index] == cell).then(|| match reusable(index) {
+                Some((old, was))
+                    if mode_indices(&old.space, was).eq(mode_indices(&space, cell)) =>
+                {
+                    old.condensed[was.index()].clone()
+                }
+                _ => {
+                    let modes: Vec<_> = mode_indices(&space, cell).collect();
+                    let (shape, interior) = (space.layout.shape(cell), size(space.interior(cell)));
+                    Arc::new(Condensed::new(
+                        &operators[index],
+                        shape,
+                        &modes,
+                        interior,
+                        setup.symmetric,
+                    ))
+                }
+            })
+        });
+        let condensed =
+            leaders.iter().filter_map(|leader| condensed[leader.index()].clone()).collect();
+        Ok(Self { space, headroom, operators, condensed, previous })
+    }
+
+    /// `old` must come from the same data and from the operators that these were built after.
+    pub(crate) fn loads(
+        &self,
+        setup: &Setup<D>,
+        goal: Goal,
+        old: Option<&Loads<D>>,
+    ) -> Result<Loads<D>> {
+        let mesh = self.space.mesh();
+        let old = old.filter(|old| Goal { floor: goal.floor, ..old.goal } == goal);
+        let loads = parallel::try_map(mesh.cell_count(), |index| {
+            let cell = CellId::new(index);
+            let same = old
+                .zip(self.previous[index])
+                .filter(|(old, was)| old.degrees[was.index()] == mesh.degrees(cell));
+            match same
+                .map(|(old, was)| &old.loads[was.index()])
+                .filter(|load| load.floors.contains(&goal.floor))
+            {
+                Some(load) => Ok(load.clone()),
+                None => {
+                    let task = task(setup, &self.space, cell, self.headroom);
+                    CellLoad::new(&task, &self.operators[index].stiffness, goal).map(Arc::new)
+                }
+            }
+        })?;
+        Ok(Loads { loads, goal, degrees: mesh.cells().map(|cell| mesh.degrees(cell)).collect() })
+    }
+}
+
+fn task<'a, const D: usize>(
+    setup: &'a Setup<D>,
+    space: &Space<D>,
+    cell: CellId,
+    headroom: usize,
+) -> CellTask<'a, D> {
+    let (mesh, shape) = (space.mesh(), space.layout.shape(cell));
+    CellTask {
+        setup,
+        patch: mesh.place(cell).patch(),
+        boundary: mesh.boundary_faces(cell).collect(),
+        degrees: mesh.degrees(cell),
+        capacity: shape.map(|count| count + headroom),
+        points: shape.map(|count| (count + headroom.max(3)).next_multiple_of(2)),
+    }
+}
+
+/// The modes of a cell in the order of its condensed matrix: the interior, then the skeleton.
+pub(crate) fn mode_indices<const D: usize>(
+    space: &Space<D>,
+    cell: CellId,
+) -> impl Iterator<Item = [usize; D]> {
+    let interior = indices(space.interior(cell)).map(|index| index.map(|k| k + 2));
+    interior.chain(space.modes(cell).iter().map(|mode| mode.index()))
+}
+
+fn unchanged_cells<const D: usize>(old: &Space<D>, new: &Space<D>) -> Vec<Option<CellId>> {
+    let key = |space: &Space<D>, cell| -> (Place<D>, Shape<D>) {
+        (*space.mesh().place(cell), space.layout.shape(cell))
+    };
+    let known: FxHashMap<_, _> = old.mesh().cells().map(|cell| (key(old, cell), cell)).collect();
+    new.mesh().cells().map(|cell| known.get(&key(new, cell)).copied()).collect()
+}
+
+/// Per cell, the first cell with the same matrix.
+fn like_cells<const D: usize>(space: &Space<D>, operators: &[Arc<CellOperator<D>>]) -> Vec<CellId> {
+    let keys = parallel::map(operators.len(), |index| {
+        let cell = CellId::new(index);
+        let mut key = operators[index].fingerprint()?;
+        let pack = |degrees: [u8; D]| {
+            degrees.iter().fold(0, |word, &degree| word << 8 | u64::from(degree))
+        };
+        key.push(pack(space.mesh().degrees(cell).map(|degree| degree as u8)));
+        for &(id, frame) in space.topology().all_of_cell(cell) {
+            key.push(pack(std::array::from_fn(|axis| {
+                space.topology().entity(id).degrees[frame.common_axis(axis)]
+            })));
+        }
+        Some(key)
+    });
+    let mut first = FxHashMap::default();
+    space
+        .mesh()
+        .cells()
+        .zip(&keys)
+        .map(|(cell, key)| key.as_ref().map_or(cell, |key| *first.entry(key).or_insert(cell)))
+        .collect()
+}

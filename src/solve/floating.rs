@@ -1,0 +1,150 @@
+//! Parts of the mesh on which nothing fixes a constant, as with pure Neumann conditions.
+//!
+//! One vertex of each part is held at zero. A uniform source then takes up whatever the loads fail
+//! to balance, so that the held vertex bears no load, and the solution is shifted to zero mean.
+
+use std::array::from_fn;
+
+use super::system::System;
+use crate::mesh::CellId;
+use crate::mesh::entity::Local;
+use crate::polynomials::rule::Rule;
+use crate::polynomials::tensor::{Tensor, indices, offset, size};
+use crate::problem::setup::{FloatingPart, Setup};
+use crate::space::Space;
+use crate::space::blocks::Blocks;
+use crate::{Error, Result};
+
+/// By how much the loads on a floating part miss their balance.
+#[derive(Debug, Clone)]
+pub(crate) struct Imbalance {
+    /// Against the sum of the loads' magnitudes.
+    pub relative: f64,
+    net: f64,
+    point: Vec<f64>,
+}
+
+impl Imbalance {
+    pub(crate) fn error(&self) -> Error {
+        Error::Unbalanced { point: self.point.clone(), imbalance: self.net }
+    }
+}
+
+/// The entry of the skeleton vector that is held at zero on a part.
+pub(super) fn held_entry<const D: usize>(
+    setup: &Setup<D>,
+    space: &Space<D>,
+    part: &FloatingPart,
+) -> usize {
+    // Cells are listed depth first, so the first of a coarse cell has its corner 0.
+    let cells = &space.mesh().forest().cells;
+    let cell = CellId::new(cells.partition_point(|cell| cell.place.root < part.roots[0]));
+    let vertex = space.topology().of_cell(cell, Local([0; D])).0;
+    space.numbering.slots(vertex).start * setup.components() + part.component
+}
+
+/// Turns the solution with held vertices into the one of zero mean, and reports the worst imbalance.
+///
+/// With a symmetric operator an imbalance beyond the error of the quadrature is refused at once.
+/// With convection the discrete balance holds only as the mesh gets fine, so the caller judges.
+pub(super) fn settle<const D: usize>(
+    system: &mut System<D>,
+    mut u: Blocks<D>,
+) -> Result<(Blocks<D>, Option<Imbalance>)> {
+    let (setup, factored) = (system.setup.clone(), system.factored.clone());
+    let space = factored.space();
+    let mut worst: Option<Imbalance> = None;
+    if setup.floating.is_empty() {
+        return Ok((u, worst));
+    }
+    let mut cells = vec![Vec::new(); setup.floating.len()];
+    let mut unit_source =
+        Blocks::zeros(&space.layout.widened(factored.cells.headroom), u.components);
+    let mut blocks = unit_source.blocks_mut();
+    for (part, cells) in setup.floating.iter().zip(&mut cells) {
+        part.roots.iter().for_each(|&root| {
+            space
+                .mesh()
+                .forest()
+                .overlapping(&crate::mesh::cell::Place::whole(root), &mut |cell| cells.push(cell));
+        });
+        for &cell in cells.iter() {
+            let moments = volume_moments(space, cell, factored.cells.headroom);
+            blocks[cell.index()][part.component * moments.values.len()..][..moments.values.len()]
+                .copy_from_slice(&moments.values);
+        }
+    }
+    let mut source = unit_source.in_layout(&space.layout);
+    let plain_source = source.clone();
+    let response = factored.solve(&source)?;
+    factored.add_product(&response, -1.0, &mut source);
+    let (reactions, unit_reactions) =
+        (space.assemble(&system.residual(&u)), space.assemble(&source));
+    let loads = system.residual(&u.zeros_like());
+
+    let mut extra = system.extra_load.take().unwrap_or_else(|| unit_source.zeros_like());
+    let (mut extra_blocks, mut u_blocks) = (extra.blocks_mut(), u.blocks_mut());
+    for (part, cells) in setup.floating.iter().zip(&cells) {
+        let held = held_entry(&setup, space, part);
+        let strength = reactions[held] / unit_reactions[held];
+        let total = |blocks: &Blocks<D>, f: fn(f64) -> f64| -> f64 {
+            let on_cell = |&cell: &CellId| {
+                let block = blocks.block(cell).channel(part.component);
+                indices([2; D])
+                    .map(|corner| f(block.values[offset(block.shape, corner)]))
+                    .sum::<f64>()
+            };
+            cells.iter().map(on_cell).sum()
+        };
+        let (volume, magnitude) = (total(&plain_source, |x| x), total(&loads, f64::abs));
+        let quadrature: f64 =
+            cells.iter().map(|cell| system.loads.loads[cell.index()].total_error).sum();
+        let point = setup.coarse.centre(part.roots[0], Local([2; D])).to_vec();
+        let net = strength * volume;
+        let excess = (net.abs() - 10.0 * quadrature).max(0.0);
+        let imbalance =
+            Imbalance { relative: excess / magnitude.max(f64::MIN_POSITIVE), net, point };
+        if setup.symmetric && imbalance.relative > 1e-6 {
+            return Err(imbalance.error());
+        }
+        worst = worst.filter(|worst| worst.relative > imbalance.relative).or(Some(imbalance));
+
+        let mut integral = 0.0;
+        for &cell in cells {
+            let subtract = |to: &mut [f64], from: &Blocks<D>| {
+                let from = from.block(cell).channel(part.component).values;
+                crate::polynomials::kernel::add_scaled(
+                    &mut to[part.component * from.len()..][..from.len()],
+                    -strength,
+                    from,
+                );
+            };
+            subtract(extra_blocks[cell.index()], &unit_source);
+            subtract(u_blocks[cell.index()], &response);
+            let weights = plain_source.block(cell).channel(part.component).values;
+            integral += crate::polynomials::kernel::dot(
+                weights,
+                &u_blocks[cell.index()][part.component * weights.len()..][..weights.len()],
+            );
+        }
+        for &cell in cells {
+            let shape = space.layout.shape(cell);
+            indices([2; D]).for_each(|corner| {
+                u_blocks[cell.index()][part.component * size(shape) + offset(shape, corner)] -=
+                    integral / volume
+            });
+        }
+    }
+    system.extra_load = Some(extra);
+    Ok((u, worst))
+}
+
+/// `∫ φ` for the shape functions of a cell.
+fn volume_moments<const D: usize>(space: &Space<D>, cell: CellId, headroom: usize) -> Tensor<D> {
+    let (mesh, shape) = (space.mesh(), space.layout.shape(cell).map(|count| count + headroom));
+    let grid = shape.map(|count| Rule::gauss(count + mesh.geometry_points(mesh.place(cell))));
+    let values = mesh.coarse().map(&mesh.place(cell).patch(), grid).measures(None);
+    Tensor { shape: grid.map(Rule::len), values }
+        .view()
+        .mapped(from_fn(|axis| grid[axis].moments(shape[axis])))
+}

@@ -1,0 +1,160 @@
+//! The Galerkin method.
+
+use std::sync::Arc;
+
+use super::cells::{Loads, Operators};
+use super::dirichlet::Dirichlet;
+use super::floating::{held_entry, settle};
+use super::skeleton::unknowns::Unknowns;
+use super::skeleton::{CellMatrices, Skeleton};
+use super::system::{Factored, System};
+use super::{Request, Solution, Solver};
+use crate::mesh::Mesh;
+use crate::polynomials::tensor::size;
+use crate::problem::Problem;
+use crate::problem::setup::Setup;
+use crate::space::cubature::Goal;
+use crate::space::{Field, Space};
+use crate::{Error, Result};
+
+/// The Galerkin method with static condensation: the default [`Solver`].
+///
+/// It remembers its last solve, and reuses the work on every cell that the next mesh has too.
+#[derive(Default)]
+pub struct Galerkin<const D: usize> {
+    setup: Option<Arc<Setup<D>>>,
+    operators: Option<Arc<Operators<D>>>,
+    loads: Option<Arc<Loads<D>>>,
+}
+
+impl<const D: usize> Galerkin<D> {
+    /// A solver with nothing remembered.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn setup(&mut self, problem: &Problem<D>, mesh: &Mesh<D>) -> Result<Arc<Setup<D>>> {
+        if let Some(setup) = self.setup.as_ref().filter(|setup| setup.fits(problem, mesh)) {
+            return Ok(setup.clone());
+        }
+        (self.operators, self.loads) = (None, None);
+        Ok(self.setup.insert(Arc::new(Setup::new(problem, mesh)?)).clone())
+    }
+
+    pub(crate) fn system(
+        &mut self,
+        problem: &Problem<D>,
+        mesh: &Mesh<D>,
+        request: &Request,
+    ) -> Result<System<D>> {
+        request.check()?;
+        let setup = self.setup(problem, mesh)?;
+        let old = self.operators.take().filter(|old| old.headroom == request.headroom);
+        let old_loads = self.loads.take();
+        let space = Arc::new(Space::new(mesh));
+        let dofs = count_dofs(&setup, &space);
+        if dofs > request.dofs {
+            return Err(Error::TooManyUnknowns { dofs });
+        }
+        let cells = Arc::new(Operators::new(
+            &setup,
+            space,
+            request.headroom,
+            old.as_deref(),
+            request.memory,
+        )?);
+        drop(old);
+
+        let mut goal = quadrature_goal(request, mesh);
+        let dirichlet =
+            Dirichlet::new(&setup, &cells.space, &cells.operators, request.headroom, goal)?;
+        // A source that is zero but for rounding must not be resolved.
+        goal.floor = goal.floor.max(
+            1e-27 * dirichlet.rough_energy(&cells.space, &cells.operators)
+                / mesh.cell_count() as f64,
+        );
+        let loads = Arc::new(cells.loads(&setup, goal, old_loads.as_deref())?);
+        (self.operators, self.loads) = (Some(cells.clone()), Some(loads.clone()));
+
+        let factored = Arc::new(factor(&setup, cells, request.memory)?);
+        Ok(System { setup, factored, loads, dirichlet, extra_load: None })
+    }
+}
+
+impl<const D: usize> Solver<D> for Galerkin<D> {
+    fn solve(
+        &mut self,
+        problem: &Problem<D>,
+        mesh: &Mesh<D>,
+        request: &Request,
+    ) -> Result<Solution<D>> {
+        crate::parallel::stage(mesh.weight(), || solve_system(self.system(problem, mesh, request)?))
+    }
+}
+
+pub(crate) fn solve_system<const D: usize>(mut system: System<D>) -> Result<Solution<D>> {
+    let held = system.solve_from(system.lifting())?;
+    let (u, imbalance) = settle(&mut system, held)?;
+    let (space, setup) = (system.space(), &system.setup);
+    Ok(Solution {
+        dofs: count_dofs(setup, space),
+        energies: system.factored.energies(&u).into(),
+        field: Field::new(space.mesh().clone(), u),
+        setup: setup.clone(),
+        imbalance,
+        system: Some(Arc::new(system)),
+    })
+}
+
+/// Interior modes count; Dirichlet and hanging ones do not.
+pub(crate) fn count_dofs<const D: usize>(setup: &Setup<D>, space: &Space<D>) -> usize {
+    let interior: usize = space.mesh().cells().map(|cell| size(space.interior(cell))).sum();
+    let skeleton =
+        space.topology().entities.iter().filter(|entity| !entity.hangs()).map(|entity| {
+            size(entity.modes(0))
+                * (0..setup.components())
+                    .filter(|&c| setup.dirichlet(entity.coarse, c).is_none())
+                    .count()
+        });
+    interior * setup.components() + skeleton.sum::<usize>()
+}
+
+/// Quadrature errors may take a small share of the expected error, evenly spread over the cells.
+pub(crate) fn quadrature_goal<const D: usize>(request: &Request, mesh: &Mesh<D>) -> Goal {
+    let count = mesh.cell_count();
+    let most_pieces = (8_000_000 / count.next_power_of_two()).clamp(16, 2000);
+    match request.expected_error {
+        Some(error) => {
+            Goal { share: 0.01, floor: 0.01 * error * error / count as f64, most_pieces }
+        }
+        None => Goal { share: 1e-8, floor: 0.0, most_pieces },
+    }
+}
+
+pub(crate) fn factor<const D: usize>(
+    setup: &Setup<D>,
+    cells: Arc<Operators<D>>,
+    memory: usize,
+) -> Result<Factored<D>> {
+    let (space, components) = (&cells.space, setup.components());
+    let mut held: Vec<usize> =
+        setup.floating.iter().map(|part| held_entry(setup, space, part)).collect();
+    held.sort_unstable();
+    let unknowns = Unknowns::new(space, components, &|id, entry| {
+        setup.dirichlet(space.topology().entity(id).coarse, entry % components).is_none()
+            && held.binary_search(&entry).is_err()
+    });
+    let matrices = CellMatrices {
+        space: space.clone(),
+        condensed: cells.condensed.clone(),
+        symmetric: setup.symmetric,
+    };
+    let factored = Factored { skeleton: Skeleton::factor(&matrices, unknowns, memory)?, cells };
+    // A null space that conditions leave open shows on the coarse mesh already.
+    let mesh = factored.space().mesh();
+    let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
+    if is_coarse && !(factored.is_definite() && setup.is_plainly_held()) {
+        factored.check_regular()?;
+    }
+    Ok(factored)
+}

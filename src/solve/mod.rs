@@ -1,0 +1,90 @@
+//! The first stage of the loop: from a problem and a mesh to a solution.
+
+pub(crate) mod cell;
+pub(crate) mod cells;
+pub(crate) mod dirichlet;
+mod floating;
+pub(crate) mod galerkin;
+pub(crate) mod skeleton;
+mod solution;
+pub(crate) mod system;
+pub(crate) mod true_error;
+
+pub use galerkin::Galerkin;
+pub use skeleton::Inverse;
+pub use solution::Solution;
+pub use true_error::{Norms, TrueError};
+
+use crate::mesh::Mesh;
+use crate::problem::Problem;
+use crate::{Error, Result};
+
+/// The most degrees that an estimator may add.
+pub(crate) const MAX_HEADROOM: usize = 32;
+
+/// A way to discretise and solve a problem.
+pub trait Solver<const D: usize>: Send {
+    /// Solves on the mesh as it is.
+    fn solve(
+        &mut self,
+        problem: &Problem<D>,
+        mesh: &Mesh<D>,
+        request: &Request,
+    ) -> Result<Solution<D>>;
+}
+
+/// What the caller knows about the use of a solution, so that a solve does no more than it must.
+///
+/// The default suits any use: data are integrated to many digits, with room for the default estimator.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Request {
+    pub(crate) headroom: usize,
+    pub(crate) expected_error: Option<f64>,
+    pub(crate) memory: usize,
+    pub(crate) dofs: usize,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self { headroom: 3, expected_error: None, memory: usize::MAX, dofs: usize::MAX }
+    }
+}
+
+impl Request {
+    /// Prepares for an estimator that adds this many degrees.
+    pub fn headroom(self, degrees: usize) -> Self {
+        Self { headroom: degrees, ..self }
+    }
+
+    /// Lets the data be integrated just well enough for an absolute error of about this size in
+    /// the energy norm, or for the error of each cell. Estimates count whatever that leaves.
+    pub fn expected_error(self, error: f64) -> Self {
+        Self { expected_error: Some(error), ..self }
+    }
+
+    /// Fails with [`Error::OutOfMemory`] rather than build matrices of more bytes than this.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: bytes, ..self }
+    }
+
+    /// Fails with [`Error::TooManyUnknowns`] rather than solve for more unknowns than this.
+    pub fn max_dofs(self, dofs: usize) -> Self {
+        Self { dofs, ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.headroom > MAX_HEADROOM {
+            return Err(Error::out_of_range(
+                "the number of added degrees",
+                self.headroom,
+                format!("at most {MAX_HEADROOM}"),
+            ));
+        }
+        match self.expected_error {
+            Some(error) if !(0.0..f64::INFINITY).contains(&error) => {
+                Err(Error::out_of_range("the expected error", error, "finite and not negative"))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The result of one solve.
+
+use std::sync::Arc;
+
+use super::floating::Imbalance;
+use super::system::System;
+use super::true_error::{TrueError, true_error};
+use super::{Galerkin, Request, Solver};
+use crate::Result;
+use crate::mesh::Mesh;
+use crate::problem::Problem;
+use crate::problem::setup::Setup;
+use crate::space::Field;
+
+/// A problem's solution on one mesh. Clones share their memory.
+///
+/// Fresh from a solver it also holds the factorised system, which estimators use. Keep just the
+/// [`field`](Self::field) to let that memory go.
+#[derive(Clone)]
+pub struct Solution<const D: usize> {
+    pub(crate) field: Field<D>,
+    pub(crate) setup: Arc<Setup<D>>,
+    pub(crate) dofs: usize,
+    /// The squared energy norm on each cell.
+    pub(crate) energies: Arc<[f64]>,
+    pub(crate) imbalance: Option<Imbalance>,
+    pub(crate) system: Option<Arc<System<D>>>,
+}
+
+impl<const D: usize> Solution<D> {
+    /// The function that was found.
+    pub fn field(&self) -> &Field<D> {
+        &self.field
+    }
+
+    /// The mesh that it was found on.
+    pub fn mesh(&self) -> &Mesh<D> {
+        self.field.mesh()
+    }
+
+    /// The problem that it solves.
+    pub fn problem(&self) -> &Problem<D> {
+        &self.setup.problem
+    }
+
+    /// The free unknowns: interior modes count, Dirichlet and hanging ones do not.
+    pub fn dofs(&self) -> usize {
+        self.dofs
+    }
+
+    /// The squared energy norm, `∫ ∇u·A∇u + max(c, 0) u²` plus the Robin term.
+    pub fn energy(&self) -> f64 {
+        self.energies.iter().sum()
+    }
+
+    /// Whether a part of the domain had nothing to fix a constant, so that the solution with zero
+    /// mean was chosen there.
+    pub fn has_zero_mean(&self) -> bool {
+        !self.setup.floating.is_empty()
+    }
+
+    /// The error against the problem's [exact solution](Problem::exact), if it has one, integrated
+    /// adaptively to about seven digits.
+    pub fn true_error(&self) -> Result<Option<TrueError>> {
+        true_error(&self.setup, &self.field, 1e-8)
+    }
+
+    /// The Galerkin system on this mesh with at least this headroom, and its solution. That is this
+    /// solution's own, or else a new one.
+    pub(crate) fn galerkin(&self, headroom: usize) -> Result<(Arc<System<D>>, Field<D>)> {
+        let solution = match &self.system {
+            Some(system) if system.factored.cells.headroom >= headroom => self,
+            _ => &Galerkin::new().solve(
+                self.problem(),
+                self.mesh(),
+                &Request::default().headroom(headroom),
+            )?,
+        };
+        Ok((
+            solution.system.clone().expect("a Galerkin solution has its system"),
+            solution.field.clone(),
+        ))
+    }
+
+    pub(crate) fn without_system(&self) -> Self {
+        Self { system: None, ..self.clone() }
+    }
+}
+
+impl<const D: usize> std::fmt::Debug for Solution<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Solution with {} unknowns on {:?}", self.dofs, self.mesh())
+    }
+}

@@ -1,0 +1,189 @@
+//! The discrete problem on one mesh, factorised.
+
+use std::sync::Arc;
+
+use super::cells::{Loads, Operators, mode_indices};
+use super::dirichlet::Dirichlet;
+use super::skeleton::Skeleton;
+use crate::mesh::CellId;
+use crate::polynomials::tensor::{offset, size};
+use crate::problem::setup::Setup;
+use crate::space::Space;
+use crate::space::blocks::Blocks;
+use crate::{Error, Result, parallel};
+
+/// The left side with its inverse.
+pub(crate) struct Factored<const D: usize> {
+    pub cells: Arc<Operators<D>>,
+    pub skeleton: Skeleton,
+}
+
+pub(crate) struct System<const D: usize> {
+    pub setup: Arc<Setup<D>>,
+    pub factored: Arc<Factored<D>>,
+    pub loads: Arc<Loads<D>>,
+    pub dirichlet: Dirichlet<D>,
+    /// A load beside the problem's own, with all the headroom.
+    pub extra_load: Option<Blocks<D>>,
+}
+
+impl<const D: usize> Factored<D> {
+    pub(crate) fn space(&self) -> &Space<D> {
+        &self.cells.space
+    }
+
+    pub(crate) fn is_definite(&self) -> bool {
+        self.skeleton.definite && self.cells.condensed.iter().all(|cell| cell.is_definite())
+    }
+
+    /// Adds `factor · a(u, ·)` to a functional in the same layout.
+    pub(crate) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
+        sum.update(|cell, block| {
+            self.cells.operators[cell.index()].add_product(u.block(cell), factor, block)
+        });
+    }
+
+    /// The squared energy norm on each cell.
+    pub(crate) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
+        parallel::map(self.cells.operators.len(), |cell| {
+            self.cells.operators[cell].energy(u.block(CellId::new(cell)))
+        })
+    }
+
+    /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
+    /// wider layout, and the result is then in that one too.
+    pub(crate) fn solve(&self, load: &Blocks<D>) -> Result<Blocks<D>> {
+        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
+        let lengths = || condensed.iter().map(|cell| cell.interior + cell.skeleton);
+        let mut local = vec![0.0; lengths().sum()];
+        let local = parallel::map_owned(parallel::pieces(&mut local, lengths()), |index, local| {
+            let block = load.block(CellId::new(index));
+            for (values, mode) in
+                local.chunks_exact_mut(components).zip(mode_indices(space, CellId::new(index)))
+            {
+                let entries =
+                    block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
+                values.iter_mut().zip(entries).for_each(|(value, entry)| *value = *entry);
+            }
+            condensed[index].forward(local);
+            local
+        });
+
+        let mut skeleton = vec![0.0; space.numbering.total * components];
+        for (cell, local) in space.mesh().cells().zip(&local) {
+            for (values, mode) in local[condensed[cell.index()].interior..]
+                .chunks_exact(components)
+                .zip(space.modes(cell))
+            {
+                (0..components).for_each(|c| {
+                    skeleton[mode.slot() * components + c] += mode.sign() * values[c]
+                });
+            }
+        }
+        let skeleton = space
+            .distribute(self.skeleton.solve(&space.collect(skeleton, components))?, components);
+
+        let mut solution = load.zeros_like();
+        parallel::map_owned(
+            local.into_iter().zip(solution.blocks_mut()).collect(),
+            |index, (local, block)| {
+                let (cell, shape) = (CellId::new(index), load.layout.shape(CellId::new(index)));
+                for (values, mode) in local[condensed[index].interior..]
+                    .chunks_exact_mut(components)
+                    .zip(space.modes(cell))
+                {
+                    (0..components).for_each(|c| {
+                        values[c] = mode.sign() * skeleton[mode.slot() * components + c]
+                    });
+                }
+                condensed[index].backward(local);
+                for (values, mode) in local.chunks_exact(components).zip(mode_indices(space, cell))
+                {
+                    (0..components)
+                        .for_each(|c| block[c * size(shape) + offset(shape, mode)] = values[c]);
+                }
+            },
+        );
+        Ok(solution)
+    }
+
+    /// Refuses a matrix with a null space: a made-up solution must come back from its own load.
+    pub(crate) fn check_regular(&self) -> Result<()> {
+        let unknowns = &self.skeleton.unknowns;
+        let golden = (5_f64.sqrt() - 1.0) / 2.0;
+        let values: Vec<f64> =
+            (1..=unknowns.len()).map(|i| (golden * (i * i) as f64).fract() + 0.5).collect();
+        let made_up = self.space().function(unknowns.expand(&values), unknowns.components);
+        let mut load = made_up.zeros_like();
+        self.add_product(&made_up, 1.0, &mut load);
+        let mut error = self.solve(&load)?;
+        error.add_scaled(-1.0, &made_up);
+        if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
+            return Ok(());
+        }
+        Err(Error::Singular(match unknowns.components {
+            1 => "the reaction is zero or at an eigenvalue, and no condition fixes the solution"
+                .into(),
+            _ => "the boundary conditions leave a motion free, such as a rotation".into(),
+        }))
+    }
+}
+
+impl<const D: usize> System<D> {
+    pub(crate) fn space(&self) -> &Space<D> {
+        self.factored.space()
+    }
+
+    /// The load less `a(u, ·)`, in the layout of `u`.
+    pub(crate) fn residual(&self, u: &Blocks<D>) -> Blocks<D> {
+        let mut residual = u.zeros_like();
+        residual.update(|cell, block| {
+            let u = u.block(cell);
+            self.loads.loads[cell.index()].add_to(u.shape, block);
+            self.extra_load
+                .iter()
+                .for_each(|extra| extra.block(cell).add_to([0; D], u.shape, block));
+            self.factored.cells.operators[cell.index()].add_product(u, -1.0, block);
+        });
+        residual
+    }
+
+    /// The function that has the Dirichlet data, and no other mode.
+    pub(crate) fn lifting(&self) -> Blocks<D> {
+        let components = self.setup.components();
+        self.space().function(self.dirichlet.values(self.space(), components), components)
+    }
+
+    /// Solves by iterative refinement from `u`, which must have the Dirichlet data.
+    ///
+    /// The residual is formed without the matrix. It so keeps the digits that the matrices of very
+    /// thin cells lose, and it exposes a singular system, which the factorisations let pass.
+    pub(crate) fn solve_from(&self, mut u: Blocks<D>) -> Result<Blocks<D>> {
+        let (mut first, mut last) = (0.0, f64::INFINITY);
+        for round in 0..12 {
+            let residual = self.residual(&u);
+            let correction = self.factored.solve(&residual)?;
+            let change = match self.factored.skeleton.definite {
+                true => correction.dot(&residual).abs(),
+                false => self.factored.energies(&correction).iter().sum(),
+            };
+            if change.is_nan() || change > 0.5 * last {
+                break;
+            }
+            u.add_scaled(1.0, &correction);
+            first = if round == 0 { change } else { first };
+            last = change;
+            if change <= 1e-16 * first {
+                return Ok(u);
+            }
+        }
+        let size: f64 = self.factored.energies(&u).iter().sum();
+        if last <= 1e-14 * first.max(size) {
+            return Ok(u);
+        }
+        Err(Error::Singular(
+            "its solution does not settle, so it is singular or too near that for floating point"
+                .into(),
+        ))
+    }
+}

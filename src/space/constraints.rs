@@ -1,0 +1,138 @@
+//! The matrix that gives the modes of hanging entities in terms of the independent ones.
+//!
+//! Each entry is a product of one-dimensional restrictions, one per axis.
+
+use std::array::from_fn;
+
+use rustc_hash::FxHashMap;
+use sprs::CsMatI;
+
+use super::numbering::Numbering;
+use super::topology::EntityId;
+use crate::mesh::dyadic::Span;
+use crate::polynomials::restriction::{Part, shape_restriction};
+use crate::polynomials::table::Table;
+use crate::polynomials::tensor::indices;
+
+pub(crate) type Constraints = CsMatI<f64, u32, usize>;
+
+/// Builds the rows in the order of their slots, so that those of a chain's earlier links are known.
+pub(super) fn constraints<const D: usize>(numbering: &Numbering<D>) -> Constraints {
+    let mut rows = Rows::new(numbering.independent);
+    let mut restrictions = Restrictions::default();
+    for &id in &numbering.topology.hanging {
+        constrain(numbering, id, &mut restrictions, &mut rows);
+    }
+    let shape = (rows.starts.len() - 1, numbering.independent);
+    CsMatI::new(shape, rows.starts, rows.columns, rows.values)
+}
+
+fn constrain<const D: usize>(
+    numbering: &Numbering<D>,
+    id: EntityId,
+    restrictions: &mut Restrictions,
+    rows: &mut Rows,
+) {
+    let topology = &numbering.topology;
+    let entity = topology.entity(id);
+    let Some((cell, host)) = entity.host() else { return };
+    let frame = topology.of_cell(cell, host).1;
+    let region = frame.to_local(&topology.region(id));
+    let spans = topology.mesh.place(cell).spans;
+
+    let mut sources = Vec::new();
+    for (_, source) in topology.sources(id) {
+        numbering.push_modes(cell, source, &mut sources);
+    }
+    let counts: [usize; D] =
+        from_fn(|axis| sources.iter().map(|mode| mode.index()[axis] + 1).fold(2, usize::max));
+    // A point is a part of no length; row 0 of its restriction holds the shape functions there.
+    let tables: [usize; D] = from_fn(|axis| {
+        let part = match region.extended[axis] {
+            true => spans[axis].part(Span(region.centre[axis])),
+            false => Part { ends: [spans[axis].fraction(region.centre[axis]); 2], ratio: 0.0 },
+        };
+        restrictions
+            .find(if frame.is_reversed(axis) { part.reversed() } else { part }, counts[axis])
+    });
+
+    for mode in indices(entity.modes(numbering.added)) {
+        let factors: [&[f64]; D] = from_fn(|axis| {
+            let row = if region.extended[axis] { mode[frame.common_axis(axis)] + 2 } else { 0 };
+            restrictions.tables[tables[axis]].view().row(row)
+        });
+        for source in &sources {
+            let index = source.index();
+            let weight: f64 = (0..D).map(|axis| factors[axis][index[axis]]).product();
+            if weight != 0.0 {
+                rows.add(source.slot(), source.sign() * weight);
+            }
+        }
+        rows.finish_row();
+    }
+}
+
+/// The one-dimensional restrictions met so far; most meshes have only a few.
+#[derive(Default)]
+struct Restrictions {
+    known: FxHashMap<([u64; 3], usize), usize>,
+    tables: Vec<Table>,
+}
+
+impl Restrictions {
+    fn find(&mut self, part: Part, count: usize) -> usize {
+        let count = count.next_multiple_of(8);
+        let key = [part.ends[0].from_lower, part.ends[0].from_upper, part.ratio];
+        *self.known.entry((key.map(|x| x.to_bits().swap_bytes()), count)).or_insert_with(|| {
+            self.tables.push(shape_restriction(part, count));
+            self.tables.len() - 1
+        })
+    }
+}
+
+/// A sparse matrix that grows row by row.
+struct Rows {
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+    /// The open row, dense, and the columns that it has touched.
+    sums: Vec<f64>,
+    touched: Vec<u32>,
+}
+
+impl Rows {
+    fn new(width: usize) -> Self {
+        let (columns, values, touched) = (Vec::new(), Vec::new(), Vec::new());
+        Self { starts: vec![0], columns, values, sums: vec![0.0; width], touched }
+    }
+
+    /// Adds a multiple of a slot to the open row; a hanging slot stands for its own row.
+    fn add(&mut self, slot: usize, weight: f64) {
+        let hanging = slot.checked_sub(self.sums.len());
+        let mut add = |column: u32, value: f64| {
+            if self.sums[column as usize] == 0.0 {
+                self.touched.push(column);
+            }
+            self.sums[column as usize] += value;
+        };
+        match hanging {
+            None => add(slot as u32, weight),
+            Some(row) => {
+                (self.starts[row]..self.starts[row + 1])
+                    .for_each(|k| add(self.columns[k], weight * self.values[k]));
+            }
+        }
+    }
+
+    fn finish_row(&mut self) {
+        self.touched.sort_unstable();
+        for column in self.touched.drain(..) {
+            let value = std::mem::take(&mut self.sums[column as usize]);
+            if value.abs() > 1e-100 {
+                self.columns.push(column);
+                self.values.push(value);
+            }
+        }
+        self.starts.push(self.columns.len());
+    }
+}

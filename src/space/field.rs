@@ -1,0 +1,151 @@
+//! A function on a mesh, as a value.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use super::blocks::Blocks;
+use crate::mesh::geometry::inverse;
+use crate::mesh::{CellId, Mesh};
+use crate::polynomials::kernel::dot;
+use crate::polynomials::rule::{Rule, evaluate, evaluate_at, grid_weights, modal};
+use crate::polynomials::tensor::{Shape, TensorRef};
+use crate::{Error, Result, parallel};
+
+/// A continuous piecewise polynomial on a mesh, with one component or several.
+///
+/// Clones share their memory.
+#[derive(Clone)]
+pub struct Field<const D: usize> {
+    mesh: Mesh<D>,
+    blocks: Arc<Blocks<D>>,
+}
+
+impl<const D: usize> Field<D> {
+    pub(crate) fn new(mesh: Mesh<D>, blocks: Blocks<D>) -> Self {
+        Self { mesh, blocks: Arc::new(blocks) }
+    }
+
+    /// The mesh that it lives on.
+    pub fn mesh(&self) -> &Mesh<D> {
+        &self.mesh
+    }
+
+    /// The number of components.
+    pub fn components(&self) -> usize {
+        self.blocks.components
+    }
+
+    pub(crate) fn blocks(&self) -> &Blocks<D> {
+        &self.blocks
+    }
+
+    /// The value of the first component at a point.
+    pub fn value(&self, point: [f64; D]) -> Result<f64> {
+        Ok(self.probe(point)?[0].value)
+    }
+
+    /// The gradient of the first component at a point; between cells, that of one of them.
+    pub fn gradient(&self, point: [f64; D]) -> Result<[f64; D]> {
+        Ok(self.probe(point)?[0].gradient)
+    }
+
+    /// The value and gradient of each component at a point.
+    pub fn probe(&self, point: [f64; D]) -> Result<Vec<Probe<D>>> {
+        let (cell, fractions) =
+            self.mesh.locate(point).ok_or_else(|| Error::Outside { point: point.to_vec() })?;
+        Ok(self.in_cell(cell, fractions))
+    }
+
+    /// The integral of the first component over the domain.
+    pub fn integral(&self) -> f64 {
+        parallel::map(self.mesh.cell_count(), |cell| self.cell_integral(CellId::new(cell), 0))
+            .iter()
+            .sum()
+    }
+
+    pub(crate) fn cell_integral(&self, cell: CellId, component: usize) -> f64 {
+        let (block, place) = (self.blocks.block(cell).channel(component), self.mesh.place(cell));
+        let grid = block.shape.map(|n| Rule::gauss(n / 2 + self.mesh.geometry_points(place)));
+        let mut weights = grid_weights(grid);
+        let measures = self.mesh.coarse().map(&place.patch(), grid).measures(None);
+        weights.values.iter_mut().zip(&*measures).for_each(|(weight, measure)| *weight *= measure);
+        dot(&weights.values, &evaluate(block, grid, None).values)
+    }
+
+    /// The value and gradient of each component at the given fractions of a cell's axes.
+    pub(crate) fn in_cell(&self, cell: CellId, fractions: [f64; D]) -> Vec<Probe<D>> {
+        let block = self.blocks.block(cell);
+        let at = fractions.each_ref().map(std::slice::from_ref);
+        let mapped = self.mesh.coarse().map_fractions(&self.mesh.place(cell).patch(), at);
+        let inverse = inverse(&mapped.jacobian(0));
+        let values = evaluate_at(block, at, None);
+        let slopes: [_; D] = from_fn(|axis| evaluate_at(block, at, Some(axis)));
+        let gradient = |c: usize| {
+            from_fn(|i| (0..D).map(|axis| slopes[axis].values[c] * inverse[axis][i]).sum())
+        };
+        (0..self.components())
+            .map(|c| Probe { value: values.values[c], gradient: gradient(c) })
+            .collect()
+    }
+
+    /// The field on one cell, expanded in Legendre polynomials.
+    ///
+    /// # Panics
+    ///
+    /// If the mesh has no such cell.
+    pub fn series(&self, cell: CellId) -> Series<D> {
+        let block = self.blocks.block(cell);
+        let coefficients = block.mapped(block.shape.map(|count| modal(0, count))).values.to_vec();
+        Series { shape: block.shape, coefficients }
+    }
+}
+
+impl<const D: usize> std::fmt::Debug for Field<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Field of {} components on {:?}", self.components(), self.mesh)
+    }
+}
+
+/// One component of a field at one point.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Probe<const D: usize> {
+    /// Its value.
+    pub value: f64,
+    /// Its gradient.
+    pub gradient: [f64; D],
+}
+
+/// A field on one cell, in products of Legendre polynomials that are orthonormal on `[-1, 1]`.
+#[derive(Debug, Clone)]
+pub struct Series<const D: usize> {
+    shape: Shape<D>,
+    coefficients: Vec<f64>,
+}
+
+impl<const D: usize> Series<D> {
+    /// The highest degree along each axis. It exceeds the cell's own beside a cell of higher degree.
+    pub fn degrees(&self) -> [usize; D] {
+        self.shape.map(|count| count - 1)
+    }
+
+    /// One coefficient of one component; zero beyond the degrees or the components.
+    pub fn coefficient(&self, component: usize, degrees: [usize; D]) -> f64 {
+        let tensor = TensorRef::new(self.shape, &self.coefficients);
+        if component >= tensor.channel_count()
+            || (0..D).any(|axis| degrees[axis] >= self.shape[axis])
+        {
+            return 0.0;
+        }
+        tensor.channel(component).values[crate::polynomials::tensor::offset(self.shape, degrees)]
+    }
+
+    /// For each degree along one axis, the root of the sum of squares of all its coefficients.
+    pub fn spectrum(&self, axis: usize) -> Vec<f64> {
+        let squares = super::sampling::spectra(TensorRef::new(self.shape, &self.coefficients));
+        squares
+            .get(axis)
+            .map(|squares| squares.iter().map(|square| square.sqrt()).collect())
+            .unwrap_or_default()
+    }
+}

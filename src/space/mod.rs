@@ -1,0 +1,173 @@
+//! Continuous piecewise polynomials on a mesh: unknowns, constraints, fields and their integrals.
+
+pub(crate) mod blocks;
+mod constraints;
+pub(crate) mod cubature;
+mod field;
+pub(crate) mod numbering;
+pub(crate) mod sampling;
+pub(crate) mod topology;
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+pub use field::{Field, Probe, Series};
+
+use crate::mesh::entity::Local;
+use crate::mesh::{CellId, Mesh};
+use crate::parallel;
+use crate::polynomials::tensor::{Shape, offset, size};
+use blocks::{Blocks, Layout};
+use constraints::{Constraints, constraints};
+use numbering::{Mode, Numbering};
+use topology::Topology;
+
+/// The modes of a cell are the bubbles of its interior, up to its own degrees, and the modes of its
+/// *skeleton*: its vertices, edges and faces, up to theirs.
+///
+/// A *skeleton vector* has the entry `slot · components + component`.
+pub(crate) struct Space<const D: usize> {
+    pub numbering: Numbering<D>,
+    /// A row per hanging slot, a column per independent one.
+    pub constraints: Constraints,
+    /// The smallest tensors that hold all modes.
+    pub layout: Arc<Layout<D>>,
+    modes: Vec<Vec<Mode<D>>>,
+}
+
+impl<const D: usize> Space<D> {
+    pub(crate) fn new(mesh: &Mesh<D>) -> Self {
+        let topology = Arc::new(Topology::new(mesh));
+        let shape = |cell: CellId| {
+            let mut degrees = mesh.degrees(cell);
+            for &(id, frame) in topology.all_of_cell(cell) {
+                let own = topology.entity(id).degrees;
+                degrees = from_fn(|axis| degrees[axis].max(own[frame.common_axis(axis)].into()));
+            }
+            degrees.map(|degree| degree + 1)
+        };
+        let layout = Layout::new(mesh.cells().map(shape).collect());
+        Self::number(Numbering::new(topology, 0), layout)
+    }
+
+    /// The space with every degree raised by `added`.
+    pub(crate) fn enriched(&self, added: usize) -> Self {
+        let numbering =
+            Numbering::new(self.numbering.topology.clone(), self.numbering.added + added);
+        Self::number(numbering, self.layout.widened(added))
+    }
+
+    fn number(numbering: Numbering<D>, layout: Arc<Layout<D>>) -> Self {
+        let modes_of = |cell| {
+            let cell = CellId::new(cell);
+            let shape = layout.shape(cell);
+            let mut modes = Vec::with_capacity(size(shape) - size(shape.map(|n| n - 2)));
+            Local::skeleton().for_each(|local| numbering.push_modes(cell, local, &mut modes));
+            modes
+        };
+        let cell_count = numbering.topology.mesh.cell_count();
+        let (modes, constraints) =
+            parallel::join(|| parallel::map(cell_count, modes_of), || constraints(&numbering));
+        Self { numbering, constraints, layout, modes }
+    }
+
+    pub(crate) fn topology(&self) -> &Topology<D> {
+        &self.numbering.topology
+    }
+
+    pub(crate) fn mesh(&self) -> &Mesh<D> {
+        &self.topology().mesh
+    }
+
+    /// The skeleton modes of a cell, entity by entity in the order of [`Local::skeleton`].
+    pub(crate) fn modes(&self, cell: CellId) -> &[Mode<D>] {
+        &self.modes[cell.index()]
+    }
+
+    /// The number of interior bubbles along each axis.
+    pub(crate) fn interior(&self, cell: CellId) -> Shape<D> {
+        self.mesh().degrees(cell).map(|degree| degree + self.numbering.added - 1)
+    }
+
+    /// The independent slots and weights that a hanging slot stands for.
+    #[inline]
+    pub(crate) fn constraint(&self, slot: usize) -> (&[u32], &[f64]) {
+        let row = self.constraints.indptr().outer_inds_sz(slot - self.numbering.independent);
+        (&self.constraints.indices()[row.clone()], &self.constraints.data()[row])
+    }
+
+    /// Appends the hanging slots to the skeleton vector of a function.
+    pub(crate) fn distribute(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
+        values.reserve_exact(self.constraints.rows() * components);
+        for slot in self.numbering.independent..self.numbering.total {
+            let (columns, weights) = self.constraint(slot);
+            for c in 0..components {
+                let term = |(&column, weight): (&u32, &f64)| {
+                    weight * values[column as usize * components + c]
+                };
+                values.push(columns.iter().zip(weights).map(term).sum());
+            }
+        }
+        values
+    }
+
+    /// The transpose of [`distribute`](Self::distribute), for a functional.
+    pub(crate) fn collect(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
+        for slot in self.numbering.independent..self.numbering.total {
+            let (columns, weights) = self.constraint(slot);
+            for c in 0..components {
+                let value = values[slot * components + c];
+                for (&column, weight) in columns.iter().zip(weights) {
+                    values[column as usize * components + c] += weight * value;
+                }
+            }
+        }
+        values.truncate(self.numbering.independent * components);
+        values
+    }
+
+    /// The values of a functional on the independent skeleton modes.
+    pub(crate) fn assemble(&self, functional: &Blocks<D>) -> Vec<f64> {
+        let components = functional.components;
+        let mut values = vec![0.0; self.numbering.total * components];
+        for cell in self.mesh().cells() {
+            let block = functional.block(cell);
+            for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
+                for mode in self.modes(cell) {
+                    values[mode.slot() * components + c] +=
+                        mode.sign() * channel[offset(block.shape, mode.index())];
+                }
+            }
+        }
+        self.collect(values, components)
+    }
+
+    /// Adds a cell's share of a [distributed](Self::distribute) skeleton vector to its block.
+    pub(crate) fn add_skeleton(
+        &self,
+        cell: CellId,
+        values: &[f64],
+        shape: Shape<D>,
+        block: &mut [f64],
+    ) {
+        let components = block.len() / size(shape);
+        for (c, channel) in block.chunks_exact_mut(size(shape)).enumerate() {
+            for mode in self.modes(cell) {
+                channel[offset(shape, mode.index())] +=
+                    mode.sign() * values[mode.slot() * components + c];
+            }
+        }
+    }
+
+    /// The function with these independent skeleton values and no interior bubbles.
+    pub(crate) fn function(&self, values: Vec<f64>, components: usize) -> Blocks<D> {
+        let values = self.distribute(values, components);
+        let mut function = Blocks::zeros(&self.layout, components);
+        function
+            .update(|cell, block| self.add_skeleton(cell, &values, self.layout.shape(cell), block));
+        function
+    }
+}
+
+#[cfg(test)]
+mod tests;

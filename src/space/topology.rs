@@ -1,0 +1,273 @@
+//! The vertices, edges and faces of a refined mesh: which are shared, which hang, and their degrees.
+//!
+//! An entity *hangs* if it lies inside a larger one, its *host*. Its modes then follow from those of
+//! the host and the host's boundary, which may hang in turn. Every other entity takes the highest
+//! degree of the cells that touch it, so that a low-degree neighbour never holds a cell back.
+
+use std::array::from_fn;
+use std::cmp::Reverse;
+
+use petgraph::algo::toposort;
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::FxHashMap;
+
+use crate::mesh::coarse::CoarseEntity;
+use crate::mesh::dyadic::Span;
+use crate::mesh::entity::{Frame, Local, Region};
+use crate::mesh::{CellId, Mesh};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct EntityId(pub u32);
+
+impl EntityId {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A vertex, edge or face. Its arrays are indexed by the common axes of its coarse entity.
+#[derive(Debug, Clone)]
+pub(crate) struct Entity<const D: usize> {
+    pub coarse: CoarseEntity,
+    /// Zero along an axis that it does not extend along.
+    pub degrees: [u8; D],
+    pub levels: [u8; D],
+    owner: (CellId, u8),
+    host: Option<(CellId, u8)>,
+}
+
+impl<const D: usize> Entity<D> {
+    /// One of the cells that it belongs to.
+    pub(crate) fn owner(&self) -> (CellId, Local<D>) {
+        (self.owner.0, Local::from_index(self.owner.1.into()))
+    }
+
+    pub(crate) fn host(&self) -> Option<(CellId, Local<D>)> {
+        self.host.map(|(cell, local)| (cell, Local::from_index(local.into())))
+    }
+
+    pub(crate) fn hangs(&self) -> bool {
+        self.host.is_some()
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.degrees.iter().filter(|&&degree| degree > 0).count()
+    }
+
+    /// Its modes along each axis, with every degree raised by `added`.
+    #[inline]
+    pub(crate) fn modes(&self, added: usize) -> [usize; D] {
+        self.degrees.map(|degree| if degree == 0 { 1 } else { usize::from(degree) + added - 1 })
+    }
+}
+
+pub(crate) struct Topology<const D: usize> {
+    pub mesh: Mesh<D>,
+    pub entities: Vec<Entity<D>>,
+    /// The hanging entities, each after all that it depends on.
+    pub hanging: Vec<EntityId>,
+    /// `3^D − 1` per cell.
+    of_cells: Vec<(EntityId, Frame<D>)>,
+}
+
+impl<const D: usize> Topology<D> {
+    pub(crate) fn new(mesh: &Mesh<D>) -> Self {
+        let of_cells = Vec::with_capacity(mesh.cell_count() * (Local::<D>::COUNT - 1));
+        let mut topology =
+            Self { mesh: mesh.clone(), entities: Vec::new(), hanging: Vec::new(), of_cells };
+        topology.number();
+        topology.hang_on_faces();
+        if D == 3 && mesh.cell_count() > mesh.coarse().root_count() {
+            topology.hang_on_edges();
+        }
+        topology.order_chains();
+        topology.spread_degrees();
+        topology
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = EntityId> + use<D> {
+        (0..self.entities.len() as u32).map(EntityId)
+    }
+
+    pub(crate) fn entity(&self, id: EntityId) -> &Entity<D> {
+        &self.entities[id.index()]
+    }
+
+    /// An entity of a cell, and how the cell's axes lie in the common ones.
+    #[inline]
+    pub(crate) fn of_cell(&self, cell: CellId, local: Local<D>) -> (EntityId, Frame<D>) {
+        self.all_of_cell(cell)[local.index()]
+    }
+
+    /// In the order of [`Local::skeleton`].
+    #[inline]
+    pub(crate) fn all_of_cell(&self, cell: CellId) -> &[(EntityId, Frame<D>)] {
+        let count = Local::<D>::COUNT - 1;
+        &self.of_cells[cell.index() * count..][..count]
+    }
+
+    /// The entity of the same dimension that holds this one and does not hang, if there is one.
+    pub(crate) fn master(&self, mut id: EntityId) -> Option<EntityId> {
+        let dimension = self.entity(id).dimension();
+        while let Some((cell, local)) = self.entity(id).host() {
+            id = self.of_cell(cell, local).0;
+        }
+        (self.entity(id).dimension() == dimension).then_some(id)
+    }
+
+    /// The entities whose modes determine those of a hanging one.
+    pub(crate) fn sources(&self, id: EntityId) -> impl Iterator<Item = (CellId, Local<D>)> {
+        let entity = self.entity(id);
+        entity.host().into_iter().flat_map(move |(cell, host)| {
+            let frame = self.of_cell(cell, host).1;
+            // A mode that is linear along an axis has no bubbles on any part of that axis.
+            let matters = move |source: &Local<D>| {
+                (0..D).all(|axis| {
+                    source.extends(axis) || entity.degrees[frame.common_axis(axis)] == 0
+                })
+            };
+            host.closure().filter(matters).map(move |source| (cell, source))
+        })
+    }
+
+    /// Where an entity lies, in common coordinates.
+    pub(crate) fn region(&self, id: EntityId) -> Region<D> {
+        let (cell, local) = self.entity(id).owner();
+        self.of_cell(cell, local).1.to_common(&Region::of(&self.mesh.place(cell).spans, local))
+    }
+
+    fn number(&mut self) {
+        let coarse = self.mesh.coarse();
+        let mut whole: Vec<Option<EntityId>> = vec![None; coarse.entity_count()];
+        let mut refined: FxHashMap<(CoarseEntity, Region<D>), Option<EntityId>> =
+            FxHashMap::default();
+        refined.reserve((self.mesh.cell_count() - coarse.root_count()) << D);
+        for cell in self.mesh.cells() {
+            let (place, degrees) = (self.mesh.place(cell), self.mesh.degrees(cell));
+            for local in Local::skeleton() {
+                let region = Region::of(&place.spans, local);
+                let (holder, frame) = coarse.holder(place.root, &region);
+                let known = if region == Region::of(&[Span::WHOLE; D], local) {
+                    &mut whole[holder.0 as usize]
+                } else {
+                    refined.entry((holder, frame.to_common(&region))).or_default()
+                };
+                let id = *known.get_or_insert_with(|| {
+                    let owner = (cell, local.index() as u8);
+                    let (degrees, levels) = ([0; D], [0; D]);
+                    self.entities.push(Entity {
+                        coarse: holder,
+                        degrees,
+                        levels,
+                        owner,
+                        host: None,
+                    });
+                    EntityId(self.entities.len() as u32 - 1)
+                });
+                let entity = &mut self.entities[id.index()];
+                for axis in local.axes() {
+                    let common = frame.common_axis(axis);
+                    entity.degrees[common] = entity.degrees[common].max(degrees[axis] as u8);
+                    entity.levels[common] = place.spans[axis].level() as u8;
+                }
+                self.of_cells.push((id, frame));
+            }
+        }
+    }
+
+    fn hang_on_faces(&mut self) {
+        let mesh = self.mesh.clone();
+        for contact in mesh.contacts().iter().filter(|contact| contact.hanging) {
+            self.hang_closure(contact.small.0, contact.small.1.local(), contact.large.0);
+        }
+    }
+
+    /// Round an edge, two cells may meet without sharing a face, so edges are also compared line
+    /// by line.
+    fn hang_on_edges(&mut self) {
+        let line_and_span = |id: EntityId| {
+            let mut region = self.region(id);
+            let axis = region.extended.iter().position(|&extended| extended).unwrap_or(0);
+            let span = Span(std::mem::take(&mut region.centre[axis]));
+            ((self.entity(id).coarse, axis, region.centre), span, id)
+        };
+        let edges =
+            self.ids().filter(|&id| self.entity(id).dimension() == 1 && !self.entity(id).hangs());
+        let mut edges: Vec<_> = edges.map(line_and_span).collect();
+        edges.sort_unstable_by_key(|&(line, span, _)| (line, span.end(0), Reverse(span.end(1))));
+        let mut outer = 0;
+        for (i, &(line, span, id)) in edges.iter().enumerate().skip(1) {
+            if line == edges[outer].0 && edges[outer].1.contains(span) {
+                let (cell, local) = self.entity(id).owner();
+                self.hang_closure(cell, local, self.entity(edges[outer].2).owner.0);
+            } else {
+                outer = i;
+            }
+        }
+    }
+
+    /// Hangs an entity and its boundary on the cell `host`, as far as they are not that cell's own.
+    fn hang_closure(&mut self, cell: CellId, entity: Local<D>, host: CellId) {
+        let (place, host_place) = (*self.mesh.place(cell), *self.mesh.place(host));
+        for local in entity.closure() {
+            let (id, frame) = self.of_cell(cell, local);
+            if self.entity(id).hangs() {
+                continue;
+            }
+            let mut region = Region::of(&place.spans, local);
+            if place.root != host_place.root {
+                let host_frame = self.mesh.coarse().frame(host_place.root, self.entity(id).coarse);
+                region = host_frame.to_local(&frame.to_common(&region));
+            }
+            let holder = region.holder(&host_place.spans);
+            if self.of_cell(host, holder).0 != id {
+                self.entities[id.index()].host = Some((host, holder.index() as u8));
+            }
+        }
+    }
+
+    fn order_chains(&mut self) {
+        let mut chains = DiGraph::<EntityId, ()>::new();
+        let mut nodes = vec![NodeIndex::end(); self.entities.len()];
+        for id in self.ids().filter(|&id| self.entity(id).hangs()) {
+            nodes[id.index()] = chains.add_node(id);
+        }
+        for node in chains.node_indices() {
+            for (cell, local) in self.sources(chains[node]) {
+                let source = self.of_cell(cell, local).0;
+                if self.entity(source).hangs() {
+                    chains.add_edge(nodes[source.index()], node, ());
+                }
+            }
+        }
+        // A source has a coarser midpoint than the entity, or the same one and a higher dimension.
+        let order = toposort(&chains, None).expect("dyadic constraints have no cycle");
+        self.hanging = order.into_iter().map(|node| chains[node]).collect();
+    }
+
+    /// Hosts rise to the degrees of what hangs on them; then those rise to hold their sources.
+    fn spread_degrees(&mut self) {
+        for &id in self.hanging.iter().rev() {
+            let Some((cell, local)) = self.entity(id).host() else { continue };
+            let (wanted, host) = (self.entity(id).degrees, self.of_cell(cell, local).0);
+            let degrees = &mut self.entities[host.index()].degrees;
+            *degrees = from_fn(|axis| degrees[axis].max(wanted[axis]));
+        }
+        for &id in &self.hanging {
+            let Some((cell, host)) = self.entity(id).host() else { continue };
+            let host_frame = self.of_cell(cell, host).1;
+            let mut degrees = self.entity(id).degrees;
+            for (_, local) in self.sources(id) {
+                let (source, frame) = self.of_cell(cell, local);
+                for axis in 0..D {
+                    let degree = &mut degrees[host_frame.common_axis(axis)];
+                    if *degree > 0 {
+                        *degree =
+                            (*degree).max(self.entity(source).degrees[frame.common_axis(axis)]);
+                    }
+                }
+            }
+            self.entities[id.index()].degrees = degrees;
+        }
+    }
+}
