@@ -18,12 +18,16 @@ impl<const D: usize> Coarse<D> {
         })
     }
 
-    /// A place with two boundary vertices. Sorted along a skew direction, they end up close.
+    /// A place with two of the user's boundary nodes. Sorted along a skew direction, they end up close.
     fn twin_vertex(&self) -> Option<[f64; D]> {
         const SKEW: [f64; 3] = [0.754_877_666_2, 0.569_840_291, 0.324_717_957_2];
         const WINDOW: usize = 8;
         let corners = |(root, face): (RootId, Face)| {
-            face.local::<D>().corners().map(move |corner| self.vertices_of(root)[corner])
+            let given = |&corner: &usize| corner == 0 || self.cut_from.is_empty();
+            face.local::<D>()
+                .corners()
+                .filter(given)
+                .map(move |corner| self.vertices_of(root)[corner])
         };
         let mut vertices: Vec<u32> = self.boundary_faces().flat_map(corners).collect();
         vertices.sort_unstable();

@@ -90,5 +90,8 @@ fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
     if encoding == UTF_8 {
         return bytes[mark..].into();
     }
-    encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned().into_bytes().into()
+    super::text::decode(bytes).into_bytes().into()
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,10 +1,9 @@
 //! The sequence of sections, and those that are the same in every version.
 
-use encoding_rs::WINDOWS_1252;
-
 use super::contents::Contents;
 use super::scanner::{Binary, Scanned, Scanner};
 use super::{version2, version4};
+use crate::files::text::decode;
 
 const EXPORT: &str = "save the mesh as version 4.1 or 2.2, as with `gmsh FILE -save -format msh41`";
 
@@ -120,8 +119,7 @@ fn names(scanner: &mut Scanner, contents: &mut Contents) -> Scanned<()> {
         let line = scanner.rest_of_line();
         let name =
             line.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\"")).unwrap_or(line);
-        let name = str::from_utf8(name).map_or_else(|_| WINDOWS_1252.decode(name).0, Into::into);
-        let name = (!name.is_empty()).then(|| name.into_owned());
+        let name = (!name.is_empty()).then(|| decode(name));
         contents.groups.insert((dimension, tag.saturating_abs()), name);
     }
     Ok(())

@@ -185,3 +185,27 @@ fn a_wrong_curve_is_refused() {
     let diameter = square.with_curves(&[(&square.groups()[0], Curve::circle([-1.0, 0.0], 1.0))]);
     assert!(diameter.unwrap_err().to_string().contains("through the center"));
 }
+
+#[test]
+fn an_inner_circle_is_exact_at_any_shift_and_scale() {
+    for (shift, scale, tolerance) in [(0.0, 1e-6, 1e-12), (1e6, 1.0, 1e-9)] {
+        let diamond = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
+        let layer = |size: f64| diamond.map(|corner| corner.map(|x| shift + scale * size * x));
+        let mut builder = MeshBuilder::new([layer(1.0), layer(1.5)].concat());
+        builder.element(Quadrilateral, [0, 1, 2, 3]);
+        for (k, next) in [(0, 1), (1, 2), (2, 3), (3, 0)] {
+            builder.element(Quadrilateral, [k, next, next + 4, k + 4]);
+            builder.face_group(1, None, [[k, next]]);
+        }
+        let mesh = builder.build().unwrap();
+        let mesh =
+            mesh.with_curves(&[(&mesh.groups()[0], Curve::circle([shift; 2], scale))]).unwrap();
+        assert!((mesh.measure() / (4.5 * scale * scale) - 1.0).abs() < tolerance);
+        for angle in (0..40).map(|k| 0.157 * k as f64) {
+            let cell = |r: f64| {
+                mesh.locate([angle.cos(), angle.sin()].map(|x| shift + scale * r * x)).unwrap().0
+            };
+            assert!(cell(1.0 - 1e-7).index() == 0 && cell(1.0 + 1e-7).index() > 0);
+        }
+    }
+}
