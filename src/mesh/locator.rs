@@ -26,7 +26,10 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// Boxes round the coarse cells.
 #[derive(Debug)]
-pub(crate) struct Locator(RTree<GeomWithData<Rectangle<[f64; 3]>, (RootId, f64)>>);
+pub(crate) struct Locator(RTree<Entry>);
+
+/// The box of a cell, the cell, and how far outside it a point may be.
+type Entry = GeomWithData<Rectangle<[f64; 3]>, (RootId, f64)>;
 
 /// A point of a coarse cell, and how far it is from the point that was sought.
 #[derive(Debug, Clone, Copy)]

@@ -49,9 +49,13 @@ impl Mul for Jet {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        let slopes = from_fn(|k| self.slopes[k] * other.value + self.value * other.slopes[k]);
+        let slopes = product_rule(self, other);
         Self { value: self.value * other.value, slopes }
     }
+}
+
+fn product_rule(a: Jet, b: Jet) -> [f64; 2] {
+    from_fn(|k| a.slopes[k] * b.value + a.value * b.slopes[k])
 }
 
 /// A vector in space. In two dimensions the last entry is zero.

@@ -66,7 +66,7 @@ impl<const D: usize> Strain<D> {
             [straight, bent].map(|c| c.map(&Patch::whole(root), [samples.rule; D]));
         let held = |at: [usize; D], axis: usize| {
             let digit = |a: usize| {
-                if a == axis || at[a] % (n - 1) != 0 { EXTENDED } else { at[a] / (n - 1) }
+                if a == axis || (1..n - 1).contains(&at[a]) { EXTENDED } else { at[a] / (n - 1) }
             };
             ties.of_part(straight, root, Local(from_fn(digit))).is_held()
         };
