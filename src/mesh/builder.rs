@@ -137,8 +137,8 @@ impl<const D: usize> MeshBuilder<D> {
 
     fn group(&mut self, dimension: usize, tag: i64, name: Option<&str>) -> &mut Draft {
         let draft = self.groups.entry((dimension, tag)).or_default();
-        if let Some(name) = name {
-            draft.name = Some(name.into());
+        if draft.name.is_none() {
+            draft.name = name.map(Into::into);
         }
         draft
     }

@@ -159,6 +159,8 @@ fn text_is_read_however_it_was_saved() {
     for file in [
         SQUARE.into(),
         SQUARE.trim_end().into(),
+        SQUARE.replace('\n', "\r").into(),
+        SQUARE.replace("2.2 0", "2.0 0").replace("1 7 \"", "7 \"").into(),
         SQUARE.replace('\n', " \r\n").into(),
         format!("\u{feff}{SQUARE}").into(),
         format!("$Comments\nno $Nodes here\n$EndComments\n{SQUARE}").into(),

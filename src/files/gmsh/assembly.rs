@@ -121,12 +121,11 @@ fn add_groups<const D: usize>(contents: &Contents, builder: &mut MeshBuilder<D>)
         builder.list_group(dimension, tag, name.as_deref());
     }
     for element in &contents.elements {
+        let dimension = contents.dimension_of(element);
         for &tag in contents.groups_of(element) {
-            match contents.dimension_of(element) {
-                dimension if dimension + 1 == D => {
-                    builder.face_group(tag, None, [contents.corners_of(element)])
-                }
-                dimension => builder.list_group(dimension, tag, None),
+            builder.list_group(dimension, tag, contents.names_by_tag.get(&tag).map(String::as_str));
+            if dimension + 1 == D {
+                builder.face_group(tag, None, [contents.corners_of(element)]);
             }
         }
     }

@@ -19,6 +19,8 @@ pub(super) struct Contents {
     pub nodes: Vec<usize>,
     /// By dimension and tag, with their names.
     pub groups: BTreeMap<(usize, i64), Option<String>>,
+    /// Version 2.0 names a number in all dimensions at once.
+    pub names_by_tag: FxHashMap<i64, String>,
     /// The physical tags of each entity, by its dimension and tag.
     pub entities: FxHashMap<(usize, i64), Vec<i64>>,
     pub periodic: bool,

@@ -48,7 +48,7 @@ pub fn read_gmsh(path: impl AsRef<Path>) -> Result<GmshMesh> {
 
 /// As [`read_gmsh`], from the bytes of a file. `name` only appears in errors.
 pub fn parse_gmsh(bytes: &[u8], name: impl AsRef<Path>) -> Result<GmshMesh> {
-    let bytes = without_byte_order_mark(bytes);
+    let bytes = normalised(bytes);
     let mut scanner = Scanner::new(&bytes);
     let mesh = sections::read(&mut scanner).and_then(assembly::assemble);
     mesh.map_err(|Mistake { offset, section, mut message }| {
@@ -80,14 +80,14 @@ fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// An editor may have saved a text file with a mark, or as UTF-16.
-fn without_byte_order_mark(bytes: &[u8]) -> Cow<'_, [u8]> {
+/// An editor may have saved a text file with a mark, as UTF-16, or with CR alone ending its lines.
+fn normalised(bytes: &[u8]) -> Cow<'_, [u8]> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [b'$', 0, ..] => (encoding_rs::UTF_16LE, 0),
         [0, b'$', ..] => (encoding_rs::UTF_16BE, 0),
         _ => (UTF_8, 0),
     });
-    if encoding == UTF_8 {
+    if encoding == UTF_8 && bytes.contains(&b'\n') {
         return bytes[mark..].into();
     }
     super::text::decode(bytes).into_bytes().into()

@@ -80,6 +80,11 @@ impl<'a> Scanner<'a> {
         line.trim_ascii()
     }
 
+    /// Whether the next word begins with a quotation mark.
+    pub(super) fn is_at_quote(&self) -> bool {
+        self.bytes[self.next..].trim_ascii_start().starts_with(b"\"")
+    }
+
     /// Moves past the next `marker`, if there is one.
     pub(super) fn skip_past(&mut self, marker: &[u8]) -> bool {
         let found =

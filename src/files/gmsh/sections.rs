@@ -113,14 +113,20 @@ fn format(scanner: &mut Scanner) -> Scanned<Version> {
 
 fn names(scanner: &mut Scanner, contents: &mut Contents) -> Scanned<()> {
     for _ in 0..scanner.text_count("names")? {
-        let dimension = scanner.text("a dimension")?;
-        let dimension = scanner.checked_dimension(dimension)?;
+        let first: i64 = scanner.text("a dimension")?;
+        if scanner.is_at_quote() {
+            contents.names_by_tag.extend(name(scanner).map(|name| (first, name)));
+            continue;
+        }
+        let dimension = scanner.checked_dimension(first)?;
         let tag: i64 = scanner.text("the number of a group")?;
-        let line = scanner.rest_of_line();
-        let name =
-            line.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\"")).unwrap_or(line);
-        let name = (!name.is_empty()).then(|| decode(name));
-        contents.groups.insert((dimension, tag.saturating_abs()), name);
+        contents.groups.insert((dimension, tag.saturating_abs()), name(scanner));
     }
     Ok(())
+}
+
+fn name(scanner: &mut Scanner) -> Option<String> {
+    let line = scanner.rest_of_line();
+    let name = line.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\"")).unwrap_or(line);
+    (!name.is_empty()).then(|| decode(name))
 }
