@@ -2,6 +2,7 @@
 //! depend on the number of threads.
 
 use std::cell::Cell;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -9,7 +10,7 @@ use crate::Result;
 
 /// `f(0), …, f(count − 1)`.
 pub(crate) fn map<T: Send>(count: usize, f: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    map_dyn(count, &f)
+    map_owned(vec![(); count], |i, ()| f(i))
 }
 
 /// As [`map`]; of several failures it returns the first.
@@ -25,7 +26,28 @@ pub(crate) fn map_owned<I: Send, T: Send>(
     items: Vec<I>,
     f: impl Fn(usize, I) -> T + Sync,
 ) -> Vec<T> {
-    map_owned_dyn(items, &f)
+    map_erased(items, &f)
+}
+
+fn map_erased<I: Send, T: Send>(items: Vec<I>, f: &(dyn Fn(usize, I) -> T + Sync)) -> Vec<T> {
+    let count = items.len();
+    let mut results = Vec::with_capacity(count);
+    if threads() == 1 || count < 2 {
+        results.extend(items.into_iter().enumerate().map(|(i, item)| f(i, item)));
+        return results;
+    }
+    // Cells differ widely in cost, so work is handed out in small shares.
+    let (length, mut items) = (count.div_ceil(32 * threads()), items.into_iter());
+    let share = |_| Mutex::new((items.by_ref().take(length).collect::<Vec<I>>(), Vec::new()));
+    let shares: Vec<_> = (0..count.div_ceil(length)).map(share).collect();
+    run(shares.len(), &|share| {
+        let (items, results) = &mut *shares[share].lock().unwrap_or_else(PoisonError::into_inner);
+        results.extend(items.drain(..).zip(share * length..).map(|(item, i)| f(i, item)));
+    });
+    for share in shares {
+        results.append(&mut share.into_inner().unwrap_or_else(PoisonError::into_inner).1);
+    }
+    results
 }
 
 /// Both at once.
@@ -33,7 +55,11 @@ pub(crate) fn join<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if threads() == 1 { (a(), b()) } else { rayon::join(a, b) }
+    let (mut a, mut b, mut results) = (Some(a), Some(b), (None, None));
+    join_erased(&mut || results.0 = a.take().map(|a| a()), &mut || {
+        results.1 = b.take().map(|b| b())
+    });
+    results.0.zip(results.1).expect("both have run")
 }
 
 thread_local! {
@@ -48,6 +74,27 @@ pub(crate) fn threads() -> usize {
 /// Runs one stage on a mesh of about `size` coefficients. A small one stays on this thread, since
 /// waking another would cost more than it saves. A large one moves into the pool once, not per loop.
 pub(crate) fn stage<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> T {
+    let (mut work, mut result) = (Some(work), None);
+    stage_erased(size, &mut || result = work.take().map(|work| work()));
+    result.expect("the stage has run")
+}
+
+// Only these three functions call `rayon`, and none is generic, so that it is compiled once.
+
+fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    (0..count).into_par_iter().with_max_len(1).for_each(task);
+}
+
+fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    if threads() == 1 {
+        a();
+        b();
+    } else {
+        rayon::join(a, b);
+    }
+}
+
+fn stage_erased(size: usize, work: &mut (dyn FnMut() + Send)) {
     struct Restore(bool);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -56,28 +103,6 @@ pub(crate) fn stage<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> T 
     }
     let _restore = Restore(ALONE.replace(size < 2000 || threads() == 1));
     if ALONE.get() { work() } else { rayon::scope(|_| work()) }
-}
-
-// The closures are erased so that `rayon` is compiled once per type of result, not per loop.
-
-fn map_dyn<T: Send>(count: usize, f: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
-    if threads() == 1 {
-        return (0..count).map(f).collect();
-    }
-    (0..count).into_par_iter().with_max_len(largest_share(count)).map(f).collect()
-}
-
-fn map_owned_dyn<I: Send, T: Send>(items: Vec<I>, f: &(dyn Fn(usize, I) -> T + Sync)) -> Vec<T> {
-    if threads() == 1 {
-        return items.into_iter().enumerate().map(|(i, item)| f(i, item)).collect();
-    }
-    let share = largest_share(items.len());
-    items.into_par_iter().enumerate().with_max_len(share).map(|(i, item)| f(i, item)).collect()
-}
-
-/// Cells differ widely in cost, so work is handed out in small shares.
-fn largest_share(count: usize) -> usize {
-    count.div_ceil(32 * rayon::current_num_threads()).max(1)
 }
 
 /// Cuts a slice into consecutive pieces of the given lengths.
