@@ -2,6 +2,7 @@
 
 mod boundary;
 pub(crate) mod coefficient;
+mod derived;
 pub(crate) mod equation;
 mod jumps;
 mod scan;

@@ -163,11 +163,9 @@ impl<const D: usize> Task<'_, D> {
             .with_witnesses(self.setup.witnesses(self.patch.root), &self.patch);
         let mut pieces = subdivide(&self.setup.coarse, &self.patch, goal, |patch| {
             let samples = sampler.sample(patch)?;
-            let table = |axis: usize| match self.local.extends(axis) {
-                true => modal_inverse(samples.series.shape[axis])
-                    .block(0..shape[axis], 0..samples.series.shape[axis]),
-                false => Rule::end(0).moments(1),
-            };
+            let counts = samples.series.shape;
+            let table =
+                |axis: usize| modal_inverse(counts[axis]).block(0..shape[axis], 0..counts[axis]);
             let stiffness = self.stiffness.on_piece(&self.patch, patch);
             let tails = from_fn(|axis| {
                 samples.tail(axis)

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::floating::Imbalance;
 use super::system::System;
-use super::true_error::{TrueError, true_error};
+use super::true_error::{Norms, TrueError, true_error};
 use super::{Galerkin, Request, Solver};
 use crate::Result;
 use crate::mesh::Mesh;
-use crate::problem::Problem;
 use crate::problem::setup::Setup;
+use crate::problem::{Coefficient, Operand, Problem};
 use crate::space::Field;
 
 /// A problem's solution on one mesh. Clones share their memory.
@@ -63,6 +63,19 @@ impl<const D: usize> Solution<D> {
     /// adaptively to about seven digits.
     pub fn true_error(&self) -> Result<Option<TrueError>> {
         true_error(&self.setup, &self.field, 1e-8)
+    }
+
+    /// The norms of the difference from a field with as many components, on this mesh or another.
+    pub fn distance(&self, field: &Field<D>) -> Result<Norms> {
+        let mut problem = self.problem().clone().resolution(0);
+        Arc::make_mut(&mut problem.parts).exact.clear();
+        for component in 0..field.components() {
+            let of = |operand| Coefficient::from_field(field, operand);
+            let gradient = std::array::from_fn(|axis| of(Operand::derivative(component, axis)));
+            problem = problem.exact(of(Operand::value(component)), gradient);
+        }
+        let error = true_error(&Setup::unscanned(&problem, self.mesh())?, &self.field, 1e-8)?;
+        Ok(error.map(|error| error.absolute).unwrap_or_default())
     }
 
     /// The Galerkin system on this mesh with at least this headroom, and its solution. That is this

@@ -1,1 +1,143 @@
+//! Every function of the space is continuous, however the mesh is refined and its cells are turned.
 
+use std::array::from_fn;
+
+use proptest::prelude::*;
+use proptest::test_runner::{RngAlgorithm, TestRng};
+
+use super::{Field, Space};
+use crate::mesh::coarse::Coarse;
+use crate::mesh::{Mesh, Plan};
+use crate::polynomials::tensor::{indices, offset};
+
+fn generator(seed: u8) -> TestRng {
+    TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32])
+}
+
+/// `2^D` unit cubes, each with its axes permuted and reversed at random.
+fn turned_cubes<const D: usize>(random: &mut TestRng) -> Mesh<D> {
+    let points = indices([3; D]).map(|at| at.map(|i| i as f64)).collect();
+    let mut vertices = Vec::new();
+    for cell in indices([2; D]) {
+        let mut axes: [usize; D] = from_fn(|axis| axis);
+        (1..D).for_each(|i| axes.swap(i, random.random_range(0..=i)));
+        let reversed: [usize; D] = from_fn(|_| random.random_range(0..2));
+        let vertex = |corner: [usize; D]| {
+            offset([3; D], from_fn(|a| cell[a] + (corner[axes[a]] ^ reversed[a]))) as u32
+        };
+        vertices.extend(indices([2; D]).map(vertex));
+    }
+    Mesh::from_coarse(Coarse::new(points, vertices).unwrap())
+}
+
+fn refine_at_random<const D: usize>(mesh: &Mesh<D>, random: &mut TestRng) -> Mesh<D> {
+    let mut plan = Plan::new();
+    for cell in mesh.cells() {
+        let degrees = from_fn(|_| random.random_range(1..=5));
+        match random.random_range(0..mesh.cell_count().max(8)) {
+            0..3 => plan.split(cell, from_fn(|_| random.random()), degrees),
+            3..6 => plan.set_degrees(cell, degrees),
+            _ if random.random_range(0..4) == 0 => plan.merge(cell, degrees),
+            _ => {}
+        }
+    }
+    mesh.refined(&plan).unwrap()
+}
+
+/// Compares a random field between all cells that hold a point of a vertex, edge or face. The
+/// cells are boxes, so this goes by coordinates alone and trusts nothing of the topology.
+fn largest_jump<const D: usize>(space: &Space<D>, random: &mut TestRng) -> f64 {
+    let mesh = space.mesh();
+    let values = (0..space.numbering.independent).map(|_| random.random_range(-1.0..1.0)).collect();
+    let field = Field::new(mesh.clone(), space.function(values, 1));
+    let fractions_in = |cell, point: [f64; D]| {
+        let origin = mesh.point(cell, [0.0; D]);
+        let fractions: [f64; D] = from_fn(|axis| {
+            let end = mesh.point(cell, from_fn(|a| f64::from(a == axis)));
+            (0..D)
+                .filter(|&i| end[i] != origin[i])
+                .map(|i| (point[i] - origin[i]) / (end[i] - origin[i]))
+                .sum()
+        });
+        fractions.iter().all(|s| (0.0..=1.0).contains(s)).then_some(fractions)
+    };
+    let mut largest = 0.0_f64;
+    for (cell, digits) in
+        mesh.cells().flat_map(|cell| indices([3; D]).map(move |digits| (cell, digits)))
+    {
+        let fractions = digits.map(|digit| [0.0, 1.0, 0.3125][digit]);
+        let (point, value) = (mesh.point(cell, fractions), field.in_cell(cell, fractions)[0].value);
+        for (other, fractions) in
+            mesh.cells().filter_map(|other| Some((other, fractions_in(other, point)?)))
+        {
+            largest = largest.max((field.in_cell(other, fractions)[0].value - value).abs());
+        }
+    }
+    largest
+}
+
+fn check_random_meshes<const D: usize>(seeds: u8, rounds: usize) {
+    let (mut deepest, mut chained) = (0, false);
+    for seed in 0..seeds {
+        let random = &mut generator(seed);
+        let mesh =
+            (0..rounds).fold(turned_cubes::<D>(random), |mesh, _| refine_at_random(&mesh, random));
+        let space = Space::new(&mesh);
+        assert!(largest_jump(&space, random) < 1e-12, "seed {seed}");
+        assert!(largest_jump(&space.enriched(2), random) < 1e-12, "seed {seed}, enriched");
+        let topology = space.topology();
+        for &id in &topology.hanging {
+            chained |= topology
+                .sources(id)
+                .any(|(cell, local)| topology.entity(topology.of_cell(cell, local).0).hangs());
+            if let Some(master) = topology.master(id) {
+                let gap = |axis: usize| {
+                    topology.entity(id).levels[axis] - topology.entity(master).levels[axis]
+                };
+                deepest = (0..D).map(gap).fold(deepest, u8::max);
+            }
+        }
+    }
+    assert!(deepest >= 3 && chained, "no deep or chained hanging entity occurred");
+}
+
+#[test]
+fn random_fields_are_continuous_in_two_dimensions() {
+    check_random_meshes::<2>(30, 8);
+}
+
+#[test]
+fn random_fields_are_continuous_in_three_dimensions() {
+    check_random_meshes::<3>(12, 5);
+}
+
+#[test]
+fn four_degrees_round_an_edge_leave_no_jump_in_any_order() {
+    let mesh = Mesh::from_box([[0.0, 1.0]; 3], [2, 2, 1]).unwrap();
+    let orders = indices([4; 4]).filter(|order| (0..4).all(|degree| order.contains(&degree)));
+    assert_eq!(
+        24,
+        orders
+            .map(|order| {
+                let mut plan = Plan::new();
+                mesh.cells()
+                    .zip(order)
+                    .for_each(|(cell, degree)| plan.set_degrees(cell, [degree + 1; 3]));
+                assert!(
+                    largest_jump(&Space::new(&mesh.refined(&plan).unwrap()), &mut generator(1))
+                        < 1e-13
+                );
+            })
+            .count()
+    );
+}
+
+#[test]
+fn crossed_faces_are_split_until_they_nest() {
+    let mesh = Mesh::from_box([[0.0, 1.0]; 3], [2, 1, 1]).unwrap();
+    let mut plan = Plan::new();
+    mesh.cells().zip(1..).for_each(|(cell, axis)| plan.split(cell, from_fn(|a| a == axis), [3; 3]));
+    let mesh = mesh.refined(&plan).unwrap();
+    assert_eq!(mesh.cell_count(), 6);
+    assert!(largest_jump(&Space::new(&mesh), &mut generator(2)) < 1e-13);
+}

@@ -1,0 +1,165 @@
+//! Coefficients that are made from fields or from other coefficients.
+
+use std::array::from_fn;
+
+use super::coefficient::Site;
+use super::{Coefficient, Feature, Function, Operand, Points};
+use crate::mesh::CellId;
+use crate::mesh::forest::{Cursor, Node};
+use crate::mesh::patch::Interval;
+use crate::polynomials::buffer::Buffer;
+use crate::polynomials::rule::evaluate_at;
+use crate::polynomials::tensor::{Tensor, indices, offset};
+use crate::space::Field;
+
+impl<const D: usize> Coefficient<D> {
+    /// A component of a field, or a derivative of one. It is NaN outside the field's domain, and
+    /// for an operand that the field does not have.
+    ///
+    /// The field may live on any mesh. Evaluation is fastest if both meshes are refinements of
+    /// one coarse mesh.
+    pub fn from_field(field: &Field<D>, operand: Operand) -> Self {
+        Self::new(OfField { field: field.clone(), operand })
+    }
+
+    /// A closure of the point and of the values that other coefficients have there.
+    pub fn combine<const N: usize>(
+        inputs: [Self; N],
+        f: impl Fn([f64; D], [f64; N]) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(Combined { inputs, f })
+    }
+}
+
+impl<const D: usize> From<&Field<D>> for Coefficient<D> {
+    /// The field's first component.
+    fn from(field: &Field<D>) -> Self {
+        Self::from_field(field, Operand::value(0))
+    }
+}
+
+struct Combined<const D: usize, const N: usize, F> {
+    inputs: [Coefficient<D>; N],
+    f: F,
+}
+
+impl<const D: usize, const N: usize, F> Function<D> for Combined<D, N, F>
+where
+    F: Fn([f64; D], [f64; N]) -> f64 + Send + Sync,
+{
+    fn evaluate(&self, points: &Points<D>, values: &mut [f64]) {
+        let inputs = self.inputs.each_ref().map(|input| {
+            let mut input_values = Buffer::dirty(values.len());
+            input.evaluate(points, &mut input_values);
+            input_values
+        });
+        for (q, (value, point)) in values.iter_mut().zip(points.iter()).enumerate() {
+            *value = (self.f)(point, from_fn(|input| inputs[input][q]));
+        }
+    }
+
+    fn depends_on_time(&self) -> bool {
+        self.inputs.iter().any(Coefficient::depends_on_time)
+    }
+
+    fn features(&self, bounds: [[f64; 2]; D], time: f64) -> Vec<Feature<D>> {
+        self.inputs
+            .iter()
+            .filter_map(Coefficient::function)
+            .flat_map(|input| input.features(bounds, time))
+            .collect()
+    }
+}
+
+struct OfField<const D: usize> {
+    field: Field<D>,
+    operand: Operand,
+}
+
+impl<const D: usize> Function<D> for OfField<D> {
+    fn evaluate(&self, points: &Points<D>, values: &mut [f64]) {
+        let mesh = self.field.mesh();
+        if self.operand.component >= self.field.components() || self.operand.derivative >= Some(D) {
+            return values.fill(f64::NAN);
+        }
+        if let Some(site) = points.site.filter(|site| std::ptr::eq(site.coarse, &**mesh.coarse())) {
+            let all = site.fractions.map(|fractions| (0..fractions.len()).collect());
+            return self.on_grid(&site, &mesh.forest().root(site.patch.root), all, values);
+        }
+        for (value, point) in values.iter_mut().zip(points.iter()) {
+            let in_cell = |(cell, at): (CellId, [f64; D])| {
+                self.in_cell(cell, at.each_ref().map(std::slice::from_ref)).values[0]
+            };
+            *value = mesh.locate(point).map_or(f64::NAN, in_cell);
+        }
+    }
+
+    fn depends_on_time(&self) -> bool {
+        false
+    }
+}
+
+impl<const D: usize> OfField<D> {
+    /// Hands the `chosen` lines of a grid down the tree, so that each cell gets a grid of its own.
+    fn on_grid(
+        &self,
+        site: &Site<D>,
+        cursor: &Cursor<D>,
+        chosen: [Vec<usize>; D],
+        values: &mut [f64],
+    ) {
+        let fraction = |axis: usize, s: f64| {
+            Interval::from(cursor.place.spans[axis]).fraction_of(site.patch.intervals[axis].at(s))
+        };
+        if let Node::Leaf(cell) = cursor.node {
+            let own: [Vec<f64>; D] = from_fn(|axis| {
+                chosen[axis].iter().map(|&i| fraction(axis, site.fractions[axis][i])).collect()
+            });
+            let found = self.in_cell(cell, own.each_ref().map(Vec::as_slice));
+            for (index, &value) in indices(found.shape).zip(&*found.values) {
+                values[offset(
+                    site.fractions.map(<[f64]>::len),
+                    from_fn(|axis| chosen[axis][index[axis]]),
+                )] = value;
+            }
+            return;
+        }
+        // A point on the cut goes to the side that the patch lies on.
+        let is_upper = |axis: usize, i: usize| {
+            (fraction(axis, site.fractions[axis][i]), fraction(axis, 0.5)) > (0.5, 0.5)
+        };
+        for child in self.field.mesh().forest().descend(cursor) {
+            let inside: [Vec<usize>; D] = from_fn(|axis| {
+                let (span, whole) = (child.place.spans[axis], cursor.place.spans[axis]);
+                chosen[axis]
+                    .iter()
+                    .copied()
+                    .filter(|&i| span == whole || is_upper(axis, i) == (span > whole))
+                    .collect()
+            });
+            if !inside.iter().any(Vec::is_empty) {
+                self.on_grid(site, &child, inside, values);
+            }
+        }
+    }
+
+    fn in_cell(&self, cell: CellId, fractions: [&[f64]; D]) -> Tensor<D> {
+        let (mesh, block) =
+            (self.field.mesh(), self.field.blocks().block(cell).channel(self.operand.component));
+        let Some(direction) = self.operand.derivative else {
+            return evaluate_at(block, fractions, None);
+        };
+        let inverses = mesh.coarse().map_fractions(&mesh.place(cell).patch(), fractions).inverses();
+        let mut sum = Tensor::zeros(fractions.map(<[f64]>::len), 1);
+        for axis in 0..D {
+            let slopes = evaluate_at(block, fractions, Some(axis));
+            let terms =
+                slopes.values.iter().zip(&inverses[(axis * D + direction) * slopes.values.len()..]);
+            sum.values
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(sum, (slope, inverse))| *sum += slope * inverse);
+        }
+        sum
+    }
+}
