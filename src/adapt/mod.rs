@@ -262,7 +262,7 @@ impl<const D: usize> Adapt<D> {
     }
 
     fn record(&self, solution: &Solution<D>, estimate: Option<f64>) -> Result<Step> {
-        let share = if estimate.is_some() { 1e-3 } else { 1e-6 };
+        let share = if estimate.is_some() { 1e-4 } else { 1e-10 };
         let error = if self.true_errors {
             true_error(&solution.setup, solution.field(), share)?
         } else {

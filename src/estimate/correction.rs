@@ -32,7 +32,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             rich.function(system.dirichlet.values(rich, residual.components), residual.components);
         system.factored.add_product(&function, -1.0, &mut residual);
         let (preconditioner, definite) =
-            (Preconditioner::new(system, rich), system.factored.is_definite());
+            (Preconditioner::new(system, rich), system.factored.is_energy);
         let (directions, changes) = (VecDeque::new(), Vec::new());
         let mut correction =
             Self { system, preconditioner, definite, function, residual, directions, changes };

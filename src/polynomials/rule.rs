@@ -11,8 +11,10 @@ use super::legendre::{
 use super::table::{BySize, Table, View};
 use super::tensor::{Shape, Tensor, TensorRef};
 
-/// A rule of `n` points tabulates this many shape functions beyond the first `n`.
-const SPARE_SHAPES: usize = 4;
+/// How many shape functions a rule of `n` points tabulates: a few more than it integrates exactly.
+fn tabulated(n: usize) -> usize {
+    (2 * n + 4).min(MAX_POINTS)
+}
 
 /// Points and weights on the reference interval.
 #[derive(Debug)]
@@ -48,7 +50,7 @@ impl Rule {
                 },
             );
             let weight = |&xi: &f64| 2.0 / ((1.0 - xi * xi) * legendre(n, xi).1.powi(2));
-            Self::new(&points, points.iter().map(weight).collect(), n + SPARE_SHAPES)
+            Self::new(&points, points.iter().map(weight).collect(), tabulated(n))
         })
     }
 
@@ -66,7 +68,7 @@ impl Rule {
                 },
             );
             let weight = |&xi: &f64| 2.0 / (eigenvalue * legendre(n - 1, xi).0.powi(2));
-            Self::new(&points, points.iter().map(weight).collect(), n + SPARE_SHAPES)
+            Self::new(&points, points.iter().map(weight).collect(), tabulated(n))
         })
     }
 

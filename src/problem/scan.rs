@@ -14,7 +14,7 @@ use crate::mesh::entity::{Face, Local};
 use crate::mesh::geometry::{inverse, norm};
 use crate::mesh::patch::Patch;
 use crate::polynomials::rule::Rule;
-use crate::polynomials::tensor::{indices, offset};
+use crate::polynomials::tensor::indices;
 use crate::space::cubature::largest;
 use crate::space::sampling::{Integrand, Sampler, Samples, Witness, interpolate};
 use crate::{Result, parallel};
@@ -170,16 +170,35 @@ fn search<const D: usize>(
         let rough =
             |axis| samples.tail(axis) > 1e-25 * samples.square() && samples.decay(axis) > 1e-3;
         if samples.hidden.square > 0.0 || (0..D).any(rough) {
-            let (at, width) = climb(&sampler, &integrand, &patch, &samples);
-            let at = from_fn(|axis| patch.intervals[axis].at(at[axis]).distance_to_end(0));
-            found.push(Witness {
-                at,
-                width: patch.intervals.map(|i| width * i.length),
-                face: target.face,
-            });
+            for (at, width) in
+                [Some(climb(&sampler, &integrand, &patch, &samples)), outlier(&sampler, &samples)]
+                    .into_iter()
+                    .flatten()
+            {
+                let at = from_fn(|axis| patch.intervals[axis].at(at[axis]).distance_to_end(0));
+                found.push(Witness {
+                    at,
+                    width: patch.intervals.map(|i| width * i.length),
+                    face: target.face,
+                });
+            }
         }
     }
     Ok(())
+}
+
+/// The sample farthest from the median, if most others are level. The climb ends on the rim of a
+/// plateau and so misses its extent.
+fn outlier<const D: usize>(sampler: &Sampler<D>, samples: &Samples<D>) -> Option<([f64; D], f64)> {
+    let mut sorted = samples.values.values.to_vec();
+    let middle = sorted.len() / 2;
+    let median = *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let departures = || samples.values.values.iter().map(|value| (value - median).abs());
+    let (farthest, level) = (largest(departures()), 1e-3 * departures().fold(0.0, f64::max));
+    let index = indices(samples.values.shape).nth(farthest)?;
+    let is_plateau = departures().filter(|&departure| departure < level).count() > middle;
+    is_plateau
+        .then(|| (from_fn(|axis| sampler.grid[axis].fractions[index[axis]]), 1.0 / POINTS as f64))
 }
 
 /// A pattern search for where the function departs most from its low degrees on a box. Returns
@@ -199,9 +218,7 @@ fn climb<const D: usize>(
             |q: usize| Some((values.values[q] - smooth.values[q]).abs()).filter(|d| d.is_finite());
         let departures = || (0..values.values.len()).map(|q| departure(q).unwrap_or(0.0));
         let best = largest(departures());
-        let index = indices(values.shape)
-            .find(|&index| offset(values.shape, index) == best)
-            .unwrap_or([0; D]);
+        let index = indices(values.shape).nth(best).unwrap_or([0; D]);
         let level =
             departures().fold(f64::INFINITY, f64::min) >= 0.5 * departure(best).unwrap_or(0.0);
         (from_fn(|axis| fractions[axis][index[axis]]), level)

@@ -149,11 +149,15 @@ pub(crate) fn factor<const D: usize>(
         condensed: cells.condensed.clone(),
         symmetric: setup.symmetric,
     };
-    let factored = Factored { skeleton: Skeleton::factor(&matrices, unknowns, memory)?, cells };
+    let skeleton = Skeleton::factor(&matrices, unknowns, memory)?;
+    let is_energy = skeleton.definite
+        && cells.condensed.iter().all(|cell| cell.is_definite())
+        && cells.operators.iter().all(|operator| operator.is_energy());
+    let factored = Factored { skeleton, cells, is_energy };
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();
     let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
-    if is_coarse && !(factored.is_definite() && setup.is_plainly_held()) {
+    if is_coarse && !(factored.is_energy && setup.is_plainly_held()) {
         factored.check_regular()?;
     }
     Ok(factored)

@@ -60,9 +60,9 @@ impl<const D: usize> Solution<D> {
     }
 
     /// The error against the problem's [exact solution](Problem::exact), if it has one, integrated
-    /// adaptively to about seven digits.
+    /// adaptively to about six digits.
     pub fn true_error(&self) -> Result<Option<TrueError>> {
-        true_error(&self.setup, &self.field, 1e-8)
+        true_error(&self.setup, &self.field, 1e-12)
     }
 
     /// The norms of the difference from a field with as many components, on this mesh or another.
@@ -74,7 +74,7 @@ impl<const D: usize> Solution<D> {
             let gradient = std::array::from_fn(|axis| of(Operand::derivative(component, axis)));
             problem = problem.exact(of(Operand::value(component)), gradient);
         }
-        let error = true_error(&Setup::unscanned(&problem, self.mesh())?, &self.field, 1e-8)?;
+        let error = true_error(&Setup::unscanned(&problem, self.mesh())?, &self.field, 1e-12)?;
         Ok(error.map(|error| error.absolute).unwrap_or_default())
     }
 

@@ -16,6 +16,8 @@ use crate::{Error, Result, parallel};
 pub(crate) struct Factored<const D: usize> {
     pub cells: Arc<Operators<D>>,
     pub skeleton: Skeleton,
+    /// Whether the form is positive definite and is the square of the energy norm.
+    pub is_energy: bool,
 }
 
 pub(crate) struct System<const D: usize> {
@@ -30,10 +32,6 @@ pub(crate) struct System<const D: usize> {
 impl<const D: usize> Factored<D> {
     pub(crate) fn space(&self) -> &Space<D> {
         &self.cells.space
-    }
-
-    pub(crate) fn is_definite(&self) -> bool {
-        self.skeleton.definite && self.cells.condensed.iter().all(|cell| cell.is_definite())
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
@@ -163,7 +161,7 @@ impl<const D: usize> System<D> {
         for round in 0..12 {
             let residual = self.residual(&u);
             let correction = self.factored.solve(&residual)?;
-            let change = match self.factored.skeleton.definite {
+            let change = match self.factored.is_energy {
                 true => correction.dot(&residual).abs(),
                 false => self.factored.energies(&correction).iter().sum(),
             };

@@ -81,7 +81,8 @@ impl Squares {
     }
 }
 
-/// `share` is the relative accuracy of the squared error.
+/// The quadrature leaves about `share` of the squared error unresolved. That changes the result by
+/// as much at a singularity, and by at most the root of it elsewhere.
 pub(crate) fn true_error<const D: usize>(
     setup: &Setup<D>,
     field: &Field<D>,

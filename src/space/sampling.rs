@@ -239,7 +239,7 @@ impl<'a, const D: usize> Sampler<'a, D> {
         self.entity.axes().max_by(|&a, &b| variation(a).total_cmp(&variation(b))).unwrap_or(0)
     }
 
-    /// Probes on both sides of the witness, where neither an even nor an odd feature vanishes.
+    /// Probes at the witness and on both sides, so that neither an even nor an odd feature vanishes.
     fn probe_witness(&self, patch: &Patch<D>, witness: &Witness<D>, samples: &mut Samples<D>) {
         let shape = grid_shape(self.grid);
         let widths: [f64; D] = from_fn(|axis| match self.entity.extends(axis) {
@@ -250,10 +250,10 @@ impl<'a, const D: usize> Sampler<'a, D> {
         if widths[axis] * shape[axis] as f64 >= 2.0 || widths[axis] == 1.0 {
             return;
         }
-        let probes: [[f64; 2]; D] = from_fn(|axis| {
+        let probes: [[f64; 3]; D] = from_fn(|axis| {
             let centre = patch.intervals[axis].fraction_of(Position::new(witness.at[axis]));
-            let centre = centre.clamp(0.45 * widths[axis], 1.0 - 0.2 * widths[axis]);
-            [centre - 0.35 * widths[axis], centre + 0.1 * widths[axis]]
+            let centre = centre.clamp(0.4 * widths[axis], 1.0 - 0.3 * widths[axis]);
+            [centre - 0.35 * widths[axis], centre, centre + 0.25 * widths[axis]]
         });
         let fractions =
             from_fn(

@@ -188,6 +188,19 @@ impl<const D: usize> CellOperator<D> {
         self.integrals.iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
     }
 
+    /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
+    pub(crate) fn is_energy(&self) -> bool {
+        self.integrals.iter().all(|integral| {
+            let mut lower_order = integral
+                .entries
+                .iter()
+                .filter(|entry| entry.test.slot == 0 || entry.trial.slot == 0);
+            lower_order.all(|entry| {
+                entry.test == entry.trial && integral.row(entry).iter().all(|&value| value >= 0.0)
+            })
+        })
+    }
+
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.
     pub(crate) fn fingerprint(&self) -> Option<Vec<u64>> {
         let [integral @ Integral { grid: None, .. }] = &self.integrals[..] else { return None };
