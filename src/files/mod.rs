@@ -3,6 +3,10 @@
 pub(crate) mod formula;
 pub(crate) mod text;
 
+mod cases;
 mod gmsh;
+mod problem;
 
+pub use cases::{CASES, Case};
 pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};
+pub use problem::{AnyProblemFile, ProblemFile, Settings};

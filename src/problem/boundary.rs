@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Coefficient;
-use crate::mesh::coarse::{Coarse, RootId};
+use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::Local;
 use crate::mesh::{Group, Mesh};
 use crate::{Error, Result};
@@ -52,6 +52,8 @@ enum Selector<const D: usize> {
     Name(String),
     Tag(i64),
     Test(Arc<dyn Fn([f64; D]) -> bool + Send + Sync>),
+    /// Sorted. They belong to one coarse mesh.
+    Entities(Arc<[CoarseEntity]>),
 }
 
 impl<const D: usize> std::fmt::Debug for Selector<D> {
@@ -60,6 +62,7 @@ impl<const D: usize> std::fmt::Debug for Selector<D> {
             Self::Name(name) => name.fmt(f),
             Self::Tag(tag) => tag.fmt(f),
             Self::Test(_) => f.write_str("a test of the centre"),
+            Self::Entities(entities) => write!(f, "a list of {}", entities.len()),
         }
     }
 }
@@ -75,20 +78,29 @@ impl<const D: usize> On<D> {
         Self(vec![Selector::Test(Arc::new(test))])
     }
 
+    pub(crate) fn entities(mut entities: Vec<CoarseEntity>) -> Self {
+        entities.sort_unstable();
+        Self(vec![Selector::Entities(entities.into())])
+    }
+
     /// The union with another set.
     pub fn or(mut self, other: impl Into<Self>) -> Self {
         self.0.extend(other.into().0);
         self
     }
 
-    /// Looks up the groups of the given dimension.
     pub(crate) fn resolve<'a>(
         &'a self,
         mesh: &'a Mesh<D>,
         dimension: usize,
     ) -> Result<Selection<'a, D>> {
+        Ok(Selection { on: self, coarse: mesh.coarse(), groups: self.groups(mesh, dimension)? })
+    }
+
+    /// Looks up the groups of the given dimension.
+    pub(crate) fn groups<'a>(&self, mesh: &'a Mesh<D>, dimension: usize) -> Result<Vec<&'a Group>> {
         let mut groups = Vec::new();
-        for selector in self.0.iter().filter(|selector| !matches!(selector, Selector::Test(_))) {
+        for selector in self.0.iter().filter(|s| matches!(s, Selector::Name(_) | Selector::Tag(_))) {
             let named = |group: &&Group| match selector {
                 Selector::Name(name) => group.name() == Some(name),
                 _ => matches!(selector, Selector::Tag(tag) if group.tag() == *tag),
@@ -105,7 +117,7 @@ impl<const D: usize> On<D> {
                 ));
             }
         }
-        Ok(Selection { on: self, coarse: mesh.coarse(), groups })
+        Ok(groups)
     }
 }
 
@@ -135,7 +147,9 @@ pub(crate) struct Selection<'a, const D: usize> {
 
 impl<const D: usize> Selection<'_, D> {
     pub(crate) fn names(&self, root: RootId, entity: Local<D>) -> bool {
-        self.groups.iter().any(|group| group.contains(self.coarse.entity(root, entity)))
+        let entity = self.coarse.entity(root, entity);
+        let lists = |s: &Selector<D>| matches!(s, Selector::Entities(all) if all.binary_search(&entity).is_ok());
+        self.groups.iter().any(|group| group.contains(entity)) || self.on.0.iter().any(lists)
     }
 
     pub(crate) fn contains(&self, root: RootId, entity: Local<D>) -> bool {

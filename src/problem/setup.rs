@@ -237,7 +237,7 @@ impl<const D: usize> Batch<'_, D> {
     }
 }
 
-fn check<const D: usize>(problem: &Problem<D>) -> Result<()> {
+pub(crate) fn check<const D: usize>(problem: &Problem<D>) -> Result<()> {
     let components = problem.components();
     if !(1..=MAX_COMPONENTS).contains(&components) {
         return Err(Error::out_of_range(

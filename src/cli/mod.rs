@@ -1,0 +1,70 @@
+//! The command line. It uses nothing but the public API of the library.
+
+mod solve;
+mod summary;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Adaptive hp spectral elements for elliptic and heat problems.
+///
+/// Exit status: 0 the tolerance is met, 1 failure, 2 bad input or usage, 3 stopped short of the
+/// tolerance.
+#[derive(Parser)]
+#[command(name = "hpadapt", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve a problem file or a built-in case to a tolerance
+    Solve(solve::Options),
+}
+
+/// How a command ends.
+#[derive(Clone, Copy)]
+enum Exit {
+    Success = 0,
+    Failure = 1,
+    BadInput = 2,
+    StoppedShort = 3,
+}
+
+/// Why a command gives no result.
+struct Failure {
+    exit: Exit,
+    message: String,
+}
+
+impl Failure {
+    fn bad_input(message: impl ToString) -> Self {
+        Self { exit: Exit::BadInput, message: message.to_string() }
+    }
+
+    fn other(message: impl ToString) -> Self {
+        Self { exit: Exit::Failure, message: message.to_string() }
+    }
+}
+
+impl From<hpadapt::Error> for Failure {
+    fn from(error: hpadapt::Error) -> Self {
+        if error.is_bad_input() { Self::bad_input(error) } else { Self::other(error) }
+    }
+}
+
+type Result<T> = std::result::Result<T, Failure>;
+
+pub(crate) fn main() -> ExitCode {
+    let result = match Arguments::parse().command {
+        Command::Solve(options) => solve::run(&options),
+    };
+    let exit = result.unwrap_or_else(|failure| {
+        terminal::remark("error", &failure.message);
+        failure.exit
+    });
+    ExitCode::from(exit as u8)
+}

@@ -1,0 +1,126 @@
+//! `hpadapt solve`.
+
+use std::path::PathBuf;
+
+use hpadapt::files::{AnyProblemFile, ProblemFile, Settings};
+
+use super::summary::Summary;
+use super::{Exit, Failure, Result, terminal};
+
+#[derive(clap::Args)]
+pub(super) struct Options {
+    /// A problem file, or the name of a built-in case
+    problem: PathBuf,
+    /// The relative error in the energy norm to reach [default: 1e-4]
+    #[arg(long, value_name = "T", value_parser = tolerance, allow_negative_numbers = true)]
+    tol: Option<f64>,
+    /// How to estimate and refine; `hpadapt list` has the names [default: legendre]
+    #[arg(long, value_name = "NAME")]
+    strategy: Option<String>,
+    #[command(flatten)]
+    limits: Limits,
+    /// Skip the true errors, for timing
+    #[arg(long)]
+    no_exact: bool,
+    /// Print one JSON object instead of text
+    #[arg(long)]
+    json: bool,
+}
+
+/// What a run may spend.
+#[derive(clap::Args)]
+pub(super) struct Limits {
+    /// Stop before a mesh with more unknowns [default: 5000000]
+    #[arg(long, value_name = "N", value_parser = count)]
+    max_dofs: Option<usize>,
+    /// Stop after this many solves [default: 200]
+    #[arg(long, value_name = "N", value_parser = count)]
+    max_steps: Option<usize>,
+    /// Begin no step after this many seconds
+    #[arg(long, value_name = "S", value_parser = positive)]
+    max_seconds: Option<f64>,
+    /// Stop before matrices of more megabytes [default: half of the machine's memory]
+    #[arg(long, value_name = "MB", value_parser = positive)]
+    max_memory: Option<f64>,
+    /// The number of threads [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl Limits {
+    /// Lets the flags override the budget of a file.
+    pub(super) fn apply(&self, settings: &mut Settings) {
+        let mut budget = settings.budget.clone();
+        if let Some(dofs) = self.max_dofs {
+            budget = budget.dofs(dofs);
+        }
+        if let Some(steps) = self.max_steps {
+            budget = budget.steps(steps);
+        }
+        if let Some(seconds) = self.max_seconds {
+            budget = budget.seconds(seconds);
+        }
+        if let Some(megabytes) = self.max_memory {
+            budget = budget.memory((megabytes * f64::from(1 << 20)) as usize);
+        }
+        settings.budget = budget;
+    }
+
+    /// Does the work in a pool with the chosen number of threads.
+    pub(super) fn in_pool<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, usize::from))
+            .stack_size(8 << 20)
+            .build();
+        pool.map_err(|cause| Failure::other(format!("cannot start threads: {cause}")))?
+            .install(work)
+    }
+}
+
+pub(super) fn run(options: &Options) -> Result<Exit> {
+    options.limits.in_pool(|| match AnyProblemFile::load(&options.problem)? {
+        AnyProblemFile::One(file) => solve(file, options),
+        AnyProblemFile::Two(file) => solve(file, options),
+        AnyProblemFile::Three(file) => solve(file, options),
+    })
+}
+
+fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<Exit> {
+    let settings = &mut file.settings;
+    settings.tolerance = options.tol.unwrap_or(settings.tolerance);
+    options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
+    options.limits.apply(settings);
+    file.warnings.iter().for_each(|warning| terminal::remark("warning", warning));
+
+    let mut adapt = file.adapt()?.true_errors(!options.no_exact);
+    let outcome = adapt.run().map_err(|error| file.explain(error))?;
+    let summary = Summary::stationary(&file, &outcome, &[])?;
+
+    summary.warnings[file.warnings.len()..].iter().for_each(|w| terminal::remark("warning", w));
+    summary.notes.iter().for_each(|note| terminal::remark("note", note));
+    terminal::print(&if options.json { terminal::json(&summary)? } else { summary.to_string() })?;
+    Ok(if summary.status.is_success() { Exit::Success } else { Exit::StoppedShort })
+}
+
+/// A finite number, also with a typographic minus.
+pub(super) fn number(text: &str) -> std::result::Result<f64, String> {
+    match text.trim().replace(['−', '–'], "-").parse::<f64>() {
+        Ok(number) if number.is_finite() => Ok(number),
+        _ if text.contains(',') => Err("write decimals with a point, and no other marks".into()),
+        _ => Err("expected a number".into()),
+    }
+}
+
+fn positive(text: &str) -> std::result::Result<f64, String> {
+    Some(number(text)?).filter(|&x| x > 0.0).ok_or("expected a number above 0".into())
+}
+
+pub(super) fn tolerance(text: &str) -> std::result::Result<f64, String> {
+    let valid = Some(number(text)?).filter(|&x| x > 0.0 && x < 1.0);
+    valid.ok_or("expected a relative error above 0 and below 1".into())
+}
+
+fn count(text: &str) -> std::result::Result<usize, String> {
+    let valid = Some(number(text)?).filter(|&x| x >= 1.0 && x.fract() == 0.0);
+    valid.map(|x| x as usize).ok_or("expected a whole number from 1 up".into())
+}

@@ -1,0 +1,169 @@
+//! The result of `solve`, as JSON and as text.
+
+use std::fmt;
+
+use hpadapt::adapt::{StageSeconds, Step};
+use hpadapt::files::ProblemFile;
+use hpadapt::{Field, Outcome, Status};
+use serde::Serialize;
+
+use super::Result;
+use super::terminal::plain;
+
+/// A run has kept its promise if the true error is at most this many times the tolerance.
+const SLACK: f64 = 1.25;
+
+/// The fields of `--json` and of `summary.json`.
+#[derive(Serialize)]
+pub(super) struct Summary {
+    /// The name and version of this program. It comes first, as the mark of a file of ours.
+    pub generator: &'static str,
+    pub problem: String,
+    pub dimension: usize,
+    pub strategy: String,
+    pub tolerance: f64,
+    pub status: Status,
+    pub dofs: usize,
+    pub cells: usize,
+    pub steps: usize,
+    pub estimate: Option<f64>,
+    pub error: Option<f64>,
+    pub energy: f64,
+    /// `None` for several components.
+    pub integral: Option<f64>,
+    pub measure: f64,
+    pub seconds: f64,
+    pub stage_seconds: StageSeconds,
+    pub probes: Vec<Probe>,
+    /// Those of the file come first.
+    pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+    pub history: Vec<Step>,
+}
+
+/// The solution at a point. `value` and `gradient` are those of the first component.
+#[derive(Serialize)]
+pub(super) struct Probe {
+    pub at: Vec<f64>,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+    /// Of all components, if there are several.
+    pub values: Option<Vec<f64>>,
+    pub gradients: Option<Vec<Vec<f64>>>,
+}
+
+impl Probe {
+    pub(super) fn new<const D: usize>(field: &Field<D>, at: [f64; D]) -> Result<Self> {
+        let all = field.probe(at)?;
+        let several = Some(&all).filter(|all| all.len() > 1);
+        Ok(Self {
+            at: at.into(),
+            value: all[0].value,
+            gradient: all[0].gradient.into(),
+            values: several.map(|all| all.iter().map(|one| one.value).collect()),
+            gradients: several.map(|all| all.iter().map(|one| one.gradient.into()).collect()),
+        })
+    }
+}
+
+impl Summary {
+    pub(super) fn stationary<const D: usize>(
+        file: &ProblemFile<D>,
+        outcome: &Outcome<D>,
+        probes: &[[f64; D]],
+    ) -> Result<Self> {
+        let (solution, history) = (outcome.solution(), outcome.history());
+        let (field, last) = (solution.field(), history.last().cloned().unwrap_or_default());
+        let mut summary = Self {
+            generator: concat!("hpadapt ", env!("CARGO_PKG_VERSION")),
+            problem: file.name().display().to_string(),
+            dimension: D,
+            strategy: file.settings.strategy.clone(),
+            tolerance: file.settings.tolerance,
+            status: outcome.status(),
+            dofs: last.dofs,
+            cells: last.cells,
+            steps: history.len(),
+            estimate: last.estimate,
+            error: last.error,
+            energy: solution.energy(),
+            integral: (field.components() == 1).then(|| field.integral()),
+            measure: solution.mesh().measure(),
+            seconds: outcome.seconds().total(),
+            stage_seconds: outcome.seconds(),
+            probes: probes.iter().map(|&at| Probe::new(field, at)).collect::<Result<_>>()?,
+            warnings: file.warnings.clone(),
+            notes: Vec::new(),
+            history: history.into(),
+        };
+        if solution.has_zero_mean() {
+            let note = "on some part no condition fixes a constant; the solution with zero mean \
+                        was chosen there";
+            summary.notes.push(note.into());
+        }
+        summary.judge();
+        Ok(summary)
+    }
+
+    /// Warns if the tolerance is not met, be it by the estimate or by the true error.
+    pub(super) fn judge(&mut self) {
+        let tolerance = self.tolerance;
+        let miss = self.error.filter(|error| error.is_nan() || *error > SLACK * tolerance);
+        match (self.status, miss) {
+            (Status::Converged, Some(error)) => self.warnings.push(format!(
+                "the estimate meets the tolerance {tolerance:e}, but the error against `exact` is \
+                 {error:.2e}; check that `exact` solves the stated problem, with its source, its \
+                 boundary conditions and a continuous flux between materials"
+            )),
+            (status, _) if !status.is_success() => self
+                .warnings
+                .push(format!("the tolerance {tolerance:e} is not met: {}", status.explanation())),
+            _ => {}
+        }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { status, dofs, cells, steps, seconds, tolerance, .. } = self;
+        writeln!(f, "{}: {status} ({})", plain(&self.problem), status.explanation())?;
+        writeln!(f, "  unknowns    {dofs}\n  cells       {cells}")?;
+        writeln!(f, "  steps       {steps} in {seconds:.3} s")?;
+        if let Some(estimate) = self.estimate {
+            writeln!(f, "  estimate    {estimate:.2e} (tolerance {tolerance:e})")?;
+        }
+        if let Some(error) = self.error {
+            writeln!(f, "  true error  {error:.2e}")?;
+        }
+        writeln!(f, "  energy      {}", digits(self.energy))?;
+        if let Some(integral) = self.integral {
+            writeln!(f, "  integral    {}", digits(integral))?;
+        }
+        self.probes.iter().try_for_each(|probe| writeln!(f, "  {probe}"))
+    }
+}
+
+impl fmt::Display for Probe {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.values {
+            Some(values) => write!(f, "u{} = {}", tuple(&self.at), tuple(values)),
+            None => {
+                let (at, gradient) = (tuple(&self.at), tuple(&self.gradient));
+                write!(f, "u{at} = {}, gradient {gradient}", digits(self.value))
+            }
+        }
+    }
+}
+
+fn tuple(numbers: &[f64]) -> String {
+    format!("({})", numbers.iter().map(|&x| digits(x)).collect::<Vec<_>>().join(", "))
+}
+
+/// Twelve significant digits, without trailing zeros.
+pub(super) fn digits(number: f64) -> String {
+    let rounded: f64 = format!("{number:.11e}").parse().unwrap_or(number);
+    match rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        true => format!("{}", rounded + 0.0),
+        false => format!("{rounded:e}"),
+    }
+}

@@ -1,0 +1,32 @@
+//! Standard output and standard error, without a panic when they are closed.
+
+use std::io::Write;
+
+use super::{Failure, Result};
+
+/// Writes a result to standard output.
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    out.write_all(text.as_bytes())
+        .and_then(|()| out.flush())
+        .map_err(|cause| Failure::other(format!("cannot write to standard output: {cause}")))
+}
+
+/// Indented JSON and a line end. A number that is not finite becomes `null`.
+pub(super) fn json(value: &impl serde::Serialize) -> Result<String> {
+    Ok(serde_json::to_string_pretty(value).map_err(Failure::other)? + "\n")
+}
+
+/// Writes one line to standard error. If that is closed, there is nobody left to tell.
+pub(super) fn remark(kind: &str, message: &str) {
+    _ = writeln!(std::io::stderr(), "{kind}: {}", plain(message));
+}
+
+/// Text from a user's file, with nothing left in it that a terminal would obey.
+pub(super) fn plain(text: &str) -> String {
+    let is_command =
+        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars()
+        .map(|c| if is_command(c) { c.escape_default().to_string() } else { c.into() })
+        .collect()
+}

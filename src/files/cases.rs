@@ -1,0 +1,73 @@
+//! The built-in cases: ordinary problem files, embedded in the library.
+
+/// A built-in case, which [`AnyProblemFile::load`](super::AnyProblemFile::load) finds by its name.
+#[derive(Debug, Clone, Copy)]
+pub struct Case {
+    name: &'static str,
+    text: &'static str,
+}
+
+macro_rules! cases {
+    ($($name:literal,)*) => {
+        &[$(Case { name: $name, text: include_str!(concat!("../../cases/", $name, ".toml")) }),*]
+    };
+}
+
+/// All built-in cases.
+pub const CASES: &[Case] = cases![
+    "singular-1d",
+    "shock-1d",
+    "reaction-1d",
+    "convection-1d",
+    "analytic",
+    "corner-flat",
+    "corner-wide",
+    "lshape",
+    "corner-narrow",
+    "slit",
+    "elasticity-1",
+    "elasticity-2",
+    "peak",
+    "peak-sharp",
+    "battery",
+    "layer",
+    "layer-strong",
+    "line-singularity",
+    "oscillatory",
+    "oscillatory-strong",
+    "wave",
+    "wave-steep",
+    "wave-asymmetric",
+    "well",
+    "interior-line",
+    "interior-line-strong",
+    "interior-line-slanted",
+    "kellogg",
+    "multiple",
+    "reaction-layer",
+    "lshape-load",
+    "fichera",
+    "fichera-load",
+];
+
+impl Case {
+    /// The one of [`CASES`] with this name.
+    pub fn named(name: &str) -> Option<Self> {
+        CASES.iter().copied().find(|case| case.name == name)
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// One line on what it is.
+    pub fn description(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches("# ")
+    }
+
+    /// Its problem file.
+    pub fn text(&self) -> &'static str {
+        self.text
+    }
+}

@@ -1,0 +1,98 @@
+//! Traces an error of the solver back to the line of the file that caused it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::document::Place;
+use super::selection::Piece;
+use crate::Error;
+use crate::mesh::Mesh;
+use crate::mesh::coarse::RootId;
+use crate::problem::Coefficient;
+
+/// What a datum is for, as far as errors tell data apart.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Diffusion,
+    Reaction,
+    Source,
+    Dirichlet,
+    Flux,
+    Exact,
+    Other,
+}
+
+#[derive(Debug, Clone)]
+struct Origin<const D: usize> {
+    role: Role,
+    place: Place,
+    coefficient: Coefficient<D>,
+    /// The coarse cells that use it, in themselves or on a face.
+    roots: Arc<[RootId]>,
+}
+
+/// Where each datum of a problem was stated.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Origins<const D: usize>(Vec<Origin<D>>);
+
+impl<const D: usize> Origins<D> {
+    pub(super) fn note(&mut self, role: Role, place: Place, datum: &Coefficient<D>, on: &[Piece]) {
+        let roots = on.iter().map(|piece| piece.0);
+        let same = self.0.last().filter(|last| last.roots.iter().copied().eq(roots.clone()));
+        let roots = same.map_or_else(|| roots.collect(), |last| last.roots.clone());
+        self.0.push(Origin { role, place, coefficient: datum.clone(), roots });
+    }
+
+    pub(super) fn explain(&self, error: Error, file: &Path, mesh: &Mesh<D>) -> Error {
+        if !error.is_bad_input() || matches!(error, Error::Input { .. }) {
+            return error;
+        }
+        let culprit = match &error {
+            Error::NotFinite { name, point } => self.find(role_of(name), point, mesh),
+            Error::NotElliptic { point } => self.find(Role::Diffusion, point, mesh),
+            Error::InfiniteEnergy { point, .. } => self.find(Role::Dirichlet, point, mesh),
+            Error::Unbalanced { point, .. } => self.find(Role::Source, point, mesh),
+            _ => None,
+        };
+        match culprit {
+            Some(origin) if origin.place.key.ends_with(".exact") && origin.role == Role::Source => {
+                origin.place.error(file, format!("{error}; the source is derived from `exact`"))
+            }
+            Some(origin) => origin.place.error(file, error),
+            None => Error::Input {
+                file: file.into(),
+                line: None,
+                key: None,
+                message: error.to_string(),
+            },
+        }
+    }
+
+    /// Of the data with this role, one that is used at the point; at best one that fails there.
+    fn find(&self, role: Role, point: &[f64], mesh: &Mesh<D>) -> Option<&Origin<D>> {
+        let point: [f64; D] = point.try_into().ok()?;
+        let root = mesh.locate(point).map(|(cell, _)| mesh.place(cell).root);
+        let evidence = |origin: &&Origin<D>| {
+            let fails = !origin.coefficient.at(point, 0.0).is_finite();
+            let is_here = root.is_some_and(|root| origin.roots.contains(&root));
+            (fails && is_here, fails, is_here, origin.coefficient.constant().is_none())
+        };
+        self.0.iter().rev().filter(|origin| origin.role == role).max_by_key(evidence)
+    }
+}
+
+/// The role behind the name that the solver has for a datum.
+fn role_of(name: &str) -> Role {
+    let words = [
+        ("exact", Role::Exact),
+        ("diffusion", Role::Diffusion),
+        ("reaction", Role::Reaction),
+        ("source", Role::Source),
+        ("Dirichlet", Role::Dirichlet),
+        ("coefficient", Role::Other),
+        ("Neumann", Role::Flux),
+        ("boundary", Role::Flux),
+        ("Robin", Role::Flux),
+    ];
+    words.into_iter().find(|(word, _)| name.contains(word)).map_or(Role::Other, |pair| pair.1)
+}

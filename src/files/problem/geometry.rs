@@ -1,0 +1,183 @@
+//! `[mesh]` and `[[curve]]`.
+
+use std::path::Path;
+
+use super::document::Value;
+use super::selection::groups;
+use crate::files::formula::Scope;
+use crate::files::read_gmsh;
+use crate::mesh::builder::Fault;
+use crate::mesh::{AnyMesh, Curve, ElementShape, Group, Mesh, MeshBuilder};
+use crate::{Error, Result};
+
+const KEYS: [&str; 6] = ["file", "box", "cells", "points", "face_groups", "cell_groups"];
+
+/// The mesh of `[mesh]`, before any curve bends it. A file is looked for in `folder`.
+pub(super) fn read_mesh(
+    root: &Value,
+    scope: &mut Scope,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<AnyMesh> {
+    let missing = "a [mesh] table with `file`, `box` or `points` is needed";
+    let table = root.table("mesh", &KEYS)?.ok_or_else(|| root.error(missing))?;
+    let (kind, value) =
+        table.one_of(&["file", "box", "points"])?.ok_or_else(|| table.error(missing))?;
+    let foreign: &[&str] = match kind {
+        "file" => &["cells", "face_groups", "cell_groups"],
+        "box" => &["face_groups", "cell_groups"],
+        _ => &[],
+    };
+    if let Some(other) = foreign.iter().find_map(|key| table.get(key)) {
+        return Err(other.error(format!("it does not go with `{kind}`")));
+    }
+    if kind == "file" {
+        return from_file(&value, folder, warnings);
+    }
+    let items = value.list("a list")?;
+    let dimension = match items.first().and_then(Value::as_list) {
+        None => 1,
+        Some(_) if kind == "box" => items.len(),
+        Some(first) => first.len(),
+    };
+    match dimension {
+        1 => inline(&table, scope).map(AnyMesh::One),
+        2 => inline(&table, scope).map(AnyMesh::Two),
+        3 => inline(&table, scope).map(AnyMesh::Three),
+        _ => Err(value.error(format!("it has {dimension} dimensions; a mesh has 1, 2 or 3"))),
+    }
+}
+
+fn from_file(value: &Value, folder: &Path, warnings: &mut Vec<String>) -> Result<AnyMesh> {
+    let name = value.text()?;
+    let mut path = folder.join(name);
+    if !path.exists() && folder.join(name.replace('\\', "/")).exists() {
+        path = folder.join(name.replace('\\', "/"));
+    }
+    let read = read_gmsh(&path).map_err(|error| value.error(error))?;
+    warnings.extend(read.warnings.iter().map(|text| format!("{}: {text}", path.display())));
+    Ok(read.mesh)
+}
+
+fn inline<const D: usize>(table: &Value, scope: &mut Scope) -> Result<Mesh<D>> {
+    match table.get("box") {
+        Some(bounds) => from_box(&bounds, table.get("cells"), scope),
+        None => from_points(table, scope),
+    }
+}
+
+fn from_box<const D: usize>(
+    value: &Value,
+    cells: Option<Value>,
+    scope: &mut Scope,
+) -> Result<Mesh<D>> {
+    let mut interval = |v: &Value| v.array("an interval [lower, upper]", |end| end.number(scope));
+    let bounds = match value.one_or_many().first().and_then(Value::as_list) {
+        Some(_) => value.vector(interval)?,
+        None => [interval(value)?; D],
+    };
+    let counts = match &cells {
+        None => [2; D],
+        Some(cells) if cells.as_list().is_none() => [cells.count(scope, 1)?; D],
+        Some(cells) => cells.vector(|count| count.count(scope, 1))?,
+    };
+    Mesh::from_box(bounds, counts).map_err(|error| match (&error, &cells) {
+        (Error::OutOfRange { name: "cells", .. }, Some(cells)) => cells.error(error),
+        _ => value.error(error),
+    })
+}
+
+fn from_points<const D: usize>(table: &Value, scope: &mut Scope) -> Result<Mesh<D>> {
+    let points = table.require("points")?.list("a list of points")?;
+    let what = format!("{D} coordinates, as the first point has");
+    let points = points.iter().map(|point| point.array(&what, |x| x.number(scope)));
+    let mut builder = MeshBuilder::<D>::new(points.collect::<Result<Vec<_>>>()?);
+    let mut numbers = |list: &Value| -> Result<Vec<usize>> {
+        list.one_or_many().iter().map(|number| number.count(scope, 0)).collect()
+    };
+    let cells = table.require("cells")?.list("a list of cells")?;
+    for cell in &cells {
+        let corners = numbers(cell)?;
+        builder.element(shape::<D>(cell, corners.len())?, corners);
+    }
+    let named = |key| table.get(key).map_or(Ok(Vec::new()), |groups| groups.pairs());
+    for (tag, (name, members)) in (1..).zip(named("cell_groups")?) {
+        let elements = numbers(&members)?;
+        if let Some(beyond) = elements.iter().find(|&&element| element >= cells.len()) {
+            let count = cells.len();
+            return Err(
+                members.error(format!("there is no cell {beyond}: the {count} cells count from 0"))
+            );
+        }
+        builder.element_group(tag, Some(name), elements);
+    }
+    for (tag, (name, members)) in (1..).zip(named("face_groups")?) {
+        let faces = members.one_or_many().iter().map(&mut numbers).collect::<Result<Vec<_>>>()?;
+        builder.face_group(tag, Some(name), faces);
+    }
+    let built = builder.assemble().map_err(|Fault { element, cause }| match element {
+        Some(number) => cells[number].error(format!("cell {number} {cause}")),
+        None => table.error(cause),
+    })?;
+    match (built.stray_faces.first(), table.get("face_groups")) {
+        (Some(message), Some(groups)) => Err(groups.error(message)),
+        _ => Ok(Mesh::from_coarse(built.coarse)),
+    }
+}
+
+fn shape<const D: usize>(cell: &Value, corners: usize) -> Result<ElementShape> {
+    Ok(match (D, corners) {
+        (1, 2) => ElementShape::Line,
+        (2, 3) => ElementShape::Triangle,
+        (2, 4) => ElementShape::Quadrilateral,
+        (3, 4) => ElementShape::Tetrahedron,
+        (3, 6) => ElementShape::Prism,
+        (3, 8) => ElementShape::Hexahedron,
+        _ => {
+            let counts = ["2", "3 or 4", "4, 6 or 8"][D - 1];
+            return Err(cell.expected(&format!("the numbers of {counts} corner points")));
+        }
+    })
+}
+
+/// The mesh with the faces of each `[[curve]]` on their true shape.
+pub(super) fn bend<const D: usize>(
+    root: &Value,
+    scope: &mut Scope,
+    mesh: &Mesh<D>,
+) -> Result<Mesh<D>> {
+    let entries = root.tables("curve", &["on", "circle", "sphere", "cylinder"])?;
+    let mut declared: Vec<(&Group, Curve)> = Vec::new();
+    let mut owners = Vec::new();
+    for entry in &entries {
+        let curve = curve::<D>(entry, scope)?;
+        declared.extend(groups(&entry.require("on")?, mesh, D - 1)?.iter().map(|&g| (g, curve)));
+        owners.resize(declared.len(), entry);
+    }
+    mesh.with_curves(&declared).map_err(|error| {
+        let message = error.to_string();
+        let is_named = |group: &Group| message.contains(&format!("group {} ", group.label()));
+        owners[declared.iter().position(|(group, _)| is_named(group)).unwrap_or(0)].error(message)
+    })
+}
+
+fn curve<const D: usize>(entry: &Value, scope: &mut Scope) -> Result<Curve> {
+    let (kind, shape) = entry
+        .one_of(&["circle", "sphere", "cylinder"])?
+        .ok_or_else(|| entry.error("it needs one of `circle`, `sphere` and `cylinder`"))?;
+    if D != if kind == "circle" { 2 } else { 3 } {
+        return Err(shape.error(format!("a {kind} does not fit a mesh of dimension {D}")));
+    }
+    let keys = ["center", "radius", "axis"];
+    let shape = shape.with_keys(&keys[..if kind == "cylinder" { 3 } else { 2 }])?;
+    let (center, radius) = (shape.require("center")?, shape.require("radius")?.positive(scope)?);
+    let mut number = |value: &Value| value.number(scope);
+    Ok(match kind {
+        "circle" => Curve::circle(center.vector(number)?, radius),
+        "sphere" => Curve::sphere(center.vector(number)?, radius),
+        _ => {
+            let axis = shape.require("axis")?.vector(&mut number)?;
+            Curve::cylinder(center.vector(number)?, axis, radius)
+        }
+    })
+}

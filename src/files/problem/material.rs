@@ -1,0 +1,137 @@
+//! The coefficients and source of `[equation]` or `[elasticity]`, as a `[[region]]` overrides them.
+
+use std::array::from_fn;
+
+use super::document::Value;
+use super::formulas::{Datum, Formulas};
+use crate::Result;
+use crate::files::formula::{Expr, Variable};
+
+/// The two kinds of equation that a file can state.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Physics {
+    Scalar,
+    Elasticity,
+}
+
+impl Physics {
+    /// The keys that a region may override.
+    pub(super) fn keys(self) -> [&'static str; 5] {
+        match self {
+            Self::Scalar => ["diffusion", "convection", "reaction", "capacity", "source"],
+            Self::Elasticity => ["young", "poisson", "lambda", "mu", "force"],
+        }
+    }
+}
+
+/// The tables that a key is looked up in: that of a region, if any, then that of the equation.
+pub(super) struct Layers<'a>(pub Vec<Value<'a>>);
+
+impl<'a> Layers<'a> {
+    pub(super) fn get(&self, key: &str) -> Option<Value<'a>> {
+        self.0.iter().find_map(|table| table.get(key))
+    }
+
+    /// Where a datum comes from, or would if it were not left at its default.
+    pub(super) fn origin(&self, keys: &[&str]) -> Value<'a> {
+        let given = self.0.iter().find_map(|table| keys.iter().find_map(|key| table.get(key)));
+        given.unwrap_or_else(|| self.0[0].clone())
+    }
+}
+
+pub(super) enum Material<const D: usize> {
+    Scalar { diffusion: [[Expr; D]; D], convection: [Expr; D], reaction: Expr, capacity: Expr },
+    Elastic { lambda: Expr, mu: Expr },
+}
+
+impl<const D: usize> Material<D> {
+    pub(super) fn read(physics: Physics, layers: &Layers, f: &mut Formulas<D>) -> Result<Self> {
+        if physics == Physics::Elasticity {
+            return Self::elastic(layers, f);
+        }
+        let mut expr = |value: &Value| f.field(value).map(|datum| datum.expr);
+        let diagonal = |a| from_fn(|i| from_fn(|j| if i == j { a } else { Expr::ZERO }));
+        let diffusion = match layers.get("diffusion") {
+            None => diagonal(Expr::ONE),
+            Some(value) if value.as_list().is_none() => diagonal(expr(&value)?),
+            Some(matrix) => {
+                let what = format!("one value, or a matrix of {D} rows of {D} values");
+                matrix.array(&what, |row| row.array(&what, &mut expr))?
+            }
+        };
+        let convection = match layers.get("convection") {
+            Some(value) if value.as_list().is_some() || expr(&value)? != Expr::ZERO => {
+                value.vector(&mut expr)?
+            }
+            _ => [Expr::ZERO; D],
+        };
+        let reaction = layers.get("reaction").map_or(Ok(Expr::ZERO), |value| expr(&value))?;
+        let capacity = layers.get("capacity").map_or(Ok(Expr::ONE), |value| expr(&value))?;
+        if f.graph().as_constant(capacity).is_some_and(|capacity| capacity <= 0.0) {
+            return Err(layers.origin(&["capacity"]).expected("a value above 0"));
+        }
+        Ok(Self::Scalar { diffusion, convection, reaction, capacity })
+    }
+
+    /// The innermost table that names any modulus decides which pair is meant.
+    fn elastic(layers: &Layers, f: &mut Formulas<D>) -> Result<Self> {
+        let moduli = &Physics::Elasticity.keys()[..4];
+        let names_one = |table: &&Value| moduli.iter().any(|key| table.get(key).is_some());
+        let table = layers.0.iter().find(names_one).unwrap_or(&layers.0[0]);
+        let has = |keys: &[&str]| keys.iter().any(|key| table.get(key).is_some());
+        let pair = if has(&moduli[2..]) { &moduli[2..] } else { &moduli[..2] };
+        let given = layers.get(pair[0]).zip(layers.get(pair[1]));
+        let (first, second) =
+            given.filter(|_| has(&moduli[..2]) != has(&moduli[2..])).ok_or_else(|| {
+                table.error("give either `young` and `poisson`, or `lambda` and `mu`")
+            })?;
+        let (a, b) = (f.field(&first)?.expr, f.field(&second)?.expr);
+        if pair[0] == "lambda" {
+            return Ok(Self::Elastic { lambda: a, mu: b });
+        }
+        let (graph, young, poisson) = (f.graph(), a, b);
+        if graph.as_constant(young).is_some_and(|young| young <= 0.0) {
+            return Err(first.expected("a value above 0"));
+        }
+        if graph.as_constant(poisson).is_some_and(|ratio| ratio <= -1.0 || ratio >= 0.5) {
+            return Err(second.expected("a value above -1 and below 0.5"));
+        }
+        // μ = E / (2 + 2ν) and λ = 2νμ / (1 − 2ν).
+        let (twice, two) = (graph.add(poisson, poisson), graph.constant(2.0));
+        let (above, below) = (graph.add(two, twice), graph.sub(Expr::ONE, twice));
+        let mu = graph.div(young, above);
+        let product = graph.mul(twice, mu);
+        Ok(Self::Elastic { lambda: graph.div(product, below), mu })
+    }
+
+    /// `A∇u`, or one row of the stress.
+    pub(super) fn flux(&self, f: &mut Formulas<D>, u: &[Datum], component: usize) -> [Expr; D] {
+        let slopes: Vec<[Expr; D]> = u.iter().map(|u| f.gradient(u.expr)).collect();
+        let graph = f.graph();
+        match *self {
+            Self::Scalar { diffusion, .. } => diffusion.map(|row| graph.dot(&row, &slopes[0])),
+            Self::Elastic { lambda, mu } => {
+                let trace = (0..D).fold(Expr::ZERO, |sum, i| graph.add(sum, slopes[i][i]));
+                from_fn(|j| {
+                    let shear = graph.add(slopes[component][j], slopes[j][component]);
+                    let dilation = if j == component { trace } else { Expr::ZERO };
+                    graph.dot(&[lambda, mu], &[dilation, shear])
+                })
+            }
+        }
+    }
+
+    /// The source that makes `u` a solution.
+    pub(super) fn source(&self, f: &mut Formulas<D>, u: &[Datum], component: usize) -> Expr {
+        let flux = self.flux(f, u, component);
+        let divergence = f.divergence(flux);
+        let Self::Scalar { convection, reaction, capacity, .. } = *self else {
+            return f.graph().neg(divergence);
+        };
+        let (u, gradient) = (u[0].expr, f.gradient(u[0].expr));
+        let graph = f.graph();
+        let (rate, drift) = (graph.derivative(u, Variable::T), graph.dot(&convection, &gradient));
+        let others = graph.dot(&[capacity, Expr::ONE, reaction], &[rate, drift, u]);
+        graph.sub(others, divergence)
+    }
+}

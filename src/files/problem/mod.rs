@@ -1,0 +1,210 @@
+//! Problem files: TOML that states a mesh, an equation, its conditions and how to solve it.
+//!
+//! [`document`] gives values that know their line, [`geometry`] makes the mesh, [`physics`] and
+//! [`conditions`] the problem, and [`settings`] reads the rest. [`blame`] traces later errors back.
+
+mod blame;
+mod conditions;
+mod document;
+mod formulas;
+mod geometry;
+mod material;
+mod physics;
+mod selection;
+mod settings;
+mod syntax;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub use settings::Settings;
+
+use super::formula::Scope;
+use super::{CASES, Case, text};
+use crate::mesh::{AnyMesh, Mesh};
+use crate::{Adapt, Error, Problem, Result, Strategy};
+use blame::Origins;
+use document::{Document, Value, suggest};
+use formulas::Formulas;
+use physics::Reader;
+
+/// The newest version of the format.
+const VERSION: usize = 1;
+/// The largest problem file.
+const MAX_BYTES: usize = 4 << 20;
+
+const TABLES: [&str; 11] = [
+    "version",
+    "mesh",
+    "constants",
+    "equation",
+    "elasticity",
+    "region",
+    "boundary",
+    "curve",
+    "time",
+    "adapt",
+    "method",
+];
+
+/// What a problem file states, checked and ready to solve.
+///
+/// ```
+/// use hpadapt::files::ProblemFile;
+///
+/// let mut file = ProblemFile::<2>::load("lshape")?;
+/// file.settings.tolerance = 1e-3;
+/// let outcome = file.adapt()?.run().map_err(|error| file.explain(error))?;
+/// assert!(outcome.status().is_success());
+/// # Ok::<(), hpadapt::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ProblemFile<const D: usize> {
+    /// The equation and its conditions. It fits `mesh` and any refinement of it, but no other mesh.
+    pub problem: Problem<D>,
+    /// The mesh to start from, with its curves and its degree.
+    pub mesh: Mesh<D>,
+    /// The tolerance, the strategy and the budget.
+    pub settings: Settings,
+    /// What was ignored or looks unintended, a sentence each. Show them to the user.
+    pub warnings: Vec<String>,
+    name: PathBuf,
+    origins: Origins<D>,
+}
+
+/// A problem file whose dimension is known only at run time.
+#[derive(Debug, Clone)]
+pub enum AnyProblemFile {
+    /// On intervals.
+    One(ProblemFile<1>),
+    /// In the plane.
+    Two(ProblemFile<2>),
+    /// In space.
+    Three(ProblemFile<3>),
+}
+
+impl AnyProblemFile {
+    /// Reads the file at this path or, if there is none, the [built-in case](CASES) of this name.
+    ///
+    /// Every error is an [`Error::Input`].
+    pub fn load(path_or_case: impl AsRef<Path>) -> Result<Self> {
+        let path = path_or_case.as_ref();
+        if let Some(case) = path.to_str().and_then(Case::named).filter(|_| !path.is_file()) {
+            return Self::parse(case.text(), path);
+        }
+        let mut bytes = Vec::new();
+        let file = std::fs::File::open(path);
+        match file.and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)) {
+            Ok(size) if size > MAX_BYTES => Err(too_large(path)),
+            Ok(_) => Self::parse(&text::decode(&bytes), path),
+            Err(cause) if path.extension().is_none() && !path.exists() => {
+                let names: Vec<_> = CASES.iter().map(Case::name).collect();
+                let hint = suggest(&path.to_string_lossy(), &names);
+                let cause = cause.kind();
+                Err(in_file(path, format!("no such file ({cause}) or built-in case; {hint}")))
+            }
+            Err(cause) => Err(in_file(path, format!("cannot read the problem file: {cause}"))),
+        }
+    }
+
+    /// Reads the text of a file. `name` appears in errors, and a mesh is looked for beside it.
+    pub fn parse(text: &str, name: impl AsRef<Path>) -> Result<Self> {
+        let name = name.as_ref();
+        if text.len() > MAX_BYTES {
+            return Err(too_large(name));
+        }
+        let document = Document::parse(text, name)?;
+        check_version(&document.root())?;
+        let root = document.root().with_keys(&TABLES)?;
+        let (mut scope, mut warnings) = (formulas::constants(&root)?, Vec::new());
+        let folder = name.parent().unwrap_or(Path::new(""));
+        Ok(match geometry::read_mesh(&root, &mut scope, folder, &mut warnings)? {
+            AnyMesh::One(mesh) => Self::One(read(&root, &mesh, scope, name, warnings)?),
+            AnyMesh::Two(mesh) => Self::Two(read(&root, &mesh, scope, name, warnings)?),
+            AnyMesh::Three(mesh) => Self::Three(read(&root, &mesh, scope, name, warnings)?),
+        })
+    }
+
+    fn of_dimension<const D: usize>(&self) -> Result<ProblemFile<D>> {
+        let (file, name, dimension): (&dyn std::any::Any, _, _) = match self {
+            Self::One(file) => (file, &file.name, 1),
+            Self::Two(file) => (file, &file.name, 2),
+            Self::Three(file) => (file, &file.name, 3),
+        };
+        let other = || in_file(name, format!("the mesh has dimension {dimension}, not {D}"));
+        file.downcast_ref().cloned().ok_or_else(other)
+    }
+}
+
+impl<const D: usize> ProblemFile<D> {
+    /// As [`AnyProblemFile::load`], for a file that must have `D` dimensions.
+    pub fn load(path_or_case: impl AsRef<Path>) -> Result<Self> {
+        AnyProblemFile::load(path_or_case)?.of_dimension()
+    }
+
+    /// As [`AnyProblemFile::parse`], for a file that must have `D` dimensions.
+    pub fn parse(text: &str, name: impl AsRef<Path>) -> Result<Self> {
+        AnyProblemFile::parse(text, name)?.of_dimension()
+    }
+
+    /// The path of the file, or the name of the built-in case.
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    /// A run of the problem with its settings.
+    pub fn adapt(&self) -> Result<Adapt<D>> {
+        Ok(Adapt::new(self.problem.clone(), self.mesh.clone())
+            .tolerance(self.settings.tolerance)
+            .strategy(Strategy::named(&self.settings.strategy)?)
+            .budget(self.settings.budget.clone()))
+    }
+
+    /// Adds the file, and where it can the line and key, to an error that the input caused in a run.
+    pub fn explain(&self, error: Error) -> Error {
+        self.origins.explain(error, &self.name, &self.mesh)
+    }
+}
+
+fn read<const D: usize>(
+    root: &Value,
+    mesh: &Mesh<D>,
+    mut scope: Scope,
+    name: &Path,
+    mut warnings: Vec<String>,
+) -> Result<ProblemFile<D>> {
+    let settings = Settings::read::<D>(root, &mut scope)?;
+    let adapt = |key| root.get("adapt").and_then(|table| table.get(key));
+    let mut mesh = geometry::bend(root, &mut scope, mesh)?;
+    if let Some(value) = adapt("degree") {
+        mesh = mesh.with_degree(value.count(&mut scope, 1)?).map_err(|error| value.error(error))?;
+    }
+    let mut reader = Reader::new(root, &mesh, Formulas::new(scope, root.get("time").is_some()));
+    let mut problem = reader.problem()?;
+    if let Some(value) = adapt("resolution") {
+        problem = problem.resolution(value.count(&mut reader.formulas.scope, 1)?);
+        crate::problem::setup::check(&problem).map_err(|error| value.error(error))?;
+    }
+    warnings.append(&mut reader.warnings);
+    let origins = reader.origins;
+    Ok(ProblemFile { problem, mesh, settings, warnings, name: name.into(), origins })
+}
+
+fn check_version(root: &Value) -> Result<()> {
+    match root.get("version") {
+        Some(value) if value.count(&mut Scope::default(), 1)? > VERSION => Err(value.error(
+            format!("the file needs a newer hpadapt; this one reads versions up to {VERSION}"),
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn too_large(file: &Path) -> Error {
+    let limit = MAX_BYTES >> 20;
+    in_file(file, format!("it is over the limit of {limit} MB for a problem file"))
+}
+
+fn in_file(file: &Path, message: String) -> Error {
+    Error::Input { file: file.into(), line: None, key: None, message }
+}

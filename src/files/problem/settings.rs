@@ -1,0 +1,87 @@
+//! `[adapt]`, `[method]` and `[time]`: how a problem is to be solved.
+
+use super::document::Value;
+use crate::adapt::DEFAULT_TOLERANCE;
+use crate::files::formula::Scope;
+use crate::{Budget, Result, Strategy};
+
+pub(super) const ADAPT_KEYS: [&str; 8] = [
+    "tolerance",
+    "strategy",
+    "degree",
+    "resolution",
+    "max_dofs",
+    "max_steps",
+    "max_seconds",
+    "max_memory",
+];
+
+/// How a file wants its problem solved. Change a field to override the file.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The relative error in the energy norm to reach.
+    pub tolerance: f64,
+    /// A name that [`Strategy::named`] knows.
+    pub strategy: String,
+    /// The limits on unknowns, steps, time and memory.
+    pub budget: Budget,
+}
+
+impl Settings {
+    pub(super) fn read<const D: usize>(root: &Value, scope: &mut Scope) -> Result<Self> {
+        read_method(root)?;
+        read_time(root)?;
+        let mut settings = Self {
+            tolerance: DEFAULT_TOLERANCE,
+            strategy: "legendre".into(),
+            budget: Budget::new(),
+        };
+        let Some(table) = root.table("adapt", &ADAPT_KEYS)? else { return Ok(settings) };
+        if let Some(value) = table.get("tolerance") {
+            settings.tolerance = value.number(scope)?;
+            if settings.tolerance <= 0.0 || settings.tolerance >= 1.0 {
+                return Err(value.expected("a relative error above 0 and below 1"));
+            }
+        }
+        if let Some(value) = table.get("strategy") {
+            settings.strategy = value.text()?.into();
+            Strategy::<D>::named(&settings.strategy).map_err(|error| value.error(error))?;
+        }
+        settings.budget = read_budget(&table, scope)?;
+        Ok(settings)
+    }
+}
+
+fn read_budget(table: &Value, scope: &mut Scope) -> Result<Budget> {
+    let mut budget = Budget::new();
+    if let Some(value) = table.get("max_dofs") {
+        budget = budget.dofs(value.count(scope, 1)?);
+    }
+    if let Some(value) = table.get("max_steps") {
+        budget = budget.steps(value.count(scope, 1)?);
+    }
+    if let Some(value) = table.get("max_seconds") {
+        budget = budget.seconds(value.positive(scope)?);
+    }
+    if let Some(value) = table.get("max_memory") {
+        budget = budget.memory((value.positive(scope)? * f64::from(1 << 20)) as usize);
+    }
+    Ok(budget)
+}
+
+fn read_method(root: &Value) -> Result<()> {
+    const KINDS: [&str; 5] =
+        ["galerkin", "collocation", "least-squares", "h1-galerkin", "h-1-galerkin"];
+    match root.table("method", &["kind"])?.and_then(|table| table.get("kind")) {
+        Some(kind) if kind.choice(&KINDS)? != "galerkin" => {
+            Err(kind.error("this version has only the method \"galerkin\""))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn read_time(root: &Value) -> Result<()> {
+    let refuse = |table: Value| Err(table.error("this version solves only stationary problems"));
+    root.get("time").map_or(Ok(()), refuse)
+}
