@@ -1,9 +1,14 @@
 //! The command line. It uses nothing but the public API of the library.
 
+mod catalogue;
+mod folder;
+mod mesh;
+mod progress;
 mod solve;
 mod summary;
 mod terminal;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -23,6 +28,25 @@ struct Arguments {
 enum Command {
     /// Solve a problem file or a built-in case to a tolerance
     Solve(solve::Options),
+    /// Say what a mesh holds: its dimension, cells, groups and measure
+    Mesh {
+        /// A Gmsh file; or a problem file or built-in case, for its mesh
+        file: PathBuf,
+        /// Print one JSON object instead of text
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the built-in cases and the strategies
+    List {
+        /// Print one JSON object instead of text
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a commented problem file to start from
+    Init {
+        /// Print this built-in case instead
+        case: Option<String>,
+    },
 }
 
 /// How a command ends.
@@ -59,9 +83,14 @@ impl From<hpadapt::Error> for Failure {
 type Result<T> = std::result::Result<T, Failure>;
 
 pub(crate) fn main() -> ExitCode {
-    let result = match Arguments::parse().command {
+    let run = || match Arguments::parse().command {
         Command::Solve(options) => solve::run(&options),
+        Command::Mesh { file, json } => mesh::run(&file, json),
+        Command::List { json } => catalogue::list(json),
+        Command::Init { case } => catalogue::init(case.as_deref()),
     };
+    let result = std::panic::catch_unwind(run)
+        .unwrap_or_else(|_| Err(Failure::other("this is a fault in hpadapt, not in your input")));
     let exit = result.unwrap_or_else(|failure| {
         terminal::remark("error", &failure.message);
         failure.exit

@@ -2,8 +2,12 @@
 
 use std::path::PathBuf;
 
-use hpadapt::files::{AnyProblemFile, ProblemFile, Settings};
+use hpadapt::Mesh;
+use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
 
+use super::folder::Folder;
+use super::mesh::extent;
+use super::progress::Progress;
 use super::summary::Summary;
 use super::{Exit, Failure, Result, terminal};
 
@@ -19,6 +23,12 @@ pub(super) struct Options {
     strategy: Option<String>,
     #[command(flatten)]
     limits: Limits,
+    /// Report the solution and its gradient at a point; may be repeated
+    #[arg(long, value_name = "X[,Y[,Z]]", allow_hyphen_values = true)]
+    probe: Vec<String>,
+    /// Write the summary, the history and the solution into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     /// Skip the true errors, for timing
     #[arg(long)]
     no_exact: bool,
@@ -90,16 +100,53 @@ fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<
     settings.tolerance = options.tol.unwrap_or(settings.tolerance);
     options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
     options.limits.apply(settings);
-    file.warnings.iter().for_each(|warning| terminal::remark("warning", warning));
+    let probes = options.probe.iter().map(|text| probe(text, &file.mesh));
+    let probes = probes.collect::<Result<Vec<_>>>()?;
+    terminal::warn(&file.warnings);
 
-    let mut adapt = file.adapt()?.true_errors(!options.no_exact);
-    let outcome = adapt.run().map_err(|error| file.explain(error))?;
-    let summary = Summary::stationary(&file, &outcome, &[])?;
+    let (summary, written) = stationary(&file, &probes, options)?;
 
-    summary.warnings[file.warnings.len()..].iter().for_each(|w| terminal::remark("warning", w));
+    terminal::warn(&summary.warnings[file.warnings.len()..]);
     summary.notes.iter().for_each(|note| terminal::remark("note", note));
-    terminal::print(&if options.json { terminal::json(&summary)? } else { summary.to_string() })?;
+    let text = if options.json { terminal::json(&summary)? } else { summary.to_string() };
+    written.and(terminal::print(&text))?;
     Ok(if summary.status.is_success() { Exit::Success } else { Exit::StoppedShort })
+}
+
+/// The result, which is printed in any case, and whether its files could be written.
+fn stationary<const D: usize>(
+    file: &ProblemFile<D>,
+    probes: &[[f64; D]],
+    options: &Options,
+) -> Result<(Summary, Result<()>)> {
+    let mut adapt = file.adapt()?.true_errors(!options.no_exact);
+    let folder = options.out.as_deref().map(Folder::claim).transpose()?;
+    let progress = Progress::new();
+    let outcome = adapt.run_with(|run| {
+        progress.step(run.history(), file.settings.tolerance);
+        Ok(())
+    });
+    let outcome = outcome.map_err(|error| file.explain(error))?;
+    let summary = Summary::stationary(file, &outcome, probes)?;
+    let written =
+        folder.map_or(Ok(()), |folder| folder.write(&summary, &Vtu::of_outcome(&outcome)));
+    Ok((summary, written))
+}
+
+/// The point of one `--probe`, which must lie in the domain.
+fn probe<const D: usize>(text: &str, mesh: &Mesh<D>) -> Result<[f64; D]> {
+    let refuse = |cause: String| Failure::bad_input(format!("--probe {text}: {cause}"));
+    let coordinates = text.trim().trim_matches(['(', ')', '[', ']']).split(',').map(number);
+    let point = coordinates.collect::<std::result::Result<Vec<_>, _>>().ok();
+    let point: [f64; D] = point.and_then(|point| point.try_into().ok()).ok_or_else(|| {
+        let example = ["0.5"; D].join(",");
+        refuse(format!("the mesh has dimension {D}, so write a point as in --probe {example}"))
+    })?;
+    if !mesh.contains(point) {
+        let bounds = extent(&mesh.bounds());
+        return Err(refuse(format!("the point is outside the domain, which lies in {bounds}")));
+    }
+    Ok(point)
 }
 
 /// A finite number, also with a typographic minus.

@@ -22,6 +22,10 @@ pub(super) fn remark(kind: &str, message: &str) {
     _ = writeln!(std::io::stderr(), "{kind}: {}", plain(message));
 }
 
+pub(super) fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| remark("warning", warning));
+}
+
 /// Text from a user's file, with nothing left in it that a terminal would obey.
 pub(super) fn plain(text: &str) -> String {
     let is_command =

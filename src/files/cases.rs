@@ -1,5 +1,8 @@
 //! The built-in cases: ordinary problem files, embedded in the library.
 
+use super::problem::suggest;
+use crate::{Error, Result};
+
 /// A built-in case, which [`AnyProblemFile::load`](super::AnyProblemFile::load) finds by its name.
 #[derive(Debug, Clone, Copy)]
 pub struct Case {
@@ -51,9 +54,13 @@ pub const CASES: &[Case] = cases![
 ];
 
 impl Case {
-    /// The one of [`CASES`] with this name.
-    pub fn named(name: &str) -> Option<Self> {
-        CASES.iter().copied().find(|case| case.name == name)
+    /// The one of [`CASES`] with this name. The error suggests a name that is near.
+    pub fn named(name: &str) -> Result<Self> {
+        CASES.iter().copied().find(|case| case.name == name).ok_or_else(|| {
+            let names: Vec<_> = CASES.iter().map(Self::name).collect();
+            let message = format!("no built-in case has this name; {}", suggest(name, &names));
+            Error::Input { file: name.into(), line: None, key: None, message }
+        })
     }
 
     /// Its name.

@@ -5,8 +5,12 @@ pub(crate) mod text;
 
 mod cases;
 mod gmsh;
+mod output;
 mod problem;
+mod vtu;
 
 pub use cases::{CASES, Case};
 pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};
+pub use output::OutputFile;
 pub use problem::{AnyProblemFile, ProblemFile, Settings};
+pub use vtu::{Pvd, Vtu};

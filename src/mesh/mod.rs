@@ -10,6 +10,7 @@ mod curves;
 pub(crate) mod cutting;
 pub(crate) mod dyadic;
 pub(crate) mod entity;
+mod extent;
 pub(crate) mod forest;
 pub(crate) mod geometry;
 pub(crate) mod lagrange;

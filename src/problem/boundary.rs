@@ -52,8 +52,8 @@ enum Selector<const D: usize> {
     Name(String),
     Tag(i64),
     Test(Arc<dyn Fn([f64; D]) -> bool + Send + Sync>),
-    /// Sorted. They belong to one coarse mesh.
-    Entities(Arc<[CoarseEntity]>),
+    /// Sorted. They belong to the coarse mesh with this hash of its cells.
+    Entities(Arc<[CoarseEntity]>, u64),
 }
 
 impl<const D: usize> std::fmt::Debug for Selector<D> {
@@ -62,7 +62,7 @@ impl<const D: usize> std::fmt::Debug for Selector<D> {
             Self::Name(name) => name.fmt(f),
             Self::Tag(tag) => tag.fmt(f),
             Self::Test(_) => f.write_str("a test of the centre"),
-            Self::Entities(entities) => write!(f, "a list of {}", entities.len()),
+            Self::Entities(entities, _) => write!(f, "a list of {}", entities.len()),
         }
     }
 }
@@ -78,9 +78,9 @@ impl<const D: usize> On<D> {
         Self(vec![Selector::Test(Arc::new(test))])
     }
 
-    pub(crate) fn entities(mut entities: Vec<CoarseEntity>) -> Self {
+    pub(crate) fn entities(mesh: &Mesh<D>, mut entities: Vec<CoarseEntity>) -> Self {
         entities.sort_unstable();
-        Self(vec![Selector::Entities(entities.into())])
+        Self(vec![Selector::Entities(entities.into(), cell_hash(mesh))])
     }
 
     /// The union with another set.
@@ -94,13 +94,18 @@ impl<const D: usize> On<D> {
         mesh: &'a Mesh<D>,
         dimension: usize,
     ) -> Result<Selection<'a, D>> {
+        if self.0.iter().any(|s| matches!(s, Selector::Entities(_, own) if *own != cell_hash(mesh)))
+        {
+            return Err(Error::InvalidProblem("it was read for another mesh than this one".into()));
+        }
         Ok(Selection { on: self, coarse: mesh.coarse(), groups: self.groups(mesh, dimension)? })
     }
 
     /// Looks up the groups of the given dimension.
     pub(crate) fn groups<'a>(&self, mesh: &'a Mesh<D>, dimension: usize) -> Result<Vec<&'a Group>> {
         let mut groups = Vec::new();
-        for selector in self.0.iter().filter(|s| matches!(s, Selector::Name(_) | Selector::Tag(_))) {
+        for selector in self.0.iter().filter(|s| matches!(s, Selector::Name(_) | Selector::Tag(_)))
+        {
             let named = |group: &&Group| match selector {
                 Selector::Name(name) => group.name() == Some(name),
                 _ => matches!(selector, Selector::Tag(tag) if group.tag() == *tag),
@@ -148,7 +153,7 @@ pub(crate) struct Selection<'a, const D: usize> {
 impl<const D: usize> Selection<'_, D> {
     pub(crate) fn names(&self, root: RootId, entity: Local<D>) -> bool {
         let entity = self.coarse.entity(root, entity);
-        let lists = |s: &Selector<D>| matches!(s, Selector::Entities(all) if all.binary_search(&entity).is_ok());
+        let lists = |s: &Selector<D>| matches!(s, Selector::Entities(all, _) if all.binary_search(&entity).is_ok());
         self.groups.iter().any(|group| group.contains(entity)) || self.on.0.iter().any(lists)
     }
 
@@ -156,6 +161,10 @@ impl<const D: usize> Selection<'_, D> {
         let passes = |s: &Selector<D>| matches!(s, Selector::Test(test) if test(self.coarse.centre(root, entity)));
         self.names(root, entity) || self.on.0.iter().any(passes)
     }
+}
+
+fn cell_hash<const D: usize>(mesh: &Mesh<D>) -> u64 {
+    std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &mesh.coarse().vertices)
 }
 
 fn unknown_group<const D: usize>(

@@ -111,9 +111,11 @@ struct Compiled {
 
 impl<const D: usize> Function<D> for Compiled {
     fn evaluate(&self, points: &Points<D>, values: &mut [f64]) {
-        let normals = points.normals();
-        let normals = normals.as_ref().map_or(&[][..], |normals| normals);
-        self.program.evaluate_with_normal(&points.coordinates(), normals, points.time(), values);
+        let (position, time) = (points.coordinates(), points.time());
+        match points.normals() {
+            Some(normal) => self.program.evaluate_with_normal(&position, &normal, time, values),
+            None => self.program.evaluate(&position, time, values),
+        }
     }
 
     fn depends_on_time(&self) -> bool {

@@ -17,14 +17,15 @@ mod syntax;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub(super) use document::suggest;
 pub use settings::Settings;
 
 use super::formula::Scope;
-use super::{CASES, Case, text};
+use super::{Case, text};
 use crate::mesh::{AnyMesh, Mesh};
 use crate::{Adapt, Error, Problem, Result, Strategy};
 use blame::Origins;
-use document::{Document, Value, suggest};
+use document::{Document, Value};
 use formulas::Formulas;
 use physics::Reader;
 
@@ -85,25 +86,27 @@ pub enum AnyProblemFile {
 }
 
 impl AnyProblemFile {
-    /// Reads the file at this path or, if there is none, the [built-in case](CASES) of this name.
+    /// Reads the file at this path or, if there is none, the [built-in case](Case) of this name.
     ///
     /// Every error is an [`Error::Input`].
     pub fn load(path_or_case: impl AsRef<Path>) -> Result<Self> {
         let path = path_or_case.as_ref();
-        if let Some(case) = path.to_str().and_then(Case::named).filter(|_| !path.is_file()) {
-            return Self::parse(case.text(), path);
+        if !path.is_file() {
+            match Case::named(&path.to_string_lossy()) {
+                Ok(case) => return Self::parse(case.text(), path),
+                Err(Error::Input { message, .. })
+                    if path.extension().is_none() && !path.exists() =>
+                {
+                    return Err(in_file(path, format!("there is no such file, and {message}")));
+                }
+                Err(_) => {}
+            }
         }
         let mut bytes = Vec::new();
         let file = std::fs::File::open(path);
         match file.and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)) {
             Ok(size) if size > MAX_BYTES => Err(too_large(path)),
             Ok(_) => Self::parse(&text::decode(&bytes), path),
-            Err(cause) if path.extension().is_none() && !path.exists() => {
-                let names: Vec<_> = CASES.iter().map(Case::name).collect();
-                let hint = suggest(&path.to_string_lossy(), &names);
-                let cause = cause.kind();
-                Err(in_file(path, format!("no such file ({cause}) or built-in case; {hint}")))
-            }
             Err(cause) => Err(in_file(path, format!("cannot read the problem file: {cause}"))),
         }
     }

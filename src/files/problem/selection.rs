@@ -156,5 +156,8 @@ pub(super) fn local<const D: usize>((_, face): Piece) -> Local<D> {
 
 /// Exactly these pieces of this mesh.
 pub(super) fn exactly<const D: usize>(mesh: &Mesh<D>, pieces: &[Piece]) -> On<D> {
-    On::entities(pieces.iter().map(|&piece| mesh.coarse().entity(piece.0, local(piece))).collect())
+    On::entities(
+        mesh,
+        pieces.iter().map(|&piece| mesh.coarse().entity(piece.0, local(piece))).collect(),
+    )
 }

@@ -1,0 +1,50 @@
+//! The folder of `--out`.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use hpadapt::adapt::Step;
+use hpadapt::files::{OutputFile, Vtu};
+
+use super::summary::Summary;
+use super::{Result, terminal};
+
+/// Each kind of file has a text near its start by which we know it for ours.
+const SUMMARY_MARK: &str = "\"generator\": \"hpadapt ";
+const HISTORY_MARK: &str = "step,dofs,cells,estimate,error,error_h1,seconds";
+
+/// The files of one run, claimed before it begins.
+pub(super) struct Folder {
+    summary: OutputFile,
+    history: OutputFile,
+    solution: OutputFile,
+}
+
+impl Folder {
+    pub(super) fn claim(path: &Path) -> Result<Self> {
+        Ok(Self {
+            summary: OutputFile::claim(path.join("summary.json"), SUMMARY_MARK)?,
+            history: OutputFile::claim(path.join("history.csv"), HISTORY_MARK)?,
+            solution: OutputFile::claim(path.join("solution.vtu"), Vtu::<1>::MARK)?,
+        })
+    }
+
+    /// The summary comes last, so that the other files are at least as new as it is.
+    pub(super) fn write<const D: usize>(&self, summary: &Summary, solution: &Vtu<D>) -> Result<()> {
+        self.solution.write(|out| solution.write_to(out))?;
+        self.history.write(|out| write_history(out, &summary.history))?;
+        let json = terminal::json(summary)?;
+        Ok(self.summary.write(|out| out.write_all(json.as_bytes()))?)
+    }
+}
+
+fn write_history(out: &mut dyn Write, history: &[Step]) -> io::Result<()> {
+    let mut table = csv::Writer::from_writer(out);
+    table.write_record(HISTORY_MARK.split(','))?;
+    for (Step { dofs, cells, estimate, error, error_h1, seconds, .. }, step) in
+        history.iter().zip(1..)
+    {
+        table.serialize((step, dofs, cells, estimate, error, error_h1, seconds))?;
+    }
+    table.flush()
+}

@@ -1,0 +1,154 @@
+//! Fields for ParaView: VTK's XML unstructured grids of Lagrange cells, and series of them in time.
+
+mod lagrange;
+mod samples;
+mod series;
+mod xml;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+pub use series::Pvd;
+
+use super::OutputFile;
+use crate::mesh::entity::Local;
+use crate::mesh::{CellId, Mesh};
+use crate::{Error, Field, Outcome, Result, parallel};
+use samples::Samples;
+use xml::array;
+
+/// A `.vtu` file of a field, with one Lagrange cell of the same degrees for each of its cells.
+///
+/// Its point data are `u` and `gradient`. Its cell data are `degrees`, `level` (the halvings along
+/// each axis) and `region` (the number of the cell's first group, or 0).
+///
+/// ```no_run
+/// use hpadapt::files::{ProblemFile, Vtu};
+///
+/// let outcome = ProblemFile::<2>::load("lshape")?.adapt()?.run()?;
+/// Vtu::of_outcome(&outcome).write("lshape.vtu")?;
+/// # Ok::<(), hpadapt::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Vtu<const D: usize> {
+    /// The first is the one whose gradient is written too.
+    fields: Vec<(String, Field<D>)>,
+    cell_values: Vec<(String, Vec<f64>)>,
+}
+
+impl<const D: usize> Vtu<D> {
+    /// What our `.vtu` and `.pvd` files are known by; see [`OutputFile::claim`].
+    pub const MARK: &'static str = xml::MARK;
+
+    /// A file of this field.
+    pub fn new(field: &Field<D>) -> Self {
+        Self { fields: vec![("u".into(), field.clone())], cell_values: Vec::new() }
+    }
+
+    /// A file of the last solution of a run. Each cell also has its `material` (the number of its
+    /// region in the problem, or 0) and, given an estimate, its `indicator`.
+    pub fn of_outcome(outcome: &Outcome<D>) -> Self {
+        let (solution, mesh) = (outcome.solution(), outcome.solution().mesh());
+        let material = |cell| solution.setup.equation_index(mesh.place(cell).root) as f64;
+        let mut file = Self::new(solution.field());
+        file.cell_values.push(("material".into(), mesh.cells().map(material).collect()));
+        if let Some(estimate) = outcome.estimate() {
+            let indicators = estimate.indicators_squared().iter().map(|square| square.sqrt());
+            file.cell_values.push(("indicator".into(), indicators.collect()));
+        }
+        file
+    }
+
+    /// Adds a field on the same cells, such as a flux. Its degrees may differ.
+    pub fn field(mut self, name: impl Into<String>, field: &Field<D>) -> Result<Self> {
+        let (name, own, other) = (name.into(), self.mesh(), field.mesh());
+        if own.cell_count() != other.cell_count()
+            || own.cells().any(|cell| own.place(cell) != other.place(cell))
+        {
+            return Err(Error::InvalidMesh(format!("the field {name:?} lives on other cells")));
+        }
+        self.fields.push((name, field.clone()));
+        Ok(self)
+    }
+
+    /// Adds one number for each cell.
+    pub fn cell_values(
+        mut self,
+        name: impl Into<String>,
+        values: impl IntoIterator<Item = f64>,
+    ) -> Result<Self> {
+        let (values, cells) = (Vec::from_iter(values), self.mesh().cell_count());
+        if values.len() != cells {
+            return Err(Error::out_of_range("the number of cell values", values.len(), cells));
+        }
+        self.cell_values.push((name.into(), values));
+        Ok(self)
+    }
+
+    /// Writes the file whole or not at all, and only over an earlier one of ours.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        OutputFile::claim(path.as_ref(), Self::MARK)?.write(|out| self.write_to(out))
+    }
+
+    /// Writes the bytes of the file.
+    pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
+        let fields: Vec<_> = self.fields.iter().map(|(_, field)| field).collect();
+        let per_cell =
+            parallel::map(self.mesh().cell_count(), |cell| samples::of(&fields, CellId::new(cell)));
+        let cells: Vec<Samples<D>> = per_cell.into_iter().flatten().collect();
+        let points: usize = cells.iter().map(Samples::len).sum();
+        xml::begin(out, "UnstructuredGrid")?;
+        writeln!(out, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{}">"#, cells.len())?;
+        self.write_point_data(out, &cells)?;
+        self.write_cell_data(out, &cells)?;
+        writeln!(out, "<Points>")?;
+        array(out, "Points", 3, cells.iter().flat_map(|cell| cell.points.iter().copied()))?;
+        writeln!(out, "</Points>\n<Cells>")?;
+        array(out, "connectivity", 1, 0..points as i64)?;
+        let ends = cells.iter().scan(0, |end, cell| {
+            *end += cell.len() as i64;
+            Some(*end)
+        });
+        array(out, "offsets", 1, ends)?;
+        array(out, "types", 1, cells.iter().map(|_| lagrange::CELL_TYPES[D - 1]))?;
+        writeln!(out, "</Cells>\n</Piece>")?;
+        xml::end(out, "UnstructuredGrid")
+    }
+
+    fn mesh(&self) -> &Mesh<D> {
+        self.fields[0].1.mesh()
+    }
+
+    fn write_point_data(&self, out: &mut dyn Write, cells: &[Samples<D>]) -> io::Result<()> {
+        let width = samples::width(&self.fields[0].1);
+        writeln!(out, r#"<PointData {}="u">"#, if width == 3 { "Vectors" } else { "Scalars" })?;
+        for (number, (name, field)) in self.fields.iter().enumerate() {
+            let values = cells.iter().flat_map(|cell| cell.values[number].iter().copied());
+            array(out, name, samples::width(field), values)?;
+        }
+        let gradients = cells.iter().flat_map(|cell| cell.gradients.iter().copied());
+        array(out, "gradient", 3 * width, gradients)?;
+        writeln!(out, "</PointData>")
+    }
+
+    fn write_cell_data(&self, out: &mut dyn Write, cells: &[Samples<D>]) -> io::Result<()> {
+        let mesh = self.mesh();
+        let padded =
+            |numbers: [usize; D]| (0..3).map(move |i| *numbers.get(i).unwrap_or(&0) as i64);
+        let plain = |numbers: [usize; D]| numbers.map(|number| number as i64);
+        writeln!(out, r#"<CellData HigherOrderDegrees="HigherOrderDegrees">"#)?;
+        array(out, "HigherOrderDegrees", 3, cells.iter().flat_map(|cell| padded(cell.degrees)))?;
+        array(out, "degrees", D, cells.iter().flat_map(|cell| plain(mesh.degrees(cell.of))))?;
+        array(out, "level", D, cells.iter().flat_map(|cell| plain(mesh.levels(cell.of))))?;
+        let mut tags = vec![0; mesh.coarse().entity_count()];
+        for group in mesh.groups().iter().rev().filter(|group| group.dimension() == D) {
+            group.members.iter().for_each(|member| tags[member.0 as usize] = group.tag());
+        }
+        let interior = |cell| mesh.coarse().entity(mesh.place(cell).root, Local([2; D]));
+        array(out, "region", 1, cells.iter().map(|cell| tags[interior(cell.of).0 as usize]))?;
+        for (name, values) in &self.cell_values {
+            array(out, name, 1, cells.iter().map(|cell| values[cell.of.index()]))?;
+        }
+        writeln!(out, "</CellData>")
+    }
+}

@@ -1,0 +1,115 @@
+//! Fields at the equally spaced nodes of Lagrange cells.
+
+use std::array::from_fn;
+
+use super::lagrange::node_order;
+use crate::Field;
+use crate::mesh::CellId;
+use crate::polynomials::rule::evaluate_at;
+use crate::polynomials::tensor::{indices, offset};
+
+/// Interpolation in equally spaced nodes magnifies rounding by about `2^degree`, so a cell of
+/// higher degree than this is drawn as several of this degree.
+const MAX_DEGREE: usize = 24;
+/// The least degree of a curved cell, whose map need not be a polynomial.
+const CURVED_DEGREE: usize = 4;
+
+/// One Lagrange cell. Each list runs over its nodes in VTK's order.
+pub(super) struct Samples<const D: usize> {
+    pub of: CellId,
+    pub degrees: [usize; D],
+    /// Three per node.
+    pub points: Vec<f64>,
+    /// Per field, [`width`] per node.
+    pub values: Vec<Vec<f64>>,
+    /// Of the first field, three for each of its values.
+    pub gradients: Vec<f64>,
+}
+
+impl<const D: usize> Samples<D> {
+    pub(super) fn len(&self) -> usize {
+        self.points.len() / 3
+    }
+}
+
+/// The components that are written: a vector in the plane gets a third, as ParaView wants.
+pub(super) fn width<const D: usize>(field: &Field<D>) -> usize {
+    if D == 2 && field.components() == 2 { 3 } else { field.components() }
+}
+
+/// The Lagrange cells that draw one cell.
+pub(super) fn of<const D: usize>(fields: &[&Field<D>], cell: CellId) -> Vec<Samples<D>> {
+    let (mesh, place) = (fields[0].mesh(), fields[0].mesh().place(cell));
+    let is_curved = mesh.coarse().bends[place.root.index()].is_some();
+    let degrees: [usize; D] = from_fn(|axis| {
+        let degrees = fields.iter().map(|field| field.blocks().block(cell).shape[axis] - 1);
+        degrees.fold(if is_curved { CURVED_DEGREE } else { 1 }, usize::max)
+    });
+    let pieces = degrees.map(|degree| if degree > MAX_DEGREE { degree.div_ceil(8) } else { 1 });
+    let degrees = degrees.map(|degree| degree.min(MAX_DEGREE));
+    // VTK takes a mirrored cell for one of negative volume.
+    let is_mirrored = mesh.coarse().map_point(&place.patch(), [0.5; D]).determinant(0) < 0.0;
+    let piece = |at: [usize; D]| {
+        let mut fractions: [Vec<f64>; D] = from_fn(|axis| {
+            let (first, all) = (at[axis] * degrees[axis], pieces[axis] * degrees[axis]);
+            (first..=first + degrees[axis]).map(|node| node as f64 / all as f64).collect()
+        });
+        if is_mirrored {
+            fractions[0].reverse();
+        }
+        sample(fields, cell, fractions.each_ref().map(Vec::as_slice))
+    };
+    indices(pieces).map(piece).collect()
+}
+
+fn sample<const D: usize>(fields: &[&Field<D>], cell: CellId, at: [&[f64]; D]) -> Samples<D> {
+    let (mesh, degrees) = (fields[0].mesh(), at.map(|fractions| fractions.len() - 1));
+    let mapped = mesh.coarse().map_fractions(&mesh.place(cell).patch(), at);
+    let (order, count) = (node_order(degrees), mapped.len());
+    // From channel after channel on the grid, to node after node; missing channels are zero.
+    let interleaved = |channels: &[f64], width: usize| -> Vec<f64> {
+        let entry = move |node, channel| channels.get(channel * count + node).copied();
+        let of_node = |&node| (0..width).map(move |channel| entry(node, channel).unwrap_or(0.0));
+        order.iter().flat_map(of_node).collect()
+    };
+    let values = |field: &&Field<D>| {
+        interleaved(&evaluate_at(field.blocks().block(cell), at, None).values, width(field))
+    };
+    Samples {
+        of: cell,
+        degrees,
+        points: interleaved(&mapped.coordinates().concat(), 3),
+        values: fields.iter().map(values).collect(),
+        gradients: interleaved(
+            &gradients(fields[0], cell, at, &mapped.inverses()),
+            3 * width(fields[0]),
+        ),
+    }
+}
+
+/// Three channels per component.
+fn gradients<const D: usize>(
+    field: &Field<D>,
+    cell: CellId,
+    at: [&[f64]; D],
+    inverses: &[f64],
+) -> Vec<f64> {
+    let (grid, count) = (at.map(<[f64]>::len), inverses.len() / (D * D));
+    let slopes: [_; D] = from_fn(|axis| evaluate_at(field.blocks().block(cell), at, Some(axis)));
+    let mut gradients = vec![0.0; 3 * field.components() * count];
+    for node in indices(grid) {
+        let q = offset(grid, node);
+        for (c, i) in (0..field.components()).flat_map(|c| (0..D).map(move |i| (c, i))) {
+            let part =
+                |a: usize| slopes[a].values[c * count + q] * inverses[(a * D + i) * count + q];
+            let mut slope: f64 = (0..D).map(part).sum();
+            if !slope.is_finite() {
+                // The map has no inverse at a straight corner, so look just inside.
+                let inside = from_fn(|axis| at[axis][node[axis]].clamp(0.01, 0.99));
+                slope = field.in_cell(cell, inside)[c].gradient[i];
+            }
+            gradients[(3 * c + i) * count + q] = slope;
+        }
+    }
+    gradients
+}
