@@ -1,13 +1,16 @@
 //! An estimator, a marker and an h-or-p rule, under one name.
 
+use crate::estimate::RecoveredGradient;
 use crate::estimate::{Estimator, Postprocess};
 use crate::mark::{Dorfler, Marker};
+use crate::refine::CoefficientRate;
 use crate::refine::{Priced, Refiner};
 use crate::{Error, Result};
 
 /// The names that [`Strategy::named`] knows, each with one line on what it does.
 pub const STRATEGIES: &[(&str, &str)] = &[
     ("legendre", "residual indicators say where, Legendre postprocessing says how (the default)"),
+    ("superconvergence", "the gradient at Gauss points says where, the fall of coefficients how"),
     ("none", "solves once and estimates nothing"),
 ];
 
@@ -49,6 +52,10 @@ impl<const D: usize> Strategy<D> {
     pub fn named(name: &str) -> Result<Self> {
         match name {
             "legendre" => Ok(Self::default()),
+            "superconvergence" => Ok(Self::new(name)
+                .estimator(RecoveredGradient::new())
+                .marker(Dorfler::new(0.9)?)
+                .refiner(CoefficientRate::new())),
             "none" => Ok(Self { name: name.into(), stages: None }),
             _ => {
                 let names: Vec<_> = STRATEGIES.iter().map(|strategy| strategy.0).collect();

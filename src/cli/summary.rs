@@ -4,7 +4,7 @@ use std::fmt;
 
 use hpadapt::adapt::{StageSeconds, Step};
 use hpadapt::files::ProblemFile;
-use hpadapt::{Field, Outcome, Status};
+use hpadapt::{Field, Outcome, Solution, Status};
 use serde::Serialize;
 
 use super::Result;
@@ -47,6 +47,8 @@ pub(super) struct Probe {
     pub at: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
+    /// Whether both are recovered, which in one dimension makes them far more accurate.
+    pub recovered: bool,
     /// Of all components, if there are several.
     pub values: Option<Vec<f64>>,
     pub gradients: Option<Vec<Vec<f64>>>,
@@ -60,6 +62,7 @@ impl Probe {
             at: at.into(),
             value: all[0].value,
             gradient: all[0].gradient.into(),
+            recovered: false,
             values: several.map(|all| all.iter().map(|one| one.value).collect()),
             gradients: several.map(|all| all.iter().map(|one| one.gradient.into()).collect()),
         })
@@ -101,8 +104,25 @@ impl Summary {
                         was chosen there";
             summary.notes.push(note.into());
         }
+        if D == 1 && field.components() == 1 {
+            summary.recover(solution, probes)?;
+        }
         summary.judge();
         Ok(summary)
+    }
+
+    /// Replaces the probes by recovered values, and notes where they stay plain.
+    fn recover<const D: usize>(&mut self, solution: &Solution<D>, at: &[[f64; D]]) -> Result<()> {
+        for (probe, found) in self.probes.iter_mut().zip(solution.recover(at)?) {
+            (probe.value, probe.gradient) = (found.value, found.gradient.into());
+            probe.recovered = found.fallback.is_none();
+            if let Some(reason) = found.fallback {
+                let at = tuple(&probe.at);
+                self.notes
+                    .push(format!("the probe at {at} falls back to the plain value: {reason}"));
+            }
+        }
+        Ok(())
     }
 
     /// Warns if the tolerance is not met, be it by the estimate or by the true error.

@@ -16,7 +16,8 @@ use crate::{Error, Result, parallel};
 ///
 /// Each cell's share is raised by the tail that its last modes suggest and by whatever the data hold
 /// at finer scales. Cells are marked by their share of this estimate or of the
-/// [`Residual`](super::Residual) indicators, whichever is larger.
+/// [`Residual`](super::Residual) indicators, whichever is larger. A least-squares solution
+/// has the shares of its [functional](Solution::functional) in place of those.
 #[derive(Debug, Clone, Copy)]
 pub struct Postprocess {
     added: usize,
@@ -87,7 +88,8 @@ impl Postprocess {
                 estimate = judge.estimate(&correction.function, &missed)?;
             }
         }
-        let indicators = larger_shares(estimate.errors_squared(), &residuals);
+        let indicators =
+            larger_shares(estimate.errors_squared(), solution.functional().unwrap_or(&residuals));
         estimate.with_indicators_squared(indicators)
     }
 }

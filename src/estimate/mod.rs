@@ -4,10 +4,12 @@ mod correction;
 pub(crate) mod legendre;
 mod missed;
 mod preconditioner;
+pub(crate) mod recovered;
 mod residual;
 pub(crate) mod spectrum;
 
 pub use legendre::Postprocess;
+pub use recovered::RecoveredGradient;
 pub use residual::Residual;
 
 use crate::mesh::CellId;
@@ -42,8 +44,12 @@ pub struct Estimate<const D: usize> {
 
 impl<const D: usize> Estimate<D> {
     /// From one finite, non-negative squared error per cell of the solution's mesh.
-    pub fn new(solution: &Solution<D>, errors_squared: Vec<f64>) -> Result<Self> {
+    ///
+    /// For a method other than Galerkin's, each is raised to the distance from the Galerkin solution.
+    pub fn new(solution: &Solution<D>, mut errors_squared: Vec<f64>) -> Result<Self> {
         check(&errors_squared, solution.mesh().cell_count())?;
+        let departures = solution.method.iter().flat_map(|method| &method.departures);
+        errors_squared.iter_mut().zip(departures).for_each(|(error, d)| *error = error.max(*d));
         let missed = vec![[0.0; D]; errors_squared.len()];
         Ok(Self {
             errors_squared,

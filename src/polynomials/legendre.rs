@@ -59,6 +59,20 @@ pub(crate) fn shape_slopes(xi: f64, values: &mut [f64]) {
     (values[0], values[1]) = (-0.5, 0.5);
 }
 
+/// The derivative of `φₖ` of any order at the lower (0) or upper (1) end.
+pub(crate) fn end_derivative(k: usize, order: usize, side: usize) -> f64 {
+    match (k, order) {
+        (_, 0) => f64::from(k == side),
+        (0 | 1, _) => f64::from(order == 1) * (k as f64 - 0.5),
+        _ => {
+            // Legendre's equation gives each derivative of `Lₖ₋₁` at 1 from the one before.
+            let step = |j: usize| ((k * (k - 1)) as f64 - (j * (j - 1)) as f64) / (2 * j) as f64;
+            let sign = if side == 0 && (k + order) % 2 == 1 { -1.0 } else { 1.0 };
+            sign * normalisation(k - 1) * (1..order).map(step).product::<f64>()
+        }
+    }
+}
+
 /// The coefficient of `L̃ⱼ` in `φₖ`; Yi and Guo (2.3).
 pub(crate) fn shape_coefficient(j: usize, k: usize) -> f64 {
     let standard = match (j, k) {

@@ -2,8 +2,10 @@
 
 pub(crate) mod bubbles;
 pub(crate) mod buffer;
+pub(crate) mod chebyshev;
 pub(crate) mod kernel;
 pub(crate) mod legendre;
+pub(crate) mod nodes;
 pub(crate) mod restriction;
 pub(crate) mod rule;
 pub(crate) mod table;

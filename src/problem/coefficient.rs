@@ -79,6 +79,12 @@ pub trait Function<const D: usize>: Send + Sync {
     fn features(&self, _bounds: [[f64; 2]; D], _time: f64) -> Vec<Feature<D>> {
         Vec::new()
     }
+
+    /// Fills `series` with the Taylor coefficients of `s ↦ f(point + s · step)`, if the function
+    /// knows them, and says whether it did. If not, recovery expands its samples instead.
+    fn taylor(&self, _point: [f64; D], _time: f64, _step: [f64; D], _series: &mut [f64]) -> bool {
+        false
+    }
 }
 
 /// A scalar datum of a problem. It converts from a number and from a closure `|[x, y]| …`.

@@ -3,8 +3,10 @@
 mod choices;
 mod grading;
 mod priced;
+mod superconvergence;
 
 pub use priced::Priced;
+pub use superconvergence::CoefficientRate;
 
 use crate::Result;
 use crate::estimate::Estimate;

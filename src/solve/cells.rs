@@ -20,6 +20,7 @@ use crate::space::cubature::Goal;
 use crate::{Error, Result, parallel};
 
 /// The left side, cell by cell.
+#[derive(Clone)]
 pub(crate) struct Operators<const D: usize> {
     pub space: Arc<Space<D>>,
     /// By how many degrees the operators can exceed the space.
@@ -27,7 +28,7 @@ pub(crate) struct Operators<const D: usize> {
     pub operators: Vec<Arc<CellOperator<D>>>,
     pub condensed: Arc<[Arc<Condensed>]>,
     /// Per cell, the cell of the previous mesh with the same place and tensor shape.
-    previous: Vec<Option<CellId>>,
+    pub(super) previous: Vec<Option<CellId>>,
 }
 
 /// The right side, cell by cell.

@@ -33,6 +33,11 @@ impl<const D: usize> Galerkin<D> {
         Self::default()
     }
 
+    /// A solver that need not search the data of this problem again.
+    pub(crate) fn with_setup(setup: Arc<Setup<D>>) -> Self {
+        Self { setup: Some(setup), ..Self::default() }
+    }
+
     fn setup(&mut self, problem: &Problem<D>, mesh: &Mesh<D>) -> Result<Arc<Setup<D>>> {
         if let Some(setup) = self.setup.as_ref().filter(|setup| setup.fits(problem, mesh)) {
             return Ok(setup.clone());
@@ -102,6 +107,7 @@ pub(crate) fn solve_system<const D: usize>(mut system: System<D>) -> Result<Solu
         field: Field::new(space.mesh().clone(), u),
         setup: setup.clone(),
         imbalance,
+        method: None,
         system: Some(Arc::new(system)),
     })
 }

@@ -2,17 +2,29 @@
 
 pub(crate) mod cell;
 pub(crate) mod cells;
+mod collocation;
 pub(crate) mod dirichlet;
 mod floating;
 pub(crate) mod galerkin;
+mod least_squares;
+pub(crate) mod method;
+pub(crate) mod nodal;
+mod recovery;
+pub(crate) mod samples;
 pub(crate) mod skeleton;
 mod solution;
+mod splines;
 pub(crate) mod system;
 pub(crate) mod true_error;
 
+pub use collocation::{Collocation, Nodes};
 pub use galerkin::Galerkin;
+pub use least_squares::{LeastSquares, Weight};
+pub use recovery::{Fallback, Recovered};
+pub use samples::Samples;
 pub use skeleton::Inverse;
 pub use solution::Solution;
+pub use splines::Splines;
 pub use true_error::{Norms, TrueError};
 
 use crate::mesh::Mesh;

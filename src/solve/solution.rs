@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::floating::Imbalance;
+use super::method::Method;
 use super::system::System;
 use super::true_error::{Norms, TrueError, true_error};
 use super::{Galerkin, Request, Solver};
@@ -25,6 +26,8 @@ pub struct Solution<const D: usize> {
     pub(crate) energies: Arc<[f64]>,
     pub(crate) imbalance: Option<Imbalance>,
     pub(crate) system: Option<Arc<System<D>>>,
+    /// `None` for the Galerkin method.
+    pub(crate) method: Option<Arc<Method<D>>>,
 }
 
 impl<const D: usize> Solution<D> {
@@ -91,7 +94,7 @@ impl<const D: usize> Solution<D> {
         };
         Ok((
             solution.system.clone().expect("a Galerkin solution has its system"),
-            solution.field.clone(),
+            solution.method.as_ref().map_or(&solution.field, |method| &method.galerkin).clone(),
         ))
     }
 

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::cell::condense::Condensed;
 use super::cells::{Loads, Operators, mode_indices};
 use super::dirichlet::Dirichlet;
-use super::skeleton::Skeleton;
+use super::skeleton::{CellMatrices, Skeleton};
 use crate::mesh::CellId;
 use crate::polynomials::tensor::{offset, size};
 use crate::problem::setup::Setup;
@@ -32,6 +33,15 @@ pub(crate) struct System<const D: usize> {
 impl<const D: usize> Factored<D> {
     pub(crate) fn space(&self) -> &Space<D> {
         &self.cells.space
+    }
+
+    /// The inverse of other, unsymmetric cell matrices for the same unknowns and energy norm.
+    pub(crate) fn with_matrices(&self, condensed: Vec<Condensed>, memory: usize) -> Result<Self> {
+        let condensed: Arc<[_]> = condensed.into_iter().map(Arc::new).collect();
+        let cells = Operators { condensed: condensed.clone(), ..Operators::clone(&self.cells) };
+        let matrices = CellMatrices { space: cells.space.clone(), condensed, symmetric: false };
+        let skeleton = Skeleton::factor(&matrices, self.skeleton.unknowns.clone(), memory)?;
+        Ok(Self { cells: Arc::new(cells), skeleton, is_energy: false })
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.

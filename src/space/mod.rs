@@ -3,6 +3,7 @@
 pub(crate) mod blocks;
 mod constraints;
 pub(crate) mod cubature;
+pub(crate) mod facing;
 mod field;
 pub(crate) mod numbering;
 pub(crate) mod sampling;

@@ -17,6 +17,7 @@ mod parse;
 mod program;
 mod scope;
 mod search;
+mod taylor;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -26,6 +27,7 @@ pub(crate) use features::{Feature, FeatureFinder};
 pub(crate) use graph::{Expr, Graph, Variable};
 pub(crate) use program::Program;
 pub(crate) use scope::Scope;
+pub(crate) use taylor::Expansion;
 
 /// The longest formula, in bytes.
 const MAX_LENGTH: usize = 1_000_000;

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::document::Value;
 use crate::Result;
-use crate::files::formula::{Expr, FeatureFinder, Graph, Program, Scope, Variable};
+use crate::files::formula::{Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable};
 use crate::problem::{Coefficient, Feature, Function, Points};
 
 /// The names of `[constants]`.
@@ -94,6 +94,7 @@ impl<const D: usize> Formulas<D> {
             Some(_) => return Err(datum.origin.error("what follows from it is not finite")),
             None => Coefficient::new(Compiled {
                 program,
+                expansion: Expansion::new(graph, expr),
                 finder: FeatureFinder::new(graph, &[expr]),
                 depends_on_time: graph.uses(expr, Variable::T),
             }),
@@ -105,6 +106,7 @@ impl<const D: usize> Formulas<D> {
 
 struct Compiled {
     program: Program,
+    expansion: Expansion,
     finder: FeatureFinder,
     depends_on_time: bool,
 }
@@ -120,6 +122,12 @@ impl<const D: usize> Function<D> for Compiled {
 
     fn depends_on_time(&self) -> bool {
         self.depends_on_time
+    }
+
+    fn taylor(&self, point: [f64; D], time: f64, step: [f64; D], series: &mut [f64]) -> bool {
+        let found = self.expansion.along(&point, time, &step, series.len().max(1));
+        series.iter_mut().zip(found).for_each(|(entry, coefficient)| *entry = coefficient);
+        true
     }
 
     fn features(&self, bounds: [[f64; 2]; D], time: f64) -> Vec<Feature<D>> {

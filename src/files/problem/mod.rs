@@ -9,6 +9,7 @@ mod document;
 mod formulas;
 mod geometry;
 mod material;
+mod method;
 mod physics;
 mod selection;
 mod settings;
@@ -158,10 +159,11 @@ impl<const D: usize> ProblemFile<D> {
 
     /// A run of the problem with its settings.
     pub fn adapt(&self) -> Result<Adapt<D>> {
-        Ok(Adapt::new(self.problem.clone(), self.mesh.clone())
+        let adapt = Adapt::new(self.problem.clone(), self.mesh.clone())
             .tolerance(self.settings.tolerance)
             .strategy(Strategy::named(&self.settings.strategy)?)
-            .budget(self.settings.budget.clone()))
+            .budget(self.settings.budget.clone());
+        Ok(self.settings.method.iter().fold(adapt, |adapt, method| method.apply(adapt)))
     }
 
     /// Adds the file, and where it can the line and key, to an error that the input caused in a run.

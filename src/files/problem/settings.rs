@@ -1,6 +1,7 @@
 //! `[adapt]`, `[method]` and `[time]`: how a problem is to be solved.
 
 use super::document::Value;
+use super::method::Method;
 use crate::adapt::DEFAULT_TOLERANCE;
 use crate::files::formula::Scope;
 use crate::{Budget, Result, Strategy};
@@ -26,16 +27,18 @@ pub struct Settings {
     pub strategy: String,
     /// The limits on unknowns, steps, time and memory.
     pub budget: Budget,
+    pub(super) method: Option<Method>,
 }
 
 impl Settings {
     pub(super) fn read<const D: usize>(root: &Value, scope: &mut Scope) -> Result<Self> {
-        read_method(root)?;
+        let method = Method::read(root, scope)?;
         read_time(root)?;
         let mut settings = Self {
             tolerance: DEFAULT_TOLERANCE,
             strategy: "legendre".into(),
             budget: Budget::new(),
+            method,
         };
         let Some(table) = root.table("adapt", &ADAPT_KEYS)? else { return Ok(settings) };
         if let Some(value) = table.get("tolerance") {
@@ -68,17 +71,6 @@ fn read_budget(table: &Value, scope: &mut Scope) -> Result<Budget> {
         budget = budget.memory((value.positive(scope)? * f64::from(1 << 20)) as usize);
     }
     Ok(budget)
-}
-
-fn read_method(root: &Value) -> Result<()> {
-    const KINDS: [&str; 5] =
-        ["galerkin", "collocation", "least-squares", "h1-galerkin", "h-1-galerkin"];
-    match root.table("method", &["kind"])?.and_then(|table| table.get("kind")) {
-        Some(kind) if kind.choice(&KINDS)? != "galerkin" => {
-            Err(kind.error("this version has only the method \"galerkin\""))
-        }
-        _ => Ok(()),
-    }
 }
 
 fn read_time(root: &Value) -> Result<()> {

@@ -48,7 +48,8 @@ impl Condensed {
         )
     }
 
-    fn eliminate(matrix: MatRef<f64>, interior: usize, symmetric: bool) -> Self {
+    /// Condenses any matrix whose first `interior` modes are to be eliminated.
+    pub(crate) fn eliminate(matrix: MatRef<f64>, interior: usize, symmetric: bool) -> Self {
         let skeleton = matrix.nrows() - interior;
         let (ii, is, si, ss) = matrix.split_at(interior, interior);
         let mut condensed = Self {

@@ -14,6 +14,7 @@ use crate::space::topology::EntityId;
 /// Marks an entry of a skeleton vector that is no unknown.
 pub(crate) const FIXED: u32 = u32::MAX;
 
+#[derive(Clone)]
 pub(crate) struct Unknowns {
     pub components: usize,
     /// For each entry of the independent skeleton vector, its unknown or [`FIXED`].

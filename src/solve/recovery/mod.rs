@@ -1,0 +1,115 @@
+//! Superconvergent values and derivatives at any point of an interval (Dupont, 1976).
+//!
+//! The error at `x̄` is the residual of the solution on a function `G` that has a kink there and
+//! nearly solves the adjoint equation. With a jump `H` in place of the kink, it is the error of the
+//! flux. Both are Taylor polynomials on one side of `x̄`, and only the point's own cell takes part.
+
+mod adjoint;
+mod cell;
+
+use super::splines::same_type;
+use super::{Galerkin, Request, Solution, Solver};
+use crate::mesh::Plan;
+use crate::polynomials::MAX_DEGREE;
+use crate::space::Field;
+use crate::{Error, Result};
+
+/// The solution that checks a recovery has this many more degrees.
+const CHECK_DEGREES: usize = 5;
+
+/// A solution at one point, from [`Solution::recover`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Recovered<const D: usize> {
+    /// The value.
+    pub value: f64,
+    /// The gradient.
+    pub gradient: [f64; D],
+    /// Why one or both are the plain ones of the [field](Solution::field), if they are.
+    pub fallback: Option<Fallback>,
+}
+
+/// Why a point has its plain value or derivative. It displays as a clause for a message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fallback {
+    /// The problem is not of the form `−(a u')' + b u' + c u = f` on evenly mapped intervals.
+    #[error("recovery needs a scalar equation in one dimension")]
+    NotCovered,
+    /// A coefficient or the source is singular, jumps or varies too fast in the point's cell.
+    #[error("the data are not smooth enough near the point")]
+    RoughData,
+    /// The correction would not have lowered the error, as in a cell far wider than a layer.
+    #[error("recovery would be no more accurate on this mesh")]
+    NoGain,
+}
+
+impl<const D: usize> Solution<D> {
+    /// The first component at some points, recovered by Dupont's (11), (15) and (18).
+    ///
+    /// For smooth data and degree `r` in one dimension, value and derivative converge like `h^(2r)`
+    /// at every point, where the plain ones have `h^(r+1)` and `h^r`. A correction is kept only if
+    /// a solution of higher degree confirms it, so a call costs about one solve however many the
+    /// points. Elsewhere the result is the plain one, and says why.
+    pub fn recover(&self, points: &[[f64; D]]) -> Result<Vec<Recovered<D>>> {
+        let plain = |&point: &[f64; D]| {
+            let probe = self.field().probe(point)?[0];
+            let fallback = Some(Fallback::NotCovered);
+            Ok(Recovered { value: probe.value, gradient: probe.gradient, fallback })
+        };
+        let mut found = points.iter().map(plain).collect::<Result<Vec<_>>>()?;
+        if let Some(solution) = same_type::<Solution<1>>(self) {
+            let mut recovery = Recovery { solution, check: None };
+            for (point, found) in points.iter().zip(&mut found) {
+                let mut both = [found.value, found.gradient[0]];
+                found.fallback = recovery.improve(point[0], &mut both)?;
+                [found.value, found.gradient[0]] = both;
+            }
+        }
+        Ok(found)
+    }
+}
+
+struct Recovery<'a> {
+    solution: &'a Solution<1>,
+    check: Option<Field<1>>,
+}
+
+impl Recovery<'_> {
+    /// Corrects a plain value and derivative as far as that helps.
+    fn improve(&mut self, x: f64, both: &mut [f64; 2]) -> Result<Option<Fallback>> {
+        let located = self.solution.mesh().locate([x]);
+        let (cell, [fraction]) = located.ok_or_else(|| Error::Outside { point: vec![x] })?;
+        let candidate = match cell::recover(self.solution, cell, fraction) {
+            Ok(candidate) => candidate,
+            Err(fallback) => return Ok(Some(fallback)),
+        };
+        let check = match &mut self.check {
+            Some(check) => check,
+            None => match richer_solution(self.solution) {
+                Ok(check) => self.check.insert(check),
+                Err(_) => return Ok(Some(Fallback::NoGain)),
+            },
+        };
+        let (probe, mut fallback) = (check.in_cell(cell, [fraction])[0], None);
+        for (i, reference) in [probe.value, probe.gradient[0]].into_iter().enumerate() {
+            let [before, after] = [both[i], candidate.values[i]].map(|v| (v - reference).abs());
+            if after <= 0.5 * before {
+                both[i] = candidate.values[i];
+            } else if (candidate.values[i] - both[i]).abs().min(before) > candidate.rounding[i] {
+                fallback = Some(Fallback::NoGain);
+            }
+        }
+        Ok(fallback)
+    }
+}
+
+fn richer_solution(solution: &Solution<1>) -> Result<Field<1>> {
+    let (mesh, mut plan) = (solution.mesh(), Plan::new());
+    for cell in mesh.cells() {
+        plan.set_degrees(cell, mesh.degrees(cell).map(|p| (p + CHECK_DEGREES).min(MAX_DEGREE)));
+    }
+    let mut solver = Galerkin::with_setup(solution.setup.clone());
+    let request = Request::default().headroom(0);
+    Ok(solver.solve(solution.problem(), &mesh.refined(&plan)?, &request)?.field)
+}
