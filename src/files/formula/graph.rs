@@ -176,21 +176,6 @@ impl Graph {
         Variable::ALL.into_iter().filter(move |&variable| self.uses(expr, variable))
     }
 
-    /// `expr` with `value` in place of `variable`.
-    pub(crate) fn substitute(&mut self, expr: Expr, variable: Variable, value: f64) -> Expr {
-        let mut images = FxHashMap::default();
-        for old in self.reachable(&[expr], |e| self.uses(e, variable)) {
-            let new = match self.node(old).map(|e| *images.get(&e).unwrap_or(&e)) {
-                Node::Constant(_) | Node::Variable(_) => self.constant(value),
-                Node::Unary(op, a) => self.unary(op, a),
-                Node::Binary(op, a, b) => self.binary(op, a, b),
-                Node::Select(test, a, b) => self.select(test, a, b),
-            };
-            images.insert(old, new);
-        }
-        *images.get(&expr).unwrap_or(&expr)
-    }
-
     pub(super) fn node(&self, expr: Expr) -> Node {
         self.entry(expr).node
     }

@@ -14,12 +14,14 @@ use crate::problem::Coefficient;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Diffusion,
+    Convection,
     Reaction,
+    Capacity,
     Source,
     Dirichlet,
     Flux,
+    Robin,
     Exact,
-    Other,
 }
 
 #[derive(Debug, Clone)]
@@ -48,10 +50,10 @@ impl<const D: usize> Origins<D> {
             return error;
         }
         let culprit = match &error {
-            Error::NotFinite { name, point } => self.find(role_of(name), point, mesh),
-            Error::NotElliptic { point } => self.find(Role::Diffusion, point, mesh),
-            Error::InfiniteEnergy { point, .. } => self.find(Role::Dirichlet, point, mesh),
-            Error::Unbalanced { point, .. } => self.find(Role::Source, point, mesh),
+            Error::NotFinite { name, point } => self.find(roles_of(name), point, mesh),
+            Error::NotElliptic { point } => self.find(&[Role::Diffusion], point, mesh),
+            Error::InfiniteEnergy { point, .. } => self.find(&[Role::Dirichlet], point, mesh),
+            Error::Unbalanced { point, .. } => self.find(&[Role::Source], point, mesh),
             _ => None,
         };
         match culprit {
@@ -68,8 +70,8 @@ impl<const D: usize> Origins<D> {
         }
     }
 
-    /// Of the data with this role, one that is used at the point; at best one that fails there.
-    fn find(&self, role: Role, point: &[f64], mesh: &Mesh<D>) -> Option<&Origin<D>> {
+    /// Of the data with these roles, one that is used at the point; at best one that fails there.
+    fn find(&self, roles: &[Role], point: &[f64], mesh: &Mesh<D>) -> Option<&Origin<D>> {
         let point: [f64; D] = point.try_into().ok()?;
         let root = mesh.locate(point).map(|(cell, _)| mesh.place(cell).root);
         let evidence = |origin: &&Origin<D>| {
@@ -77,22 +79,23 @@ impl<const D: usize> Origins<D> {
             let is_here = root.is_some_and(|root| origin.roots.contains(&root));
             (fails && is_here, fails, is_here, origin.coefficient.constant().is_none())
         };
-        self.0.iter().rev().filter(|origin| origin.role == role).max_by_key(evidence)
+        self.0.iter().rev().filter(|origin| roles.contains(&origin.role)).max_by_key(evidence)
     }
 }
 
-/// The role behind the name that the solver has for a datum.
-fn role_of(name: &str) -> Role {
-    let words = [
-        ("exact", Role::Exact),
-        ("diffusion", Role::Diffusion),
-        ("reaction", Role::Reaction),
-        ("source", Role::Source),
-        ("Dirichlet", Role::Dirichlet),
-        ("coefficient", Role::Other),
-        ("Neumann", Role::Flux),
-        ("boundary", Role::Flux),
-        ("Robin", Role::Flux),
-    ];
-    words.into_iter().find(|(word, _)| name.contains(word)).map_or(Role::Other, |pair| pair.1)
+/// The roles that may be behind the name that the solver has for a datum.
+fn roles_of(name: &str) -> &'static [Role] {
+    match name {
+        "diffusion" => &[Role::Diffusion],
+        "convection" => &[Role::Convection],
+        "reaction" => &[Role::Reaction],
+        "capacity" => &[Role::Capacity],
+        "source" => &[Role::Source],
+        "Dirichlet value" => &[Role::Dirichlet],
+        "boundary flux" => &[Role::Flux],
+        "Robin coefficient" => &[Role::Robin],
+        "boundary data" => &[Role::Dirichlet, Role::Flux, Role::Robin],
+        "exact solution" => &[Role::Exact],
+        _ => &[],
+    }
 }

@@ -190,7 +190,7 @@ impl<'a, const D: usize> Reader<'a, D> {
             coefficient.as_ref().map_or((Expr::ZERO, origin), |c| (c.expr, &c.origin));
         let condition = |(material, faces): (usize, Vec<Piece>)| {
             let value = value.unwrap_or_else(|| self.exact_flux(material, component, robin));
-            let robin = self.coefficient(Role::Other, robin, robin_origin, &faces)?;
+            let robin = self.coefficient(Role::Robin, robin, robin_origin, &faces)?;
             let value = self.coefficient(Role::Flux, value, origin, &faces)?;
             Ok((faces, Condition::robin(robin, value)))
         };

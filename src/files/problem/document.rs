@@ -172,7 +172,7 @@ impl<'a> Value<'a> {
             if let Error::Input { message, .. } = &mut error
                 && let Some(hint) = syntax::decimal_comma(self.source()).filter(|_| items.len() > N)
             {
-                *message += &format!("; {hint}");
+                *message += &format!("; if a comma is meant as a decimal mark, {hint}");
             }
             return Err(error);
         }

@@ -4,15 +4,28 @@ use rustc_hash::FxHashMap;
 
 use super::document::Value;
 use crate::Result;
-use crate::files::formula::{Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable};
+use crate::files::formula::{
+    Cause, Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable,
+};
 use crate::problem::{Coefficient, Feature, Function, Points};
 
 /// The names of `[constants]`.
 pub(super) fn constants(root: &Value) -> Result<Scope> {
     let mut scope = Scope::default();
     let pairs = root.get("constants").map(|table| table.pairs()).transpose()?;
-    for (name, value) in pairs.unwrap_or_default() {
-        let expr = value.formula(&mut scope)?;
+    let pairs = pairs.unwrap_or_default();
+    for (number, (name, value)) in pairs.iter().enumerate() {
+        let expr = value.formula(&mut scope).map_err(|error| {
+            let failure = value.as_text().and_then(|text| scope.parse(text).err());
+            match failure.map(|failure| failure.cause) {
+                Some(Cause::UnknownName { name, .. })
+                    if pairs[number..].iter().any(|p| p.0 == name) =>
+                {
+                    value.error(format!("it uses `{name}`, which must be defined above it"))
+                }
+                _ => error,
+            }
+        })?;
         scope.define(name, expr).map_err(|error| value.error(error))?;
     }
     Ok(scope)
@@ -58,10 +71,9 @@ impl<const D: usize> Formulas<D> {
     /// A function of place, time and the normal.
     pub(super) fn flux<'a>(&mut self, value: &Value<'a>) -> Result<Datum<'a>> {
         let expr = value.formula(&mut self.scope)?;
-        let uses = |variable: &&Variable| self.scope.graph.uses(expr, **variable);
-        if let Some(beyond) =
-            Variable::POSITION[D..].iter().chain(&Variable::NORMAL[D..]).find(uses)
-        {
+        let is_beyond =
+            |v: &_| Variable::POSITION[D..].contains(v) || Variable::NORMAL[D..].contains(v);
+        if let Some(beyond) = self.scope.graph.variables(expr).find(is_beyond) {
             let name = beyond.name();
             return Err(value.error(format!("it uses `{name}`, but the mesh has dimension {D}")));
         }

@@ -4,11 +4,14 @@ use std::path::Path;
 
 use super::document::Value;
 use super::selection::groups;
+use crate::Result;
 use crate::files::formula::Scope;
 use crate::files::read_gmsh;
 use crate::mesh::builder::Fault;
 use crate::mesh::{AnyMesh, Curve, ElementShape, Group, Mesh, MeshBuilder};
-use crate::{Error, Result};
+
+/// More than this could not be solved within the default budget of unknowns.
+const MAX_BOX_CELLS: usize = 5_000_000;
 
 const KEYS: [&str; 6] = ["file", "box", "cells", "points", "face_groups", "cell_groups"];
 
@@ -81,10 +84,13 @@ fn from_box<const D: usize>(
         Some(cells) if cells.as_list().is_none() => [cells.count(scope, 1)?; D],
         Some(cells) => cells.vector(|count| count.count(scope, 1))?,
     };
-    Mesh::from_box(bounds, counts).map_err(|error| match (&error, &cells) {
-        (Error::OutOfRange { name: "cells", .. }, Some(cells)) => cells.error(error),
-        _ => value.error(error),
-    })
+    let count = counts.iter().fold(1, |count: usize, &n| count.saturating_mul(n));
+    match cells {
+        Some(cells) if count > MAX_BOX_CELLS => {
+            Err(cells.error(format!("a box has a limit of {MAX_BOX_CELLS} cells in all")))
+        }
+        _ => Mesh::from_box(bounds, counts).map_err(|error| value.error(error)),
+    }
 }
 
 fn from_points<const D: usize>(table: &Value, scope: &mut Scope) -> Result<Mesh<D>> {

@@ -56,6 +56,9 @@ impl<const D: usize> Material<D> {
             Some(value) if value.as_list().is_none() => diagonal(expr(&value)?),
             Some(matrix) => {
                 let what = format!("one value, or a matrix of {D} rows of {D} values");
+                if D > 1 && matrix.one_or_many().iter().any(|row| row.as_list().is_none()) {
+                    return Err(matrix.expected(&what));
+                }
                 matrix.array(&what, |row| row.array(&what, &mut expr))?
             }
         };

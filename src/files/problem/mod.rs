@@ -106,7 +106,7 @@ impl AnyProblemFile {
         let mut bytes = Vec::new();
         let file = std::fs::File::open(path);
         match file.and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)) {
-            Ok(size) if size > MAX_BYTES => Err(too_large(path)),
+            Ok(size) if size > MAX_BYTES => Err(too_large(&text::decode(&bytes), path)),
             Ok(_) => Self::parse(&text::decode(&bytes), path),
             Err(cause) => Err(in_file(path, format!("cannot read the problem file: {cause}"))),
         }
@@ -116,7 +116,7 @@ impl AnyProblemFile {
     pub fn parse(text: &str, name: impl AsRef<Path>) -> Result<Self> {
         let name = name.as_ref();
         if text.len() > MAX_BYTES {
-            return Err(too_large(name));
+            return Err(too_large(text, name));
         }
         let document = Document::parse(text, name)?;
         check_version(&document.root())?;
@@ -205,9 +205,10 @@ fn check_version(root: &Value) -> Result<()> {
     }
 }
 
-fn too_large(file: &Path) -> Error {
-    let limit = MAX_BYTES >> 20;
-    in_file(file, format!("it is over the limit of {limit} MB for a problem file"))
+fn too_large(text: &str, file: &Path) -> Error {
+    let offset = (0..text.len().min(MAX_BYTES)).rfind(|&offset| text.is_char_boundary(offset));
+    let message = format!("here the file passes the limit of {} MB", MAX_BYTES >> 20);
+    syntax::error_at(text, offset, file, message)
 }
 
 fn in_file(file: &Path, message: String) -> Error {

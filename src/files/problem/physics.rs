@@ -139,9 +139,11 @@ impl<'a, const D: usize> Reader<'a, D> {
                 let row = |row| try_map(row, |a| compile(Role::Diffusion, &["diffusion"], a));
                 Equation::new()
                     .diffusion_matrix(try_map(diffusion, row)?)
-                    .convection(try_map(convection, |b| compile(Role::Other, &["convection"], b))?)
+                    .convection(try_map(convection, |b| {
+                        compile(Role::Convection, &["convection"], b)
+                    })?)
                     .reaction(compile(Role::Reaction, &["reaction"], reaction)?)
-                    .capacity(compile(Role::Other, &["capacity"], capacity)?)
+                    .capacity(compile(Role::Capacity, &["capacity"], capacity)?)
             }
             Material::Elastic { lambda, mu } => Equation::elasticity(
                 compile(Role::Diffusion, &["lambda", "poisson", "young"], lambda)?,

@@ -5,25 +5,41 @@ use std::path::Path;
 use super::document::excerpt;
 use crate::Error;
 
+/// The deepest nesting of lists and tables that the `toml` crate reads.
+const MAX_DEPTH: usize = 80;
+
 pub(super) fn explain(error: &toml::de::Error, text: &str, file: &Path) -> Error {
-    let before = error.span().and_then(|span| text.get(..span.start));
-    let start = before.map(|before| before.rfind('\n').map_or(0, |end| end + 1));
-    let line = start.and_then(|start| text[start..].lines().next()).unwrap_or_default();
-    let (key, value) = line.split_once('=').unwrap_or_default();
+    let offset = error.span().map(|span| span.start).filter(|&at| text.is_char_boundary(at));
+    let line = offset.map(|offset| line_round(text, offset)).unwrap_or_default();
+    let value = line.split_once('=').unwrap_or_default().1.split('#').next().unwrap_or_default();
     let cause = error.message().trim();
-    let message = match hint(text, line, value.split('#').next().unwrap_or_default().trim()) {
+    let message = match hint(text, line, value.trim()) {
+        _ if cause.contains("recurs") => {
+            format!("it is nested deeper than the limit of {MAX_DEPTH}")
+        }
         _ if cause.contains("duplicate") && line.trim_start().starts_with('[') => {
             format!("{} occurs twice; entries that repeat take [[two brackets]]", excerpt(line))
         }
         Some(hint) if !cause.contains("duplicate") => format!("{hint} (not valid TOML: {cause})"),
         _ => format!("not valid TOML: {cause}"),
     };
+    error_at(text, offset, file, message)
+}
+
+/// An error that names the line and key at a byte of a text that could not be parsed.
+pub(super) fn error_at(text: &str, offset: Option<usize>, file: &Path, message: String) -> Error {
+    let key = offset.and_then(|offset| line_round(text, offset).split_once('='));
     Error::Input {
         file: file.into(),
-        line: before.map(|before| 1 + before.matches('\n').count()),
-        key: Some(excerpt(key.trim())).filter(|key| !key.is_empty()),
+        line: offset.map(|offset| 1 + text[..offset].matches('\n').count()),
+        key: key.map(|(key, _)| excerpt(key.trim())),
         message,
     }
+}
+
+fn line_round(text: &str, offset: usize) -> &str {
+    let start = text[..offset].rfind('\n').map_or(0, |end| end + 1);
+    text[start..].lines().next().unwrap_or_default()
 }
 
 fn hint(text: &str, line: &str, value: &str) -> Option<String> {
@@ -31,6 +47,8 @@ fn hint(text: &str, line: &str, value: &str) -> Option<String> {
     let odd_blank = line.chars().find(|&c| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}'));
     Some(if text.starts_with("$MeshFormat") || text.starts_with("$Comments") {
         "this is a mesh; name it in a problem file, under [mesh] as file = \"...\"".into()
+    } else if line.starts_with("```") {
+        "remove this line, which is Markdown".into()
     } else if line.contains(['“', '”', '„', '‘', '’']) {
         "write straight quotes (\") instead of curly ones".into()
     } else if let Some(blank) = odd_blank {

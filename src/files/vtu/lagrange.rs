@@ -4,6 +4,8 @@
 //! rising indices with the lowest axis fastest. The hexahedron's last two edges changed places
 //! with file version 2.1. We write the earlier order under version 1.0, which every reader takes.
 
+use crate::polynomials::tensor::{indices, offset};
+
 /// `VTK_LAGRANGE_CURVE`, `VTK_LAGRANGE_QUADRILATERAL` and `VTK_LAGRANGE_HEXAHEDRON`.
 pub(super) const CELL_TYPES: [u8; 3] = [68, 70, 72];
 
@@ -17,7 +19,6 @@ const PARTS: [&str; 3] = [
 
 /// For each node in VTK's order, its place in the tensor grid of `degrees + 1` points.
 pub(super) fn node_order<const D: usize>(degrees: [usize; D]) -> Vec<usize> {
-    use crate::polynomials::tensor::{indices, offset};
     let mut order = Vec::new();
     for part in PARTS[D - 1].split_whitespace().map(str::as_bytes) {
         let ranges: [_; D] = std::array::from_fn(|axis| match part[axis] {

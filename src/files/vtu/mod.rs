@@ -11,13 +11,13 @@ use std::path::Path;
 pub use series::Pvd;
 
 use super::OutputFile;
+use crate::mesh::Mesh;
 use crate::mesh::entity::Local;
-use crate::mesh::{CellId, Mesh};
-use crate::{Error, Field, Outcome, Result, parallel};
+use crate::{Error, Field, Outcome, Result};
 use samples::Samples;
 use xml::array;
 
-/// A `.vtu` file of a field, with one Lagrange cell of the same degrees for each of its cells.
+/// A `.vtu` file of a field, with one Lagrange cell for each of its cells.
 ///
 /// Its point data are `u` and `gradient`. Its cell data are `degrees`, `level` (the halvings along
 /// each axis) and `region` (the number of the cell's first group, or 0).
@@ -46,14 +46,15 @@ impl<const D: usize> Vtu<D> {
     }
 
     /// A file of the last solution of a run. Each cell also has its `material` (the number of its
-    /// region in the problem, or 0) and, given an estimate, its `indicator`.
+    /// region in the problem, or 0) and, given an estimate, its `indicator`: the estimated energy
+    /// norm of its error.
     pub fn of_outcome(outcome: &Outcome<D>) -> Self {
         let (solution, mesh) = (outcome.solution(), outcome.solution().mesh());
         let material = |cell| solution.setup.equation_index(mesh.place(cell).root) as f64;
         let mut file = Self::new(solution.field());
         file.cell_values.push(("material".into(), mesh.cells().map(material).collect()));
         if let Some(estimate) = outcome.estimate() {
-            let indicators = estimate.indicators_squared().iter().map(|square| square.sqrt());
+            let indicators = estimate.errors_squared().iter().map(|square| square.sqrt());
             file.cell_values.push(("indicator".into(), indicators.collect()));
         }
         file
@@ -93,9 +94,7 @@ impl<const D: usize> Vtu<D> {
     /// Writes the bytes of the file.
     pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
         let fields: Vec<_> = self.fields.iter().map(|(_, field)| field).collect();
-        let per_cell =
-            parallel::map(self.mesh().cell_count(), |cell| samples::of(&fields, CellId::new(cell)));
-        let cells: Vec<Samples<D>> = per_cell.into_iter().flatten().collect();
+        let cells = samples::all(&fields);
         let points: usize = cells.iter().map(Samples::len).sum();
         xml::begin(out, "UnstructuredGrid")?;
         writeln!(out, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{}">"#, cells.len())?;

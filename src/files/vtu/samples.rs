@@ -3,10 +3,10 @@
 use std::array::from_fn;
 
 use super::lagrange::node_order;
-use crate::Field;
 use crate::mesh::CellId;
 use crate::polynomials::rule::evaluate_at;
-use crate::polynomials::tensor::{indices, offset};
+use crate::polynomials::tensor::{indices, offset, size};
+use crate::{Field, parallel};
 
 /// Interpolation in equally spaced nodes magnifies rounding by about `2^degree`, so a cell of
 /// higher degree than this is drawn as several of this degree.
@@ -37,14 +37,32 @@ pub(super) fn width<const D: usize>(field: &Field<D>) -> usize {
     if D == 2 && field.components() == 2 { 3 } else { field.components() }
 }
 
-/// The Lagrange cells that draw one cell.
-pub(super) fn of<const D: usize>(fields: &[&Field<D>], cell: CellId) -> Vec<Samples<D>> {
-    let (mesh, place) = (fields[0].mesh(), fields[0].mesh().place(cell));
-    let is_curved = mesh.coarse().bends[place.root.index()].is_some();
-    let degrees: [usize; D] = from_fn(|axis| {
+/// The Lagrange cells that draw the fields.
+///
+/// VTK's finer subdivision leaves holes among cells whose degrees differ by axis. So each cell gets
+/// its highest degree along all axes, unless that makes a large file several times larger.
+pub(super) fn all<const D: usize>(fields: &[&Field<D>]) -> Vec<Samples<D>> {
+    const FEW_NODES: usize = 2_000_000;
+    let own: Vec<_> = fields[0].mesh().cells().map(|cell| degrees(fields, cell)).collect();
+    let even: Vec<_> = own.iter().map(|own| [own.iter().copied().fold(1, usize::max); D]).collect();
+    let nodes = |all: &[[usize; D]]| all.iter().map(|p| size(p.map(|p| p + 1))).sum::<usize>();
+    let chosen = if nodes(&even) <= FEW_NODES.max(2 * nodes(&own)) { even } else { own };
+    let per_cell = parallel::map(chosen.len(), |cell| of(fields, CellId::new(cell), chosen[cell]));
+    per_cell.into_iter().flatten().collect()
+}
+
+/// The least that hold all fields on a cell.
+fn degrees<const D: usize>(fields: &[&Field<D>], cell: CellId) -> [usize; D] {
+    let mesh = fields[0].mesh();
+    let is_curved = mesh.coarse().bends[mesh.place(cell).root.index()].is_some();
+    from_fn(|axis| {
         let degrees = fields.iter().map(|field| field.blocks().block(cell).shape[axis] - 1);
         degrees.fold(if is_curved { CURVED_DEGREE } else { 1 }, usize::max)
-    });
+    })
+}
+
+fn of<const D: usize>(fields: &[&Field<D>], cell: CellId, degrees: [usize; D]) -> Vec<Samples<D>> {
+    let (mesh, place) = (fields[0].mesh(), fields[0].mesh().place(cell));
     let pieces = degrees.map(|degree| if degree > MAX_DEGREE { degree.div_ceil(8) } else { 1 });
     let degrees = degrees.map(|degree| degree.min(MAX_DEGREE));
     // VTK takes a mirrored cell for one of negative volume.

@@ -54,7 +54,7 @@ fn mistakes_are_placed_and_say_what_to_write() {
 }
 
 #[test]
-fn constants_shadow_fold_and_substitute() {
+fn constants_shadow_and_fold() {
     let mut scope = Scope::default();
     for (name, text) in [("e", "2"), ("nx", "e + 1"), ("r", "nx*x + t*ny")] {
         let expr = scope.parse(text).unwrap();
@@ -68,9 +68,6 @@ fn constants_shadow_fold_and_substitute() {
     let program = Program::compile(graph, &[r]).unwrap();
     program.evaluate_with_normal(&[&[1.0]], &[&[9.0], &[5.0]], 2.0, &mut values);
     assert_eq!(values, [13.0]);
-    let at_start = graph.substitute(r, Variable::T, 0.0);
-    let at_point = graph.substitute(at_start, Variable::X, 2.0);
-    assert_eq!(graph.as_constant(at_point), Some(6.0));
 }
 
 #[test]
