@@ -12,6 +12,7 @@ use crate::polynomials::buffer::Buffer;
 use crate::polynomials::legendre::shape_mass;
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, size};
 use crate::solve::cell::stiffness::Stiffness;
+use crate::solve::skeleton::Accuracy;
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::Blocks;
@@ -70,7 +71,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// interiors to what those leave.
     pub(super) fn all(&self, residual: &Blocks<D>) -> Result<Direction<D>> {
         let (old, added) = crate::parallel::join(
-            || self.system.factored.solve(residual),
+            || self.system.factored.solve_to(residual, Accuracy::ROUGH),
             || {
                 let mut added = self.rich.assemble(residual);
                 added

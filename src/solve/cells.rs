@@ -8,9 +8,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::cell::CellTask;
-use super::cell::condense::Condensed;
 use super::cell::load::CellLoad;
 use super::cell::operator::CellOperator;
+use super::condense::Condensed;
 use crate::mesh::CellId;
 use crate::mesh::cell::Place;
 use crate::polynomials::tensor::{Shape, indices, size};
@@ -26,7 +26,8 @@ pub(crate) struct Operators<const D: usize> {
     /// By how many degrees the operators can exceed the space.
     pub headroom: usize,
     pub operators: Vec<Arc<CellOperator<D>>>,
-    pub condensed: Arc<[Arc<Condensed>]>,
+    pub condensed: Vec<Arc<Condensed>>,
+    pub symmetric: bool,
     /// Per cell, the cell of the previous mesh with the same place and tensor shape.
     pub(super) previous: Vec<Option<CellId>>,
 }
@@ -81,19 +82,20 @@ impl<const D: usize> Operators<D> {
                 _ => {
                     let modes: Vec<_> = mode_indices(&space, cell).collect();
                     let (shape, interior) = (space.layout.shape(cell), size(space.interior(cell)));
-                    Arc::new(Condensed::new(
-                        &operators[index],
-                        shape,
-                        &modes,
-                        interior,
-                        setup.symmetric,
-                    ))
+                    Arc::new(operators[index].condensed(shape, &modes, interior, setup.symmetric))
                 }
             })
         });
         let condensed =
             leaders.iter().filter_map(|leader| condensed[leader.index()].clone()).collect();
-        Ok(Self { space, headroom, operators, condensed, previous })
+        Ok(Self { space, headroom, operators, condensed, symmetric: setup.symmetric, previous })
+    }
+
+    /// Whether the form is the square of the energy norm.
+    pub(crate) fn is_energy(&self) -> bool {
+        self.symmetric
+            && self.condensed.iter().all(|cell| cell.elimination.is_definite())
+            && self.operators.iter().all(|operator| operator.is_energy())
     }
 
     /// `old` must come from the same data and from the operators that these were built after.

@@ -1,9 +1,7 @@
 //! Spectral collocation (Zhang, 2005), on one cell or many.
 
-use faer::Mat;
-
-use super::cell::condense::Condensed;
 use super::cells::mode_indices;
+use super::condense::{Condensed, Partitioned};
 use super::method::{Companion, Extras};
 use super::nodal::NodalCell;
 use super::system::{Factored, System};
@@ -125,14 +123,19 @@ fn add_residual<const D: usize>(
 fn condense<const D: usize>(space: &Space<D>, cell: CellId, nodal: &NodalCell<D>) -> Condensed {
     let places: Vec<usize> =
         mode_indices(space, cell).map(|mode| offset(nodal.shape, mode)).collect();
-    let mut matrix = Mat::zeros(places.len(), places.len());
-    for (j, &place) in places.iter().enumerate() {
+    let mut matrix = Vec::with_capacity(places.len().pow(2));
+    for &place in &places {
         let [mut mode, mut column] = [0; 2].map(|_| Tensor::zeros(nodal.shape, 1));
         mode.values[place] = -1.0;
         add_residual(nodal, mode.view(), false, &mut column.values);
-        places.iter().enumerate().for_each(|(i, &row)| matrix[(i, j)] = column.values[row]);
+        matrix.extend(places.iter().map(|&row| column.values[row]));
     }
-    Condensed::eliminate(matrix.as_ref(), size(space.interior(cell)), false)
+    Condensed::new(Partitioned::from_dense(
+        &matrix,
+        places.len(),
+        size(space.interior(cell)),
+        false,
+    ))
 }
 
 /// Iterative refinement from the Dirichlet data. It fails to settle if the matrix is singular.

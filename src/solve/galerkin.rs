@@ -6,7 +6,7 @@ use super::cells::{Loads, Operators};
 use super::dirichlet::Dirichlet;
 use super::floating::{held_entry, settle};
 use super::skeleton::unknowns::Unknowns;
-use super::skeleton::{CellMatrices, Skeleton};
+use super::skeleton::{Accuracy, LinearSolver, Skeleton};
 use super::system::{Factored, System};
 use super::{Request, Solution, Solver};
 use crate::mesh::Mesh;
@@ -22,6 +22,7 @@ use crate::{Error, Result};
 /// It remembers its last solve, and reuses the work on every cell that the next mesh has too.
 #[derive(Default)]
 pub struct Galerkin<const D: usize> {
+    linear_solver: LinearSolver,
     setup: Option<Arc<Setup<D>>>,
     operators: Option<Arc<Operators<D>>>,
     loads: Option<Arc<Loads<D>>>,
@@ -36,6 +37,11 @@ impl<const D: usize> Galerkin<D> {
     /// A solver that need not search the data of this problem again.
     pub(crate) fn with_setup(setup: Arc<Setup<D>>) -> Self {
         Self { setup: Some(setup), ..Self::default() }
+    }
+
+    /// Overrides the automatic choice of how to solve the skeleton system.
+    pub fn linear_solver(self, linear_solver: LinearSolver) -> Self {
+        Self { linear_solver, ..self }
     }
 
     fn setup(&mut self, problem: &Problem<D>, mesh: &Mesh<D>) -> Result<Arc<Setup<D>>> {
@@ -81,8 +87,12 @@ impl<const D: usize> Galerkin<D> {
         let loads = Arc::new(cells.loads(&setup, goal, old_loads.as_deref())?);
         (self.operators, self.loads) = (Some(cells.clone()), Some(loads.clone()));
 
-        let factored = Arc::new(factor(&setup, cells, request.memory)?);
-        Ok(System { setup, factored, loads, dirichlet, extra_load: None })
+        let factored = Arc::new(factor(&setup, cells, &self.linear_solver, request.memory)?);
+        let accuracy = Accuracy {
+            absolute: 1e-4 * request.expected_error.unwrap_or(0.0).powi(2),
+            ..Accuracy::FULL
+        };
+        Ok(System { setup, factored, loads, dirichlet, extra_load: None, accuracy })
     }
 }
 
@@ -140,6 +150,7 @@ pub(crate) fn quadrature_goal<const D: usize>(request: &Request, mesh: &Mesh<D>)
 pub(crate) fn factor<const D: usize>(
     setup: &Setup<D>,
     cells: Arc<Operators<D>>,
+    solver: &LinearSolver,
     memory: usize,
 ) -> Result<Factored<D>> {
     let (space, components) = (&cells.space, setup.components());
@@ -150,15 +161,8 @@ pub(crate) fn factor<const D: usize>(
         setup.dirichlet(space.topology().entity(id).coarse, entry % components).is_none()
             && held.binary_search(&entry).is_err()
     });
-    let matrices = CellMatrices {
-        space: space.clone(),
-        condensed: cells.condensed.clone(),
-        symmetric: setup.symmetric,
-    };
-    let skeleton = Skeleton::factor(&matrices, unknowns, memory)?;
-    let is_energy = skeleton.definite
-        && cells.condensed.iter().all(|cell| cell.is_definite())
-        && cells.operators.iter().all(|operator| operator.is_energy());
+    let skeleton = Skeleton::new(&cells, unknowns, solver, memory)?;
+    let is_energy = skeleton.definite && cells.is_energy();
     let factored = Factored { skeleton, cells, is_energy };
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();

@@ -3,6 +3,7 @@
 pub(crate) mod cell;
 pub(crate) mod cells;
 mod collocation;
+pub(crate) mod condense;
 pub(crate) mod dirichlet;
 mod floating;
 pub(crate) mod galerkin;
@@ -22,7 +23,7 @@ pub use galerkin::Galerkin;
 pub use least_squares::{LeastSquares, Weight};
 pub use recovery::{Fallback, Recovered};
 pub use samples::Samples;
-pub use skeleton::Inverse;
+pub use skeleton::{Factorize, Inverse, LinearSolver};
 pub use solution::Solution;
 pub use splines::Splines;
 pub use true_error::{Norms, TrueError};

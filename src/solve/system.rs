@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::cell::condense::Condensed;
 use super::cells::{Loads, Operators, mode_indices};
+use super::condense::Condensed;
 use super::dirichlet::Dirichlet;
-use super::skeleton::{CellMatrices, Skeleton};
+use super::skeleton::{Accuracy, LinearSolver, Skeleton};
 use crate::mesh::CellId;
 use crate::polynomials::tensor::{offset, size};
 use crate::problem::setup::Setup;
@@ -28,6 +28,8 @@ pub(crate) struct System<const D: usize> {
     pub dirichlet: Dirichlet<D>,
     /// A load beside the problem's own, with all the headroom.
     pub extra_load: Option<Blocks<D>>,
+    /// For an iterative solver.
+    pub accuracy: Accuracy,
 }
 
 impl<const D: usize> Factored<D> {
@@ -37,11 +39,12 @@ impl<const D: usize> Factored<D> {
 
     /// The inverse of other, unsymmetric cell matrices for the same unknowns and energy norm.
     pub(crate) fn with_matrices(&self, condensed: Vec<Condensed>, memory: usize) -> Result<Self> {
-        let condensed: Arc<[_]> = condensed.into_iter().map(Arc::new).collect();
-        let cells = Operators { condensed: condensed.clone(), ..Operators::clone(&self.cells) };
-        let matrices = CellMatrices { space: cells.space.clone(), condensed, symmetric: false };
-        let skeleton = Skeleton::factor(&matrices, self.skeleton.unknowns.clone(), memory)?;
-        Ok(Self { cells: Arc::new(cells), skeleton, is_energy: false })
+        let condensed = condensed.into_iter().map(Arc::new).collect();
+        let cells =
+            Arc::new(Operators { condensed, symmetric: false, ..Operators::clone(&self.cells) });
+        let skeleton =
+            Skeleton::new(&cells, self.skeleton.unknowns.clone(), &LinearSolver::direct(), memory)?;
+        Ok(Self { cells, skeleton, is_energy: false })
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
@@ -61,8 +64,14 @@ impl<const D: usize> Factored<D> {
     /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
     /// wider layout, and the result is then in that one too.
     pub(crate) fn solve(&self, load: &Blocks<D>) -> Result<Blocks<D>> {
+        self.solve_to(load, Accuracy::FULL)
+    }
+
+    /// The same, but an iterative solver may stop at this accuracy.
+    pub(crate) fn solve_to(&self, load: &Blocks<D>, accuracy: Accuracy) -> Result<Blocks<D>> {
         let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
-        let lengths = || condensed.iter().map(|cell| cell.interior + cell.skeleton);
+        let lengths =
+            || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
         let mut local = vec![0.0; lengths().sum()];
         let local = parallel::map_owned(parallel::pieces(&mut local, lengths()), |index, local| {
             let block = load.block(CellId::new(index));
@@ -73,13 +82,13 @@ impl<const D: usize> Factored<D> {
                     block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
                 values.iter_mut().zip(entries).for_each(|(value, entry)| *value = *entry);
             }
-            condensed[index].forward(local);
+            condensed[index].elimination.forward(local);
             local
         });
 
         let mut skeleton = vec![0.0; space.numbering.total * components];
         for (cell, local) in space.mesh().cells().zip(&local) {
-            for (values, mode) in local[condensed[cell.index()].interior..]
+            for (values, mode) in local[condensed[cell.index()].elimination.interior..]
                 .chunks_exact(components)
                 .zip(space.modes(cell))
             {
@@ -88,15 +97,17 @@ impl<const D: usize> Factored<D> {
                 });
             }
         }
-        let skeleton = space
-            .distribute(self.skeleton.solve(&space.collect(skeleton, components))?, components);
+        let skeleton = space.distribute(
+            self.skeleton.solve(&space.collect(skeleton, components), accuracy)?,
+            components,
+        );
 
         let mut solution = load.zeros_like();
         parallel::map_owned(
             local.into_iter().zip(solution.blocks_mut()).collect(),
             |index, (local, block)| {
                 let (cell, shape) = (CellId::new(index), load.layout.shape(CellId::new(index)));
-                for (values, mode) in local[condensed[index].interior..]
+                for (values, mode) in local[condensed[index].elimination.interior..]
                     .chunks_exact_mut(components)
                     .zip(space.modes(cell))
                 {
@@ -104,7 +115,7 @@ impl<const D: usize> Factored<D> {
                         values[c] = mode.sign() * skeleton[mode.slot() * components + c]
                     });
                 }
-                condensed[index].backward(local);
+                condensed[index].elimination.backward(local);
                 for (values, mode) in local.chunks_exact(components).zip(mode_indices(space, cell))
                 {
                     (0..components)
@@ -170,7 +181,9 @@ impl<const D: usize> System<D> {
         let (mut first, mut last) = (0.0, f64::INFINITY);
         for round in 0..12 {
             let residual = self.residual(&u);
-            let correction = self.factored.solve(&residual)?;
+            let absolute = self.accuracy.absolute.max(self.accuracy.relative * first);
+            let correction =
+                self.factored.solve_to(&residual, Accuracy { absolute, ..self.accuracy })?;
             let change = match self.factored.is_energy {
                 true => correction.dot(&residual).abs(),
                 false => self.factored.energies(&correction).iter().sum(),
@@ -181,7 +194,7 @@ impl<const D: usize> System<D> {
             u.add_scaled(1.0, &correction);
             first = if round == 0 { change } else { first };
             last = change;
-            if change <= 1e-16 * first {
+            if change <= (1e-16 * first).max(absolute) && round > 0 || change == 0.0 {
                 return Ok(u);
             }
         }

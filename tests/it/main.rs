@@ -6,6 +6,7 @@ mod cases;
 mod command;
 mod galerkin;
 mod gmsh;
+mod linear_solvers;
 mod mistakes;
 mod output;
 mod problem_file;

@@ -7,6 +7,7 @@ use crate::polynomials::kernel::{add_scaled, dot};
 use crate::polynomials::rule::{Grid, grid_shape, modal};
 use crate::polynomials::table::BySize;
 use crate::polynomials::tensor::{Shape, Tensor, offset, size, strides};
+use crate::solve::condense::{Condensed, Partitioned};
 
 /// The shape functions that a matrix is for. Row `mode · components + c` is component `c` of a mode.
 struct Basis<'a, const D: usize> {
@@ -22,8 +23,14 @@ impl<const D: usize> Basis<'_, D> {
 }
 
 impl<const D: usize> CellOperator<D> {
-    /// The matrix for some `modes` of a tensor, by columns; a row is a test function.
-    pub(super) fn matrix(&self, shape: Shape<D>, modes: &[[usize; D]]) -> Buffer {
+    /// The matrix for some `modes` of a tensor, with the first `interior` of them eliminated.
+    pub(crate) fn condensed(
+        &self,
+        shape: Shape<D>,
+        modes: &[[usize; D]],
+        interior: usize,
+        symmetric: bool,
+    ) -> Condensed {
         let basis = Basis { shape, modes, components: self.stiffness.len() };
         let mut matrix = Buffer::zeros(basis.len() * basis.len());
         for integral in &self.integrals {
@@ -32,7 +39,24 @@ impl<const D: usize> CellOperator<D> {
                 Some(grid) => add_varying(integral, grid, &basis, &mut matrix),
             }
         }
-        matrix
+        Condensed::new(Partitioned::from_dense(
+            &matrix,
+            basis.len(),
+            interior * basis.components,
+            symmetric,
+        ))
+    }
+}
+
+/// A negative reaction is made a hair stronger in the matrix. Round wave numbers fit halved cells
+/// exactly, and the interior of a cell or a front would be singular; iterative refinement, which
+/// uses the true form, removes the difference.
+fn detuning<const D: usize>(integral: &Integral<D>, entry: &Entry) -> f64 {
+    let is_reaction = entry.test.slot == 0 && entry.trial.slot == 0;
+    if is_reaction && integral.row(entry).iter().any(|&value| value < 0.0) {
+        1.0 + 1e-8
+    } else {
+        1.0
     }
 }
 
@@ -46,7 +70,7 @@ fn add_constant<const D: usize>(integral: &Integral<D>, basis: &Basis<D>, matrix
         let band = |axis: usize| {
             band([entry.test.order(axis), entry.trial.order(axis)], basis.shape[axis])
         };
-        let mut outer = vec![(0, 0, integral.row(entry)[0])];
+        let mut outer = vec![(0, 0, detuning(integral, entry) * integral.row(entry)[0])];
         for (axis, stride) in strides(basis.shape).into_iter().enumerate().skip(1) {
             let times = |&(i, j, a): &Nonzero| {
                 band(axis).iter().map(move |&(k, l, b)| (i + k * stride, j + l * stride, a * b))
@@ -129,7 +153,9 @@ fn contract_pairs<const D: usize>(
         1,
     );
     let Some(axis) = axes.checked_sub(1) else {
-        entries.iter().for_each(|entry| add_scaled(&mut sum.values, 1.0, integral.row(entry)));
+        entries.iter().for_each(|entry| {
+            add_scaled(&mut sum.values, detuning(integral, entry), integral.row(entry))
+        });
         return sum;
     };
     for alike in entries.chunk_by(|a, b| orders_key(a, axis) == orders_key(b, axis)) {

@@ -1,6 +1,5 @@
 //! The work on one cell: its operator, its load, its matrix and the elimination of its interior.
 
-pub(crate) mod condense;
 mod doubt;
 pub(crate) mod load;
 mod matrix;

@@ -41,7 +41,12 @@ impl<const D: usize> Norm<D> {
         let problem = definite_problem(&system.setup.problem, mass);
         let setup = Setup::unscanned(&problem, cells.space.mesh())?;
         let operators = Operators::new(&setup, cells.space.clone(), 0, None, memory)?;
-        Ok(Self::Legendre(Box::new(factor(&setup, Arc::new(operators), memory)?)))
+        Ok(Self::Legendre(Box::new(factor(
+            &setup,
+            Arc::new(operators),
+            &Default::default(),
+            memory,
+        )?)))
     }
 
     pub(super) fn chebyshev(sets: [&NodeSet; D], stiffness: &Stiffness<D>) -> Self {

@@ -1,299 +1,218 @@
-//! Adds the condensed cell matrices up to a sparse matrix.
+//! The skeleton matrix in one piece, for the solvers that need it so.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use sprs::CsMatI;
+use sprs::CsMat;
 
-use super::unknowns::{FIXED, Unknowns};
-use crate::mesh::CellId;
+use super::CellMatrices;
+use super::unknowns::Unknowns;
 use crate::parallel;
 use crate::polynomials::buffer::Buffer;
-use crate::polynomials::kernel::{add_scaled, vectorised};
-use crate::solve::cell::condense::Condensed;
-use crate::space::Space;
+use crate::polynomials::kernel::{add_scaled, dot, vectorised};
 use crate::space::blocks::running_totals;
 
-/// Stored by columns.
-pub(crate) type Sparse = CsMatI<f64, u32>;
+/// Work on the columns is cut into this many shares whatever the number of threads, so that sums
+/// are always formed in the same order.
+const SHARES: usize = 8;
 
-/// Which blocks of the matrix are not zero.
-pub(crate) struct Pattern {
-    /// Per block column, its sorted block rows.
-    pub rows: Vec<Vec<u32>>,
-    /// Whether blocks above the diagonal are left out.
-    lower: bool,
+/// A sparse matrix of dense blocks. Each block column is one dense panel.
+pub(crate) struct BlockMatrix {
+    block_starts: Vec<usize>,
+    /// Per block column, its sorted block rows; if the matrix is symmetric, from the diagonal down.
+    rows: Vec<Vec<u32>>,
+    symmetric: bool,
+    heights: Vec<usize>,
+    panels: Vec<usize>,
+    values: Vec<f64>,
 }
 
-impl Pattern {
-    pub(crate) fn new(unknowns: &Unknowns, lower: bool) -> Self {
-        let mut counts = vec![0; unknowns.block_count()];
-        unknowns.of_cells.iter().flatten().for_each(|&block| counts[block as usize] += 1);
-        let starts = running_totals(counts.iter().copied());
-        let mut cells = vec![0; starts[counts.len()]];
-        for (cell, blocks) in unknowns.of_cells.iter().enumerate() {
-            for block in blocks.iter().map(|&block| block as usize) {
-                counts[block] -= 1;
-                cells[starts[block] + counts[block]] = cell;
-            }
-        }
-        let rows = parallel::map(counts.len(), |column| {
-            let lists = cells[starts[column]..starts[column + 1]].iter().map(|&cell| {
-                let blocks = &unknowns.of_cells[cell];
-                &blocks[if lower {
-                    blocks.partition_point(|&row| (row as usize) < column)
-                } else {
-                    0
-                }..]
-            });
-            let mut rows = Vec::with_capacity(lists.clone().map(<[u32]>::len).sum());
-            lists.for_each(|list| rows.extend_from_slice(list));
+impl BlockMatrix {
+    /// The pattern, with no values yet.
+    pub(crate) fn new(unknowns: &Unknowns, symmetric: bool) -> Self {
+        let cells = unknowns.cells_of_blocks();
+        let rows = parallel::map(cells.len(), |column| {
+            let blocks = cells[column].iter().flat_map(|&cell| &unknowns.of_cells[cell as usize]);
+            let mut rows: Vec<u32> =
+                blocks.copied().filter(|&row| !symmetric || row as usize >= column).collect();
             rows.sort_unstable();
             rows.dedup();
+            rows.shrink_to_fit();
             rows
         });
-        Self { rows, lower }
-    }
-
-    /// The number of scalar rows in each column of a block.
-    fn heights(&self, unknowns: &Unknowns) -> Vec<usize> {
-        self.rows
-            .iter()
-            .map(|rows| rows.iter().map(|&row| unknowns.block(row).len()).sum())
-            .collect()
-    }
-
-    pub(crate) fn nonzeros(&self, unknowns: &Unknowns) -> usize {
-        self.heights(unknowns)
-            .iter()
-            .zip(0..)
-            .map(|(height, block)| height * unknowns.block(block).len())
-            .sum()
-    }
-}
-
-/// Each thread owns a range of columns and visits the cells in order, so that every entry is summed
-/// in the same order whatever the number of threads.
-pub(crate) fn assemble<const D: usize>(
-    space: &Space<D>,
-    condensed: &[Arc<Condensed>],
-    unknowns: &Unknowns,
-    pattern: &Pattern,
-) -> Sparse {
-    let heights = pattern.heights(unknowns);
-    let panels = running_totals(
-        heights.iter().zip(0..).map(|(height, block)| height * unknowns.block(block).len()),
-    );
-    let total = panels[heights.len()];
-    let shares = parallel::threads();
-    let mut bounds: Vec<usize> =
-        (0..shares).map(|i| panels.partition_point(|&start| start < total / shares * i)).collect();
-    bounds.push(heights.len());
-    let lengths = || bounds.windows(2).map(|pair| panels[pair[1]] - panels[pair[0]]);
-
-    let (mut values, mut rows) = (vec![0.0; total], vec![0_u32; total]);
-    let pieces = parallel::pieces(&mut values, lengths())
-        .into_iter()
-        .zip(parallel::pieces(&mut rows, lengths()));
-    parallel::map_owned(pieces.collect(), |share, (values, rows)| {
-        let blocks = bounds[share]..bounds[share + 1];
-        list_rows(unknowns, pattern, blocks.clone(), rows);
-        let mut target = Columns {
-            unknowns,
-            pattern,
-            heights: &heights,
-            panels: &panels,
-            blocks,
-            values,
-            offsets: Vec::new(),
-        };
-        let mut positions = Vec::new();
-        for (cell, blocks) in space.mesh().cells().zip(&unknowns.of_cells) {
-            if blocks.iter().any(|&block| target.blocks.contains(&(block as usize))) {
-                target.add(
-                    blocks,
-                    &CellMatrix::new(
-                        space,
-                        cell,
-                        &condensed[cell.index()],
-                        unknowns,
-                        &mut positions,
-                    ),
-                );
-            }
-        }
-    });
-    let columns = heights
-        .iter()
-        .zip(0..)
-        .flat_map(|(&height, block)| unknowns.block(block).map(move |_| height));
-    let starts = running_totals(columns).into_iter().map(|start| start as u32).collect();
-    CsMatI::new_csc((unknowns.len(), unknowns.len()), starts, rows, values)
-}
-
-fn list_rows(unknowns: &Unknowns, pattern: &Pattern, blocks: Range<usize>, rows: &mut [u32]) {
-    let mut next = 0;
-    for block in blocks {
-        let first = next;
-        for row in pattern.rows[block].iter().flat_map(|&row| unknowns.block(row)) {
-            rows[next] = row as u32;
-            next += 1;
-        }
-        let height = next - first;
-        for _ in 1..unknowns.block(block as u32).len() {
-            rows.copy_within(first..first + height, next);
-            next += height;
+        let heights: Vec<usize> = rows.iter().map(|rows| unknowns.count(rows)).collect();
+        let panels = running_totals(
+            heights.iter().zip(0..).map(|(height, block)| height * unknowns.block(block).len()),
+        );
+        Self {
+            block_starts: unknowns.block_starts.clone(),
+            rows,
+            symmetric,
+            heights,
+            panels,
+            values: Vec::new(),
         }
     }
-}
 
-/// A cell's matrix in terms of unknowns.
-pub(crate) struct CellMatrix<'a> {
-    /// For each unknown of the cell's blocks, in order: its row of the matrix, and its sign.
-    rows: Vec<(usize, f64)>,
-    condensed: &'a Condensed,
-    /// `Cᵀ S C`, where the cell has hanging modes.
-    constrained: Option<Buffer>,
-}
+    pub(crate) fn nonzeros(&self) -> usize {
+        self.panels[self.rows.len()]
+    }
 
-impl<'a> CellMatrix<'a> {
-    /// `positions` is scratch memory.
-    pub(crate) fn new<const D: usize>(
-        space: &Space<D>,
-        cell: CellId,
-        condensed: &'a Condensed,
-        unknowns: &Unknowns,
-        positions: &mut Vec<u32>,
-    ) -> Self {
-        positions.resize(unknowns.len(), 0);
-        let own = unknowns.of_cells[cell.index()].iter().flat_map(|&block| unknowns.block(block));
-        let count = own.zip(0..).map(|(unknown, position)| positions[unknown] = position).count();
-        let components = unknowns.components;
-        // Row of the condensed matrix, position among the cell's unknowns, and weight.
-        let mut links = Vec::with_capacity(condensed.skeleton);
-        let mut hangs = false;
-        for (i, mode) in space.modes(cell).iter().enumerate() {
-            let own = ([mode.slot() as u32], [1.0]);
-            let is_hanging = mode.slot() >= space.numbering.independent;
-            let (slots, weights) =
-                if is_hanging { space.constraint(mode.slot()) } else { (&own.0[..], &own.1[..]) };
-            hangs |= is_hanging;
-            for (&slot, weight) in slots.iter().zip(weights) {
-                for c in 0..components {
-                    let unknown = unknowns.of_entries[slot as usize * components + c];
-                    if unknown != FIXED {
-                        links.push((
-                            i * components + c,
-                            positions[unknown as usize] as usize,
-                            mode.sign() * weight,
-                        ));
-                    }
+    pub(super) fn len(&self) -> usize {
+        self.block_starts[self.rows.len()]
+    }
+
+    #[inline]
+    pub(super) fn block(&self, block: u32) -> Range<usize> {
+        self.block_starts[block as usize]..self.block_starts[block as usize + 1]
+    }
+
+    /// Ranges of block columns with about equal numbers of entries.
+    fn shares(&self, count: usize) -> Vec<Range<usize>> {
+        let bound =
+            |i: usize| self.panels.partition_point(|&start| start * count < self.nonzeros() * i);
+        (0..count).map(|i| bound(i)..bound(i + 1)).collect()
+    }
+
+    /// Adds up the cells. Each thread owns some columns and visits the cells in order.
+    pub(crate) fn assembled(mut self, matrices: &dyn CellMatrices, unknowns: &Unknowns) -> Self {
+        let (mut values, shares) = (vec![0.0; self.nonzeros()], self.shares(parallel::threads()));
+        let pieces = parallel::pieces(
+            &mut values,
+            shares.iter().map(|share| self.panels[share.end] - self.panels[share.start]),
+        );
+        parallel::map_owned(pieces, |share, values| {
+            for (cell, blocks) in unknowns.of_cells.iter().enumerate() {
+                if blocks.iter().any(|&block| shares[share].contains(&(block as usize))) {
+                    self.add_cell(
+                        blocks,
+                        &matrices.local(cell, unknowns).values,
+                        &shares[share],
+                        values,
+                    );
                 }
             }
-        }
-        if hangs || links.len() != count {
-            let half = times_links_transposed(&condensed.schur, condensed.skeleton, &links, count);
-            let constrained = Some(times_links_transposed(&half, count, &links, count));
-            return Self {
-                rows: (0..count).map(|row| (row, 1.0)).collect(),
-                condensed,
-                constrained,
-            };
-        }
-        let mut rows = vec![(0, 0.0); count];
-        links.into_iter().for_each(|(row, position, sign)| rows[position] = (row, sign));
-        Self { rows, condensed, constrained: None }
+        });
+        self.values = values;
+        self
     }
 
-    /// Adds the entries of one column from row `first` on, each at its own offset.
-    pub(crate) fn add_column(
-        &self,
-        column: usize,
-        first: usize,
-        offsets: &[usize],
-        out: &mut [f64],
-    ) {
-        let (matrix, n) = match &self.constrained {
-            Some(matrix) => (&matrix[..], self.rows.len()),
-            None => (&self.condensed.schur[..], self.condensed.skeleton),
-        };
-        let (column, column_sign) = self.rows[column];
-        let column = &matrix[column * n..][..n];
-        for (&offset, &(row, sign)) in offsets.iter().zip(&self.rows[first..]) {
-            out[offset] += sign * column_sign * column[row];
-        }
-    }
-}
-
-/// `(M C)ᵀ` for a dense `M` of the given height and the sparse `C` of `width` columns.
-fn times_links_transposed(
-    matrix: &[f64],
-    height: usize,
-    links: &[(usize, usize, f64)],
-    width: usize,
-) -> Buffer {
-    let mut product = Buffer::zeros(height * width);
-    vectorised(
-        #[inline(always)]
-        || {
-            for &(from, to, weight) in links {
-                add_scaled(
-                    &mut product[to * height..][..height],
-                    weight,
-                    &matrix[from * height..][..height],
-                );
+    fn add_cell(&self, blocks: &[u32], matrix: &[f64], share: &Range<usize>, values: &mut [f64]) {
+        let starts = running_totals(blocks.iter().map(|&block| self.block(block).len()));
+        let (n, mut places) = (starts[blocks.len()], Vec::new());
+        for (i, &block) in
+            blocks.iter().enumerate().filter(|(_, block)| share.contains(&(**block as usize)))
+        {
+            let first = if self.symmetric { i } else { 0 };
+            places.clear();
+            self.find_rows(block, &blocks[first..], |_, rows| places.extend(rows));
+            let panel = &mut values[self.panels[block as usize] - self.panels[share.start]..];
+            for (j, out) in
+                (starts[i]..starts[i + 1]).zip(panel.chunks_exact_mut(self.heights[block as usize]))
+            {
+                places
+                    .iter()
+                    .zip(&matrix[j * n + starts[first]..])
+                    .for_each(|(&place, entry)| out[place] += entry);
             }
-        },
-    );
-    let mut transposed = Buffer::dirty(height * width);
-    let product = faer::MatRef::from_column_major_slice(&product, height, width);
-    faer::MatMut::from_column_major_slice_mut(&mut transposed, width, height)
-        .copy_from(product.transpose());
-    transposed
-}
-
-/// One thread's block columns, each a dense panel.
-struct Columns<'a> {
-    unknowns: &'a Unknowns,
-    pattern: &'a Pattern,
-    heights: &'a [usize],
-    panels: &'a [usize],
-    blocks: Range<usize>,
-    values: &'a mut [f64],
-    offsets: Vec<usize>,
-}
-
-impl Columns<'_> {
-    fn add(&mut self, blocks: &[u32], matrix: &CellMatrix) {
-        let mut first_column = 0;
-        for (i, &block) in blocks.iter().enumerate() {
-            let (width, index) = (self.unknowns.block(block).len(), block as usize);
-            if self.blocks.contains(&index) {
-                let (rows, first_row) =
-                    if self.pattern.lower { (&blocks[i..], first_column) } else { (blocks, 0) };
-                self.find_offsets(index, rows);
-                let panel = &mut self.values[self.panels[index] - self.panels[self.blocks.start]..];
-                for (column, out) in
-                    panel.chunks_exact_mut(self.heights[index]).take(width).enumerate()
-                {
-                    matrix.add_column(first_column + column, first_row, &self.offsets, out);
-                }
-            }
-            first_column += width;
         }
     }
 
-    /// Where the unknowns of some block rows lie in a column of a block.
-    fn find_offsets(&mut self, column: usize, wanted: &[u32]) {
-        self.offsets.clear();
+    /// Calls `found(i, rows of the panel)` for each of the sorted block rows `wanted` that it has.
+    fn find_rows(&self, column: u32, wanted: &[u32], mut found: impl FnMut(usize, Range<usize>)) {
         let (mut offset, mut next) = (0, 0);
-        for &row in &self.pattern.rows[column] {
-            let height = self.unknowns.block(row).len();
+        for &row in &self.rows[column as usize] {
+            let height = self.block(row).len();
+            next += wanted[next..].iter().take_while(|&&wanted| wanted < row).count();
             if wanted.get(next) == Some(&row) {
-                self.offsets.extend(offset..offset + height);
-                next += 1;
+                found(next, offset..offset + height);
             }
             offset += height;
         }
+    }
+
+    fn columns(&self, block: usize) -> impl Iterator<Item = (usize, &[f64])> {
+        let panel = &self.values[self.panels[block]..self.panels[block + 1]];
+        self.block(block as u32).zip(panel.chunks_exact(self.heights[block]))
+    }
+
+    /// The dense matrix of some sorted blocks, by columns.
+    pub(super) fn submatrix(&self, blocks: &[u32]) -> Buffer {
+        let starts = running_totals(blocks.iter().map(|&block| self.block(block).len()));
+        let n = starts[blocks.len()];
+        let mut dense = Buffer::zeros(n * n);
+        for (&block, &first) in blocks.iter().zip(&starts) {
+            self.find_rows(block, blocks, |found, rows| {
+                for (j, (_, column)) in (first..).zip(self.columns(block as usize)) {
+                    for (i, &entry) in (starts[found]..).zip(&column[rows.clone()]) {
+                        dense[j * n + i] = entry;
+                        if self.symmetric {
+                            dense[i * n + j] = entry;
+                        }
+                    }
+                }
+            });
+        }
+        dense
+    }
+
+    /// The reciprocals of the magnitudes on the diagonal.
+    pub(super) fn inverse_diagonal(&self) -> Vec<f64> {
+        let mut inverses = Vec::with_capacity(self.len());
+        for block in 0..self.rows.len() {
+            self.find_rows(block as u32, &[block as u32], |_, rows| {
+                inverses.extend(
+                    self.columns(block)
+                        .zip(rows)
+                        .map(|((_, column), row)| column[row].abs().recip()),
+                );
+            });
+        }
+        inverses
+    }
+
+    pub(super) fn times(&self, x: &[f64]) -> Vec<f64> {
+        let shares = self.shares(SHARES);
+        let mut parts = parallel::map(SHARES, |share| {
+            let (mut y, mut gathered, mut sums) = (vec![0.0; x.len()], Vec::new(), Vec::new());
+            vectorised(
+                #[inline(always)]
+                || {
+                    for block in shares[share].clone() {
+                        let rows = || self.rows[block].iter().flat_map(|&row| self.block(row));
+                        // The diagonal block is whole, and so takes no part in the transposed product.
+                        let skipped = if self.symmetric {
+                            self.block(block as u32).len()
+                        } else {
+                            self.heights[block]
+                        };
+                        gathered.clear();
+                        rows().for_each(|row| gathered.push(x[row]));
+                        sums.clear();
+                        sums.resize(gathered.len(), 0.0);
+                        for (j, column) in self.columns(block) {
+                            add_scaled(&mut sums, x[j], column);
+                            y[j] += dot(&column[skipped..], &gathered[skipped..]);
+                        }
+                        let mut sums = sums.iter();
+                        rows().for_each(|row| y[row] += sums.next().unwrap_or(&0.0));
+                    }
+                },
+            );
+            y
+        });
+        let mut y = parts.swap_remove(0);
+        parts.iter().for_each(|part| add_scaled(&mut y, 1.0, part));
+        y
+    }
+
+    /// By columns, with the entries that this matrix stores.
+    pub(crate) fn into_sparse(self) -> CsMat<f64> {
+        let columns =
+            || (0..self.rows.len()).flat_map(|block| self.block(block as u32).map(move |_| block));
+        let starts = running_totals(columns().map(|block| self.heights[block]));
+        let rows = columns()
+            .flat_map(|block| self.rows[block].iter().flat_map(|&row| self.block(row)))
+            .collect();
+        CsMat::new_csc((self.len(), self.len()), starts, rows, self.values)
     }
 }

@@ -4,15 +4,32 @@
 //! corner. Of all cuts in all sweeps, the one that is lightest for its balance wins. The entities
 //! that both parts share are eliminated after those of either part.
 
+use std::ops::Range;
+
 use crate::mesh::{CellId, Mesh};
 use crate::parallel;
 
-/// The entities with a positive weight, in the order of elimination.
+/// Cells with fewer unknowns than this left among them are not cut further.
+const SMALLEST: i64 = 24;
+
+/// A set of cells, with the entities that are eliminated when it is condensed.
+#[derive(Clone)]
+pub(crate) struct Part {
+    /// Places in the order of elimination.
+    pub blocks: Range<usize>,
+    /// Where those of its halves begin.
+    pub first_block: usize,
+    pub halves: Option<[usize; 2]>,
+    /// Empty if it has halves.
+    pub cells: Vec<u32>,
+}
+
+/// The entities with a positive weight in the order of elimination, and the tree of parts.
 pub(super) fn nested_dissection<const D: usize>(
     mesh: &Mesh<D>,
     of_cells: &[Vec<u32>],
     weights: &[u32],
-) -> Vec<u32> {
+) -> (Vec<u32>, Vec<Part>) {
     let centres = parallel::map(mesh.cell_count(), |cell| mesh.point(CellId::new(cell), [0.5; D]));
     let depths: Vec<usize> = mesh.cells().map(|cell| mesh.levels(cell).iter().sum()).collect();
     let graded = D > 1 && depths.iter().any(|&depth| depth != depths[0]);
@@ -33,11 +50,11 @@ pub(super) fn nested_dissection<const D: usize>(
         is_lower: vec![false; of_cells.len()],
         changes: Vec::new(),
         upper: Vec::new(),
-        reversed: Vec::new(),
+        order: Vec::new(),
+        parts: Vec::new(),
     };
     dissection.dissect(&mut sweeps, 0, of_cells.len());
-    dissection.reversed.reverse();
-    dissection.reversed
+    (dissection.order, dissection.parts)
 }
 
 struct Dissection<'a> {
@@ -52,19 +69,47 @@ struct Dissection<'a> {
     is_lower: Vec<bool>,
     changes: Vec<i64>,
     upper: Vec<u32>,
-    /// The order, from its end.
-    reversed: Vec<u32>,
+    order: Vec<u32>,
+    parts: Vec<Part>,
 }
 
 impl Dissection<'_> {
-    /// Orders the entities of the cells that every sweep lists from `start` to `end`.
-    fn dissect(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) {
-        if end - start == 1 {
-            return self.place(&sweeps[0][start..end], |_, _| true);
-        }
+    /// Orders the entities of the cells that every sweep lists from `start` to `end`, and returns
+    /// the index of their part.
+    fn dissect(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> usize {
+        let first_block = self.order.len();
+        let (entities, halves, cells) = if end - start == 1 || self.is_small(&sweeps[0][start..end])
+        {
+            let cells = &sweeps[0][start..end];
+            (self.take(cells, |_, _| true), None, cells.to_vec())
+        } else {
+            let (separator, cut) = self.cut(sweeps, start, end);
+            let halves = [self.dissect(sweeps, start, cut), self.dissect(sweeps, cut, end)];
+            (separator, Some(halves), Vec::new())
+        };
+        let blocks = self.order.len()..self.order.len() + entities.len();
+        self.order.extend(entities);
+        self.parts.push(Part { blocks, first_block, halves, cells });
+        self.parts.len() - 1
+    }
+
+    fn is_small(&mut self, cells: &[u32]) -> bool {
+        self.stamp += 1;
+        let mut weight = 0;
+        cells.iter().flat_map(|&cell| &self.of_cells[cell as usize]).all(|&entity| {
+            if std::mem::replace(&mut self.stamps[entity as usize], self.stamp) != self.stamp {
+                weight += i64::from(self.weights[entity as usize]);
+            }
+            weight <= SMALLEST
+        })
+    }
+
+    /// Rearranges the sweeps into two halves. Returns the entities that those share, and where
+    /// the second begins.
+    fn cut(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> (Vec<u32>, usize) {
         let tried = if end - start == 2 { 1 } else { sweeps.len() };
         let cuts = (0..tried).map(|sweep| (self.best_cut(&sweeps[sweep][start..end]), sweep));
-        let Some(((_, cut), best)) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)) else { return };
+        let ((_, cut), best) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or(((0.0, 1), 0));
         let (lower, upper) = sweeps[best][start..end].split_at(cut);
         self.stamp += 1;
         for &cell in lower {
@@ -74,12 +119,9 @@ impl Dissection<'_> {
                 .for_each(|&entity| self.stamps[entity as usize] = self.stamp);
         }
         upper.iter().for_each(|&cell| self.is_lower[cell as usize] = false);
-        self.place(upper, |this, entity| this.stamps[entity] == this.stamp);
-        for sweep in sweeps.iter_mut() {
-            self.partition(&mut sweep[start..end]);
-        }
-        self.dissect(sweeps, start + cut, end);
-        self.dissect(sweeps, start, start + cut);
+        let separator = self.take(upper, |this, entity| this.stamps[entity] == this.stamp);
+        sweeps.iter_mut().for_each(|sweep| self.partition(&mut sweep[start..end]));
+        (separator, start + cut)
     }
 
     /// The score of the best cut of a sweep, and the number of cells before it.
@@ -108,13 +150,16 @@ impl Dissection<'_> {
         best
     }
 
-    fn place(&mut self, cells: &[u32], chosen: impl Fn(&Self, usize) -> bool) {
+    /// Those entities of some cells that are `chosen` and have no place yet.
+    fn take(&mut self, cells: &[u32], chosen: impl Fn(&Self, usize) -> bool) -> Vec<u32> {
+        let mut taken = Vec::new();
         for &entity in cells.iter().flat_map(|&cell| &self.of_cells[cell as usize]) {
             if self.weights[entity as usize] > 0 && chosen(self, entity as usize) {
                 self.weights[entity as usize] = 0;
-                self.reversed.push(entity);
+                taken.push(entity);
             }
         }
+        taken
     }
 
     /// Moves the lower cells to the front, keeping the order within both parts.

@@ -1,77 +1,265 @@
 //! The system that is left for the modes of vertices, edges and faces, and the ways to solve it.
 
 pub(crate) mod assembly;
-mod direct;
 mod dissection;
+mod frontal;
+mod krylov;
+mod local;
+mod schwarz;
+mod sparse;
 pub(crate) mod unknowns;
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use super::cell::condense::Condensed;
-use crate::space::Space;
+pub use sparse::{Factorize, Inverse};
+
+use super::cells::Operators;
+use crate::mesh::CellId;
 use crate::{Error, Result};
-use assembly::{Pattern, assemble};
-use direct::{Analysis, Lu};
+use assembly::BlockMatrix;
+use frontal::{Analysis, Front};
+use krylov::Krylov;
+use local::LocalMatrix;
+use schwarz::{Decomposition, Schwarz};
 use unknowns::Unknowns;
 
-/// A matrix that is ready to be solved with, again and again.
-pub trait Inverse: Send + Sync {
-    /// Overwrites a right-hand side with the solution.
-    fn solve(&self, values: &mut [f64]) -> Result<()>;
+/// The iterations that the automatic choice gives the iterative solver before it factorises after all.
+const PATIENCE: usize = 300;
+
+/// An iterative solve costs about as much as this many operations of a factorisation, per entry of
+/// the matrix.
+const ITERATIVE_COST: f64 = 5000.0;
+
+/// How the skeleton system is solved. The default chooses, step by step, what is fastest.
+#[derive(Clone, Default)]
+pub struct LinearSolver(Kind);
+
+#[derive(Clone, Default)]
+enum Kind {
+    #[default]
+    Automatic,
+    Direct,
+    Iterative(usize),
+    Assembled(Arc<dyn Factorize>),
 }
 
-/// A skeleton matrix before it is assembled.
-#[derive(Clone)]
-pub(crate) struct CellMatrices<const D: usize> {
-    pub space: Arc<Space<D>>,
-    pub condensed: Arc<[Arc<Condensed>]>,
-    pub symmetric: bool,
+impl LinearSolver {
+    /// Nested dissection with dense fronts.
+    pub fn direct() -> Self {
+        Self(Kind::Direct)
+    }
+
+    /// A Krylov method with a two-level Schwarz preconditioner, which fails after `cap` iterations.
+    pub fn iterative(cap: usize) -> Self {
+        Self(Kind::Iterative(cap))
+    }
+
+    /// Sparse Cholesky, or sparse LU with pivoting over all rows. It is slower than
+    /// [`direct`](Self::direct), and safer for a strongly indefinite system.
+    pub fn pivoting() -> Self {
+        Self::custom(sparse::Faer)
+    }
+
+    /// Your own solver.
+    pub fn custom(solver: impl Factorize + 'static) -> Self {
+        Self(Kind::Assembled(Arc::new(solver)))
+    }
+}
+
+impl std::fmt::Debug for LinearSolver {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(match self.0 {
+            Kind::Automatic => "automatic",
+            Kind::Direct => "direct",
+            Kind::Iterative(_) => "iterative",
+            Kind::Assembled(_) => "assembled",
+        })
+    }
+}
+
+/// The condensed matrices of all cells.
+pub(crate) trait CellMatrices: Send + Sync {
+    fn is_symmetric(&self) -> bool;
+
+    fn local(&self, cell: usize, unknowns: &Unknowns) -> LocalMatrix;
+}
+
+impl<const D: usize> CellMatrices for Operators<D> {
+    fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    fn local(&self, cell: usize, unknowns: &Unknowns) -> LocalMatrix {
+        LocalMatrix::new(&self.space, CellId::new(cell), &self.condensed[cell], unknowns)
+    }
+}
+
+/// The energy of the error that an iterative solve may leave: the larger of the two.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Accuracy {
+    pub absolute: f64,
+    /// To the energy of the solution.
+    pub relative: f64,
+}
+
+impl Accuracy {
+    pub(crate) const FULL: Self = Self { absolute: 0.0, relative: 1e-20 };
+    /// For use as a preconditioner.
+    pub(crate) const ROUGH: Self = Self { absolute: 0.0, relative: 1e-2 };
+
+    fn is_met(self, energy: f64, first: f64) -> bool {
+        energy.abs() <= self.absolute.max(self.relative * first.abs())
+    }
 }
 
 pub(crate) struct Skeleton {
     pub unknowns: Unknowns,
-    inverse: Option<Box<dyn Inverse>>,
-    /// Whether the matrix is known to be symmetric and positive definite.
+    method: Method,
+    /// Whether the matrix is symmetric and has shown no sign of being indefinite.
     pub definite: bool,
+    /// The most that one solve has taken.
+    iterations: AtomicUsize,
+}
+
+enum Method {
+    Direct(Front),
+    Iterative(Box<Iterative>),
+    Assembled(Box<dyn Inverse>),
+}
+
+struct Iterative {
+    matrix: BlockMatrix,
+    preconditioner: Schwarz,
+    /// The inverse diagonal; `None` where conjugate gradients apply.
+    weights: Option<Vec<f64>>,
+    cap: usize,
+    /// What to do if the iteration fails, and the factors once it has.
+    fallback: Option<(Analysis, Arc<dyn CellMatrices>)>,
+    factors: OnceLock<Front>,
 }
 
 impl Skeleton {
-    /// Factorises within `memory` bytes: by Cholesky's method if that succeeds, else by LU.
-    pub(crate) fn factor<const D: usize>(
-        matrices: &CellMatrices<D>,
+    /// Prepares to solve, within `memory` bytes.
+    pub(crate) fn new<const D: usize>(
+        cells: &Arc<Operators<D>>,
         unknowns: Unknowns,
+        solver: &LinearSolver,
         memory: usize,
     ) -> Result<Self> {
-        let CellMatrices { space, condensed, symmetric } = matrices;
-        if unknowns.len() == 0 {
-            return Ok(Self { unknowns, inverse: None, definite: *symmetric });
-        }
-        let lower = Pattern::new(&unknowns, true);
-        let matrix_bytes = 12 * lower.nonzeros(&unknowns);
-        let analysis =
-            Analysis::new(&unknowns, &lower).ok_or(Error::OutOfMemory { bytes: 8 << 31 })?;
-        let bytes = matrix_bytes + analysis.bytes();
         let within =
             |bytes| if bytes > memory { Err(Error::OutOfMemory { bytes }) } else { Ok(()) };
-        if *symmetric {
-            within(bytes)?;
-            if let Some(cholesky) = analysis.factor(&assemble(space, condensed, &unknowns, &lower))
+        let analysis = Analysis::new(&unknowns, cells.symmetric);
+        let fits = analysis.bytes <= memory;
+        let cap = match &solver.0 {
+            _ if unknowns.len() == 0 => None,
+            Kind::Assembled(solver) => {
+                within(2 * analysis.bytes)?;
+                let matrix =
+                    BlockMatrix::new(&unknowns, false).assembled(&**cells, &unknowns).into_sparse();
+                return Ok(Self::with(
+                    Method::Assembled(solver.factorize(matrix, cells.symmetric)?),
+                    unknowns,
+                    cells.symmetric,
+                ));
+            }
+            Kind::Iterative(cap) => Some(*cap),
+            // The entries of the cells' matrices are a little more than twice those of the triangle.
+            Kind::Automatic
+                if !fits
+                    || analysis.operations > 0.4 * ITERATIVE_COST * unknowns.cell_entries() =>
             {
-                return Ok(Self { unknowns, inverse: Some(Box::new(cholesky)), definite: true });
+                Some(if fits { PATIENCE } else { 10 * PATIENCE })
+            }
+            Kind::Automatic | Kind::Direct => None,
+        };
+        if let Some(cap) = cap {
+            let parts = Decomposition::new(cells, &unknowns);
+            let is_automatic = matches!(solver.0, Kind::Automatic);
+            if !(is_automatic && fits && parts.analysis.operations > 0.4 * analysis.operations) {
+                let matrix = BlockMatrix::new(&unknowns, cells.symmetric);
+                within(8 * matrix.nonzeros() + parts.bytes(&unknowns))?;
+                let matrix = matrix.assembled(&**cells, &unknowns);
+                let preconditioner = Schwarz::new(parts, &**cells, &matrix, &unknowns);
+                let definite = cells.is_energy() && preconditioner.is_definite();
+                let weights = (!definite).then(|| matrix.inverse_diagonal());
+                let fallback = (is_automatic && fits)
+                    .then(|| (analysis, cells.clone() as Arc<dyn CellMatrices>));
+                let iterative = Iterative {
+                    matrix,
+                    preconditioner,
+                    weights,
+                    cap,
+                    fallback,
+                    factors: OnceLock::new(),
+                };
+                return Ok(Self::with(Method::Iterative(Box::new(iterative)), unknowns, definite));
             }
         }
-        // Pivoting makes room for more fill than the two triangles of a Cholesky factor have.
-        within(5 * bytes)?;
-        let lu = Lu::new(assemble(space, condensed, &unknowns, &Pattern::new(&unknowns, false)))?;
-        Ok(Self { unknowns, inverse: Some(Box::new(lu)), definite: false })
+        within(analysis.bytes)?;
+        let factors = analysis.factor(&**cells, &unknowns);
+        let definite = cells.symmetric && factors.is_definite();
+        Ok(Self::with(Method::Direct(factors), unknowns, definite))
+    }
+
+    fn with(method: Method, unknowns: Unknowns, definite: bool) -> Self {
+        Self { unknowns, method, definite, iterations: AtomicUsize::new(0) }
+    }
+
+    /// The most iterations that a solve has taken; zero for a direct method.
+    pub(crate) fn iterations(&self) -> usize {
+        self.iterations.load(Ordering::Relaxed)
     }
 
     /// Solves for a skeleton vector of loads; the fixed entries of the result are zero.
-    pub(crate) fn solve(&self, loads: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn solve(&self, loads: &[f64], accuracy: Accuracy) -> Result<Vec<f64>> {
         let mut values = self.unknowns.select(loads);
-        if let Some(inverse) = &self.inverse {
-            inverse.solve(&mut values)?;
+        match &self.method {
+            Method::Direct(factors) => factors.solve(&mut values),
+            Method::Assembled(inverse) => inverse.solve(&mut values)?,
+            Method::Iterative(iterative) => {
+                self.iterations.fetch_max(
+                    iterative.solve(&self.unknowns, &mut values, accuracy)?,
+                    Ordering::Relaxed,
+                );
+            }
         }
         Ok(self.unknowns.expand(&values))
+    }
+}
+
+impl Iterative {
+    fn solve(
+        &self,
+        unknowns: &Unknowns,
+        values: &mut Vec<f64>,
+        accuracy: Accuracy,
+    ) -> Result<usize> {
+        if self.factors.get().is_none() {
+            let (matrix, preconditioner) =
+                (|x: &[f64]| self.matrix.times(x), |r: &[f64]| self.preconditioner.apply(r));
+            let krylov = Krylov {
+                matrix: &matrix,
+                preconditioner: &preconditioner,
+                accuracy,
+                cap: self.cap,
+            };
+            let outcome = match &self.weights {
+                None => krylov.conjugate_gradients(values.clone()),
+                Some(weights) => krylov.conjugate_residuals(values.clone(), weights),
+            };
+            match (outcome, &self.fallback) {
+                (Ok((solution, iterations)), _) => {
+                    *values = solution;
+                    return Ok(iterations);
+                }
+                (Err(error), None) => return Err(error),
+                (Err(_), Some((analysis, cells))) => {
+                    _ = self.factors.set(analysis.factor(&**cells, unknowns))
+                }
+            }
+        }
+        self.factors.get().into_iter().for_each(|factors| factors.solve(values));
+        Ok(0)
     }
 }

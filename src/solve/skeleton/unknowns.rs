@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::dissection::nested_dissection;
+use super::dissection::{Part, nested_dissection};
 use crate::mesh::CellId;
 use crate::parallel;
 use crate::space::Space;
@@ -23,6 +23,10 @@ pub(crate) struct Unknowns {
     pub block_starts: Vec<usize>,
     /// Per cell, the sorted blocks that its modes depend on.
     pub of_cells: Vec<Vec<u32>>,
+    /// Per entity, its block or [`FIXED`].
+    pub of_entities: Vec<u32>,
+    /// The tree of the dissection, each part after its halves.
+    pub parts: Vec<Part>,
 }
 
 impl Unknowns {
@@ -40,10 +44,10 @@ impl Unknowns {
         };
         let sizes: Vec<u32> = topology.ids().map(|id| chosen(id).count() as u32).collect();
         let mut of_cells = entities_of_cells(space, &sizes);
-        let order = nested_dissection(space.mesh(), &of_cells, &sizes);
+        let (order, parts) = nested_dissection(space.mesh(), &of_cells, &sizes);
 
         let mut of_entries = vec![FIXED; space.numbering.independent * components];
-        let (mut block_starts, mut blocks, mut count) = (vec![0], vec![0; sizes.len()], 0);
+        let (mut block_starts, mut blocks, mut count) = (vec![0], vec![FIXED; sizes.len()], 0);
         for (block, &entity) in order.iter().enumerate() {
             for entry in chosen(EntityId(entity)) {
                 of_entries[entry] = count as u32;
@@ -56,7 +60,7 @@ impl Unknowns {
             list.iter_mut().for_each(|entity| *entity = blocks[*entity as usize]);
             list.sort_unstable();
         }
-        Self { components, of_entries, block_starts, of_cells }
+        Self { components, of_entries, block_starts, of_cells, of_entities: blocks, parts }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -69,6 +73,30 @@ impl Unknowns {
 
     pub(crate) fn block(&self, block: u32) -> Range<usize> {
         self.block_starts[block as usize]..self.block_starts[block as usize + 1]
+    }
+
+    /// The unknowns of consecutive blocks.
+    pub(crate) fn of_blocks(&self, blocks: &Range<usize>) -> Range<usize> {
+        self.block_starts[blocks.start]..self.block_starts[blocks.end]
+    }
+
+    /// The number of unknowns in some blocks.
+    pub(crate) fn count(&self, blocks: &[u32]) -> usize {
+        blocks.iter().map(|&block| self.block(block).len()).sum()
+    }
+
+    /// The number of entries in all cells' matrices.
+    pub(crate) fn cell_entries(&self) -> f64 {
+        self.of_cells.iter().map(|blocks| self.count(blocks).pow(2) as f64).sum()
+    }
+
+    /// Per block, the cells that depend on it.
+    pub(crate) fn cells_of_blocks(&self) -> Vec<Vec<u32>> {
+        let mut cells = vec![Vec::new(); self.block_count()];
+        for (cell, blocks) in (0..).zip(&self.of_cells) {
+            blocks.iter().for_each(|&block| cells[block as usize].push(cell));
+        }
+        cells
     }
 
     /// The unknowns among the entries of a skeleton vector.
