@@ -123,8 +123,9 @@ impl<const D: usize> Solution<D> {
         self.method.as_ref()?.extras.functional.as_deref()
     }
 
-    /// The conjugate gradient iterations that [`LeastSquares`](super::LeastSquares) took.
+    /// The most iterations that a linear solve took on this mesh, where the solver was iterative.
     pub fn iterations(&self) -> Option<usize> {
-        self.method.as_ref()?.extras.iterations
+        let skeleton = self.system.as_ref().map(|system| system.factored.skeleton.iterations());
+        self.method.as_ref()?.extras.iterations.or(skeleton.filter(|&count| count > 0))
     }
 }

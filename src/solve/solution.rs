@@ -56,12 +56,6 @@ impl<const D: usize> Solution<D> {
         self.energies.iter().sum()
     }
 
-    /// The most iterations that the linear solver took on this mesh; zero if it was direct, and
-    /// once the factorised system has been let go.
-    pub fn iterations(&self) -> usize {
-        self.system.as_ref().map_or(0, |system| system.factored.skeleton.iterations())
-    }
-
     /// Whether a part of the domain had nothing to fix a constant, so that the solution with zero
     /// mean was chosen there.
     pub fn has_zero_mean(&self) -> bool {

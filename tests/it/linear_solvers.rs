@@ -57,7 +57,7 @@ fn all_solvers_agree_on_definite_unsymmetric_and_indefinite_systems() {
 fn iterations_hardly_grow_with_cells_degree_grading_or_contrast() {
     let plain = Equation::new().source(|[x, y, z]: [f64; 3]| (7.0 * x * y + 3.0 * z).sin());
     let count = |equation: &Equation<3>, mesh| {
-        solve(equation, &mesh, LinearSolver::iterative(500)).iterations()
+        solve(equation, &mesh, LinearSolver::iterative(500)).iterations().unwrap()
     };
     let base = count(&plain, cube(4, 3));
     let contrast = plain
