@@ -12,6 +12,7 @@ pub mod problem;
 pub mod refine;
 pub mod solve;
 pub mod space;
+pub mod transient;
 
 pub use adapt::{Adapt, Budget, Outcome, Status, Strategy};
 pub use error::{Error, Result};
@@ -20,3 +21,4 @@ pub use polynomials::MAX_DEGREE;
 pub use problem::{Coefficient, Condition, Equation, On, Problem};
 pub use solve::Solution;
 pub use space::Field;
+pub use transient::{Heat, Scheme};

@@ -276,6 +276,7 @@ impl<const D: usize> Adapt<D> {
             error: error.map(|error| error.energy),
             error_h1: error.map(|error| error.h1),
             seconds: self.state.seconds.total(),
+            time: None,
         })
     }
 }

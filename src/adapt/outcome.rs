@@ -28,6 +28,8 @@ pub enum Status {
     Stalled,
     /// An iterative linear solver reached its cap on the next mesh.
     SolverCap,
+    /// The end time was reached, but the fixed time step leaves an error above the tolerance.
+    FixedStep,
     /// The caller asked to stop.
     Cancelled,
 }
@@ -50,6 +52,7 @@ impl Status {
             Self::Rounding => "rounding errors lie above the tolerance",
             Self::Stalled => "refinement no longer lowers the error",
             Self::SolverCap => "the iterative linear solver reached its cap",
+            Self::FixedStep => "the fixed time step leaves an error above the tolerance",
             Self::Cancelled => "stopped on request",
         }
     }
@@ -78,6 +81,9 @@ pub struct Step {
     pub error_h1: Option<f64>,
     /// Wall time so far, without true errors and observers.
     pub seconds: f64,
+    /// In a transient run, the time that the step ends at. Its errors are those of the run so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
 }
 
 /// Wall time by stage, in seconds.

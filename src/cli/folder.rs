@@ -10,8 +10,8 @@ use super::summary::Summary;
 use super::{Result, terminal};
 
 /// Each kind of file has a text near its start by which we know it for ours.
-const SUMMARY_MARK: &str = "\"generator\": \"hpadapt ";
-const HISTORY_MARK: &str = "step,dofs,cells,estimate,error,error_h1,seconds";
+pub(super) const SUMMARY_MARK: &str = "\"generator\": \"hpadapt ";
+pub(super) const HISTORY_MARK: &str = "step,dofs,cells,estimate,error,error_h1,seconds";
 
 /// The files of one run, claimed before it begins.
 pub(super) struct Folder {

@@ -7,6 +7,7 @@ mod progress;
 mod solve;
 mod summary;
 mod terminal;
+mod transient;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

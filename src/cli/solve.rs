@@ -9,7 +9,7 @@ use super::folder::Folder;
 use super::mesh::extent;
 use super::progress::Progress;
 use super::summary::Summary;
-use super::{Exit, Failure, Result, terminal};
+use super::{Exit, Failure, Result, terminal, transient};
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -43,7 +43,7 @@ pub(super) struct Limits {
     /// Stop before a mesh with more unknowns [default: 5000000]
     #[arg(long, value_name = "N", value_parser = count)]
     max_dofs: Option<usize>,
-    /// Stop after this many solves [default: 200]
+    /// Stop after this many solves, or steps in time [default: 200, or 1000000]
     #[arg(long, value_name = "N", value_parser = count)]
     max_steps: Option<usize>,
     /// Begin no step after this many seconds
@@ -104,7 +104,10 @@ fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<
     let probes = probes.collect::<Result<Vec<_>>>()?;
     terminal::warn(&file.warnings);
 
-    let (summary, written) = stationary(&file, &probes, options)?;
+    let (summary, written) = match file.time {
+        None => stationary(&file, &probes, options)?,
+        Some(_) => transient::run(&file, &probes, options.out.as_deref(), !options.no_exact)?,
+    };
 
     terminal::warn(&summary.warnings[file.warnings.len()..]);
     summary.notes.iter().for_each(|note| terminal::remark("note", note));

@@ -26,6 +26,8 @@ pub(super) struct Summary {
     pub dofs: usize,
     pub cells: usize,
     pub steps: usize,
+    /// The time that a transient run has reached.
+    pub time: Option<f64>,
     pub estimate: Option<f64>,
     pub error: Option<f64>,
     pub energy: f64,
@@ -87,6 +89,7 @@ impl Summary {
             dofs: last.dofs,
             cells: last.cells,
             steps: history.len(),
+            time: None,
             estimate: last.estimate,
             error: last.error,
             energy: solution.energy(),
@@ -149,6 +152,9 @@ impl fmt::Display for Summary {
         writeln!(f, "{}: {status} ({})", plain(&self.problem), status.explanation())?;
         writeln!(f, "  unknowns    {dofs}\n  cells       {cells}")?;
         writeln!(f, "  steps       {steps} in {seconds:.3} s")?;
+        if let Some(time) = self.time {
+            writeln!(f, "  time        {}", digits(time))?;
+        }
         if let Some(estimate) = self.estimate {
             writeln!(f, "  estimate    {estimate:.2e} (tolerance {tolerance:e})")?;
         }

@@ -1,11 +1,12 @@
 //! The second stage of the loop: how large the error is, and where.
 
+mod blend;
 mod correction;
 pub(crate) mod legendre;
 mod missed;
 mod preconditioner;
 pub(crate) mod recovered;
-mod residual;
+pub(crate) mod residual;
 pub(crate) mod spectrum;
 
 pub use legendre::Postprocess;

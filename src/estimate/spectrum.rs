@@ -18,10 +18,11 @@ pub(crate) struct Spectrum<const D: usize> {
 }
 
 impl<const D: usize> Spectrum<D> {
+    /// `u` may hold several functions, one after the other; their energies then add up.
     pub(crate) fn new(u: TensorRef<D>, stiffness: &[Stiffness<D>]) -> Self {
-        let weights =
-            |c: usize| stiffness[c].along.into_iter().chain([stiffness[c].mass]).enumerate();
-        let all = (0..stiffness.len())
+        let of = |c: usize| &stiffness[c % stiffness.len()];
+        let weights = |c: usize| of(c).along.into_iter().chain([of(c).mass]).enumerate();
+        let all = (0..u.channel_count())
             .flat_map(|c| weights(c).filter(|w| w.1 > 0.0).map(move |w| (c, w.0, w.1)));
         let kinds: Vec<usize> = all.clone().map(|channel| channel.1).collect();
         let mut channels = Tensor::dirty(u.shape, kinds.len());

@@ -51,6 +51,8 @@ pub const CASES: &[Case] = cases![
     "lshape-load",
     "fichera",
     "fichera-load",
+    "heat-sine",
+    "heat-pulse",
 ];
 
 impl Case {

@@ -12,5 +12,5 @@ mod vtu;
 pub use cases::{CASES, Case};
 pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};
 pub use output::OutputFile;
-pub use problem::{AnyProblemFile, ProblemFile, Settings};
+pub use problem::{AnyProblemFile, ProblemFile, Settings, TimeSettings};
 pub use vtu::{Pvd, Vtu};

@@ -85,6 +85,12 @@ pub trait Function<const D: usize>: Send + Sync {
     fn taylor(&self, _point: [f64; D], _time: f64, _step: [f64; D], _series: &mut [f64]) -> bool {
         false
     }
+
+    /// The times between `start` and `end` at which the function switches or has a short pulse, if
+    /// it knows of any. A step of a transient run ends at each.
+    fn events(&self, _start: f64, _end: f64) -> Vec<f64> {
+        Vec::new()
+    }
 }
 
 /// A scalar datum of a problem. It converts from a number and from a closure `|[x, y]| …`.

@@ -62,6 +62,11 @@ where
         self.inputs.iter().any(Coefficient::depends_on_time)
     }
 
+    fn events(&self, start: f64, end: f64) -> Vec<f64> {
+        let functions = self.inputs.iter().filter_map(Coefficient::function);
+        functions.flat_map(|input| input.events(start, end)).collect()
+    }
+
     fn features(&self, bounds: [[f64; 2]; D], time: f64) -> Vec<Feature<D>> {
         self.inputs
             .iter()

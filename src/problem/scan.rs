@@ -29,13 +29,16 @@ struct Target<'a, const D: usize> {
     face: Option<Face>,
 }
 
-/// Per coarse cell, the witnesses of all coefficients, loads and boundary data.
-pub(super) fn data_witnesses<const D: usize>(setup: &Setup<D>) -> Result<Vec<Vec<Witness<D>>>> {
+/// Per coarse cell, the witnesses of the coefficients, loads and boundary data that pass a test.
+pub(super) fn data_witnesses<const D: usize>(
+    setup: &Setup<D>,
+    which: fn(&Coefficient<D>) -> bool,
+) -> Result<Vec<Vec<Witness<D>>>> {
     let problem = &setup.problem;
     let inside = problem.equations().flat_map(|equation| equation.data().map(|datum| datum.1));
     let conditions = problem.parts.conditions.iter().map(|entry| &entry.1);
     let all = inside.chain(conditions.flat_map(|c| c.robin.iter().chain([&c.value])));
-    witnesses(setup, all.collect(), |root| {
+    witnesses(setup, all.filter(|datum| which(datum)).collect(), |root| {
         let inside = setup.equation(root).data().map(|(name, coefficient)| Target {
             name,
             coefficient,

@@ -24,6 +24,10 @@ pub(crate) struct Setup<const D: usize> {
     pub coarse: Arc<Coarse<D>>,
     pub diameter: f64,
     pub symmetric: bool,
+    /// Whether cells integrate by the Gauss–Lobatto rule of their own degree, and by nothing finer.
+    pub lobatto: bool,
+    /// Whether the form is `∫ m u v` alone, which must be positive instead of elliptic.
+    pub is_mass: bool,
     /// Per coarse cell, 0 or one more than the index of its region.
     equations: Vec<u32>,
     /// Per coarse entity and component. The boundary of a Dirichlet face has its condition too.
@@ -45,7 +49,7 @@ pub(crate) struct FloatingPart {
 impl<const D: usize> Setup<D> {
     pub(crate) fn new(problem: &Problem<D>, mesh: &Mesh<D>) -> Result<Self> {
         let mut setup = Self::unscanned(problem, mesh)?;
-        setup.witnesses = scan::data_witnesses(&setup)?;
+        setup.witnesses = scan::data_witnesses(&setup, |_| true)?;
         Ok(setup)
     }
 
@@ -57,6 +61,8 @@ impl<const D: usize> Setup<D> {
             problem: problem.clone(),
             diameter: coarse.diameter(),
             symmetric: problem.equations().all(Equation::is_symmetric),
+            lobatto: false,
+            is_mass: false,
             equations: assign_regions(problem, mesh)?,
             conditions: assign_conditions(problem, mesh)?,
             witnesses: Vec::new(),
@@ -66,6 +72,22 @@ impl<const D: usize> Setup<D> {
         };
         setup.floating = setup.floating_parts();
         Ok(setup)
+    }
+
+    /// For a problem with the same regions and kinds of conditions, in which a capacity holds every
+    /// part. The witnesses of the data stay.
+    pub(crate) fn recast(&self, problem: Problem<D>) -> Self {
+        let symmetric = problem.equations().all(Equation::is_symmetric);
+        let (floating, exact_witnesses) = (Vec::new(), OnceLock::new());
+        Self { problem, symmetric, floating, exact_witnesses, ..self.clone() }
+    }
+
+    /// Adds the witnesses of those data that pass a test.
+    pub(crate) fn scanned(mut self, which: fn(&Coefficient<D>) -> bool) -> Result<Self> {
+        let found = scan::data_witnesses(&self, which)?;
+        self.witnesses.resize(found.len().max(self.witnesses.len()), Vec::new());
+        self.witnesses.iter_mut().zip(found).for_each(|(known, found)| known.extend(found));
+        Ok(self)
     }
 
     /// Whether this was made for the same problem and coarse mesh.

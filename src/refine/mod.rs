@@ -1,6 +1,7 @@
 //! The last stage of the loop: what to do with each marked cell.
 
 mod choices;
+pub(crate) mod coarsen;
 mod grading;
 mod priced;
 mod superconvergence;

@@ -106,6 +106,7 @@ impl<const D: usize> Operators<D> {
         old: Option<&Loads<D>>,
     ) -> Result<Loads<D>> {
         let mesh = self.space.mesh();
+        let goal = if setup.lobatto { Goal { most_pieces: 1, ..goal } } else { goal };
         let old = old.filter(|old| Goal { floor: goal.floor, ..old.goal } == goal);
         let loads = parallel::try_map(mesh.cell_count(), |index| {
             let cell = CellId::new(index);
@@ -127,13 +128,14 @@ impl<const D: usize> Operators<D> {
     }
 }
 
-fn task<'a, const D: usize>(
+pub(crate) fn task<'a, const D: usize>(
     setup: &'a Setup<D>,
     space: &Space<D>,
     cell: CellId,
     headroom: usize,
 ) -> CellTask<'a, D> {
     let (mesh, shape) = (space.mesh(), space.layout.shape(cell));
+    let headroom = if setup.lobatto { 0 } else { headroom };
     CellTask {
         setup,
         patch: mesh.place(cell).patch(),

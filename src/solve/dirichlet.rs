@@ -26,6 +26,7 @@ use crate::{Error, Result, parallel};
 const NAME: &str = "Dirichlet value";
 
 /// One component's data on one vertex, edge or face.
+#[derive(Clone)]
 struct Trace<const D: usize> {
     entity: EntityId,
     component: usize,
@@ -36,6 +37,7 @@ struct Trace<const D: usize> {
     unseen: [f64; D],
 }
 
+#[derive(Clone)]
 pub(crate) struct Dirichlet<const D: usize> {
     traces: Vec<Trace<D>>,
 }

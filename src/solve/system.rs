@@ -189,6 +189,10 @@ impl<const D: usize> System<D> {
                 false => self.factored.energies(&correction).iter().sum(),
             };
             if change.is_nan() || change > 0.5 * last {
+                // An odd load on even functions, say, leaves a solution that is rounding itself.
+                if self.factored.is_energy && correction.is_rounding_response(&residual) {
+                    return Ok(u);
+                }
                 break;
             }
             u.add_scaled(1.0, &correction);

@@ -56,8 +56,8 @@ impl TrueError {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Squares {
     pub energy: [f64; 2],
-    value: [f64; 2],
-    gradient: [f64; 2],
+    pub value: [f64; 2],
+    pub gradient: [f64; 2],
     /// `∫ m v²`.
     pub stored: [f64; 2],
 }

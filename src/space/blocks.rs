@@ -96,6 +96,14 @@ impl<const D: usize> Blocks<D> {
         parallel::map_owned(pairs, |_, (a, b)| dot(a, b)).iter().sum()
     }
 
+    /// Whether this response to a load is mere rounding, since the cells' shares of the load cancel.
+    pub(crate) fn is_rounding_response(&self, load: &Self) -> bool {
+        let terms = self.values.iter().zip(&load.values).map(|(a, b)| a * b);
+        let (sum, size) =
+            terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
+        f64::abs(sum) <= 1e-15 * size
+    }
+
     pub(crate) fn add_scaled(&mut self, factor: f64, other: &Self) {
         let share = |i: usize, len: usize| &other.values[i * SHARE..][..len];
         let shares = self.values.chunks_mut(SHARE).collect();

@@ -8,6 +8,7 @@ mod field;
 pub(crate) mod numbering;
 pub(crate) mod sampling;
 pub(crate) mod topology;
+pub(crate) mod transfer;
 
 use std::array::from_fn;
 use std::sync::Arc;

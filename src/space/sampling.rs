@@ -21,6 +21,9 @@ use crate::{Error, Result};
 /// The corners are probed this far inside, since a function may be singular on the boundary.
 const NEAR_ENDS: [f64; 2] = [1e-10, 1.0 - 1e-10];
 
+/// A function that has the same values here as at [`NEAR_ENDS`] is bounded.
+const LESS_NEAR_ENDS: [f64; 2] = [1e-7, 1.0 - 1e-7];
+
 /// Squared coefficients below this share of their sum are rounding errors.
 const ROUNDING: f64 = 1e-28;
 
@@ -210,13 +213,18 @@ impl<'a, const D: usize> Sampler<'a, D> {
             return;
         }
         // Beside a singularity, which shows in the tail, the probe says nothing about the mass.
-        if (0..D).any(|axis| samples.tail(axis) > 1e-6 * samples.square()) {
-            worst = samples
-                .values
-                .values
-                .iter()
-                .fold(0.0, |max, v| f64::max(max, 16.0 * v * v))
-                .min(worst);
+        // The steep flank of a peak next door shows there too, but it levels off toward the corner.
+        let plausible =
+            samples.values.values.iter().fold(0.0, |max, v| f64::max(max, 16.0 * v * v));
+        if worst > plausible && (0..D).any(|axis| samples.tail(axis) > 1e-6 * samples.square()) {
+            let farther =
+                from_fn(
+                    |a| if self.entity.extends(a) { &LESS_NEAR_ENDS[..] } else { fractions[a] },
+                );
+            let farther = (self.integrand)(patch, farther);
+            if largest_difference_squared(&farther.values, &found.values) > 0.01 * worst {
+                worst = plausible;
+            }
         }
         let axis = self.steepest_axis(patch, &expected, &found);
         let sliver = self.grid[axis].fractions[0] * f64::from(1 << self.entity.dimension());

@@ -8,6 +8,7 @@ mod derivative;
 mod elementary;
 mod error;
 mod evaluate;
+mod events;
 mod features;
 mod graph;
 mod interval;
@@ -23,6 +24,7 @@ mod tests;
 mod token;
 
 pub(crate) use error::{Cause, FormulaError};
+pub(crate) use events::EventFinder;
 pub(crate) use features::{Feature, FeatureFinder};
 pub(crate) use graph::{Expr, Graph, Variable};
 pub(crate) use program::Program;

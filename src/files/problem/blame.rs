@@ -22,6 +22,7 @@ pub(super) enum Role {
     Flux,
     Robin,
     Exact,
+    Initial,
 }
 
 #[derive(Debug, Clone)]
@@ -96,6 +97,7 @@ fn roles_of(name: &str) -> &'static [Role] {
         "Robin coefficient" => &[Role::Robin],
         "boundary data" => &[Role::Dirichlet, Role::Flux, Role::Robin],
         "exact solution" => &[Role::Exact],
+        "initial value" => &[Role::Initial, Role::Exact],
         _ => &[],
     }
 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::document::Value;
 use crate::Result;
 use crate::files::formula::{
-    Cause, Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable,
+    Cause, EventFinder, Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable,
 };
 use crate::problem::{Coefficient, Feature, Function, Points};
 
@@ -108,6 +108,7 @@ impl<const D: usize> Formulas<D> {
                 program,
                 expansion: Expansion::new(graph, expr),
                 finder: FeatureFinder::new(graph, &[expr]),
+                events: EventFinder::new(graph, expr),
                 depends_on_time: graph.uses(expr, Variable::T),
             }),
         };
@@ -120,6 +121,7 @@ struct Compiled {
     program: Program,
     expansion: Expansion,
     finder: FeatureFinder,
+    events: EventFinder,
     depends_on_time: bool,
 }
 
@@ -140,6 +142,10 @@ impl<const D: usize> Function<D> for Compiled {
         let found = self.expansion.along(&point, time, &step, series.len().max(1));
         series.iter_mut().zip(found).for_each(|(entry, coefficient)| *entry = coefficient);
         true
+    }
+
+    fn events(&self, start: f64, end: f64) -> Vec<f64> {
+        self.events.find(start, end)
     }
 
     fn features(&self, bounds: [[f64; 2]; D], time: f64) -> Vec<Feature<D>> {

@@ -14,17 +14,19 @@ mod physics;
 mod selection;
 mod settings;
 mod syntax;
+mod time;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub(super) use document::suggest;
 pub use settings::Settings;
+pub use time::TimeSettings;
 
 use super::formula::Scope;
 use super::{Case, text};
 use crate::mesh::{AnyMesh, Mesh};
-use crate::{Adapt, Error, Problem, Result, Strategy};
+use crate::{Adapt, Error, Heat, Problem, Result, Strategy};
 use blame::Origins;
 use document::{Document, Value};
 use formulas::Formulas;
@@ -69,6 +71,8 @@ pub struct ProblemFile<const D: usize> {
     pub mesh: Mesh<D>,
     /// The tolerance, the strategy and the budget.
     pub settings: Settings,
+    /// The `[time]` table, which makes the problem transient.
+    pub time: Option<TimeSettings<D>>,
     /// What was ignored or looks unintended, a sentence each. Show them to the user.
     pub warnings: Vec<String>,
     name: PathBuf,
@@ -157,8 +161,30 @@ impl<const D: usize> ProblemFile<D> {
         &self.name
     }
 
-    /// A run of the problem with its settings.
+    /// A run of a transient problem with its settings.
+    pub fn heat(&self) -> Result<Heat<D>> {
+        let time = self
+            .time
+            .as_ref()
+            .ok_or_else(|| in_file(&self.name, "it has no [time] table".into()))?;
+        let heat = Heat::new(self.problem.clone(), self.mesh.clone(), time.end)
+            .start(time.start)
+            .scheme(time.scheme)
+            .tolerance(self.settings.tolerance)
+            .strategy(Strategy::named(&self.settings.strategy)?)
+            .budget(self.settings.budget.clone());
+        let heat = time.initial.iter().cloned().fold(heat, Heat::initial);
+        Ok(time.step.into_iter().fold(heat, Heat::fixed_step))
+    }
+
+    /// A run of a stationary problem with its settings.
     pub fn adapt(&self) -> Result<Adapt<D>> {
+        if self.time.is_some() {
+            return Err(in_file(
+                &self.name,
+                "it has a [time] table, so it is not stationary".into(),
+            ));
+        }
         let adapt = Adapt::new(self.problem.clone(), self.mesh.clone())
             .tolerance(self.settings.tolerance)
             .strategy(Strategy::named(&self.settings.strategy)?)
@@ -191,9 +217,10 @@ fn read<const D: usize>(
         problem = problem.resolution(value.count(&mut reader.formulas.scope, 1)?);
         crate::problem::setup::check(&problem).map_err(|error| value.error(error))?;
     }
+    let time = reader.time()?;
     warnings.append(&mut reader.warnings);
     let origins = reader.origins;
-    Ok(ProblemFile { problem, mesh, settings, warnings, name: name.into(), origins })
+    Ok(ProblemFile { problem, mesh, settings, time, warnings, name: name.into(), origins })
 }
 
 fn check_version(root: &Value) -> Result<()> {

@@ -1,4 +1,4 @@
-//! `[adapt]`, `[method]` and `[time]`: how a problem is to be solved.
+//! `[adapt]` and `[method]`: how a problem is to be solved.
 
 use super::document::Value;
 use super::method::Method;
@@ -33,7 +33,6 @@ pub struct Settings {
 impl Settings {
     pub(super) fn read<const D: usize>(root: &Value, scope: &mut Scope) -> Result<Self> {
         let method = Method::read(root, scope)?;
-        read_time(root)?;
         let mut settings = Self {
             tolerance: DEFAULT_TOLERANCE,
             strategy: "legendre".into(),
@@ -71,9 +70,4 @@ fn read_budget(table: &Value, scope: &mut Scope) -> Result<Budget> {
         budget = budget.memory((value.positive(scope)? * f64::from(1 << 20)) as usize);
     }
     Ok(budget)
-}
-
-fn read_time(root: &Value) -> Result<()> {
-    let refuse = |table: Value| Err(table.error("this version solves only stationary problems"));
-    root.get("time").map_or(Ok(()), refuse)
 }

@@ -16,7 +16,7 @@ use crate::problem::equation::Term;
 use crate::space::sampling::Sampler;
 
 /// Squared errors by axis, per unit of the solution's energy and of its `∫ u²` on the cell.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Doubt<const D: usize> {
     per_energy: [f64; D],
     per_square: [f64; D],

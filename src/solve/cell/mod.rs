@@ -28,6 +28,10 @@ pub(crate) struct CellTask<'a, const D: usize> {
 
 impl<const D: usize> CellTask<'_, D> {
     fn gauss(&self, axis: usize) -> &'static Rule {
-        Rule::gauss(self.points[axis])
+        if self.setup.lobatto {
+            Rule::lobatto(self.capacity[axis])
+        } else {
+            Rule::gauss(self.points[axis])
+        }
     }
 }

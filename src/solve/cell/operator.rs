@@ -201,6 +201,15 @@ impl<const D: usize> CellOperator<D> {
         })
     }
 
+    /// Whether another operator on the same cell is the same, bit for bit.
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
+        let same =
+            |(a, b): (&Integral<D>, &Integral<D>)| a.entries == b.entries && a.values == b.values;
+        self.doubt == other.doubt
+            && self.integrals.len() == other.integrals.len()
+            && self.integrals.iter().zip(&other.integrals).all(same)
+    }
+
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.
     pub(crate) fn fingerprint(&self) -> Option<Vec<u64>> {
         let [integral @ Integral { grid: None, .. }] = &self.integrals[..] else { return None };

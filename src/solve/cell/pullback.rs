@@ -19,7 +19,8 @@ pub(super) fn volume_integral<const D: usize>(
     task: &CellTask<D>,
 ) -> Result<(Integral<D>, Vec<Stiffness<D>>)> {
     let equation = task.setup.equation(task.patch.root);
-    let constant = equation.terms.iter().all(|term| term.coefficient.constant().is_some())
+    let constant = !task.setup.lobatto
+        && equation.terms.iter().all(|term| term.coefficient.constant().is_some())
         && task.setup.coarse.constant_jacobian(&task.patch).is_some();
     let grid: Grid<D> = from_fn(|axis| if constant { Rule::gauss(1) } else { task.gauss(axis) });
     let batch = task.setup.at(&task.patch, grid.map(|rule| &rule.fractions[..]), None);
@@ -50,9 +51,8 @@ pub(super) fn volume_integral<const D: usize>(
         tidy(&mut integral);
     }
     let components = 0..equation.components as u8;
-    components
-        .clone()
-        .try_for_each(|component| check_elliptic(&integral, component, &batch.mapped))?;
+    let check = if task.setup.is_mass { check_capacity } else { check_elliptic };
+    components.clone().try_for_each(|component| check(&integral, component, &batch.mapped))?;
     let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
     let stiffness = |component| {
         let mean = |slot: usize| {
@@ -217,6 +217,22 @@ fn tidy<const D: usize>(integral: &mut Integral<D>) {
         *value = f64::from_bits(
             (value.to_bits() + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS << DROPPED_BITS,
         );
+    }
+}
+
+fn check_capacity<const D: usize>(
+    integral: &Integral<D>,
+    component: u8,
+    mapped: &Mapped<D>,
+) -> Result<()> {
+    let channel = Channel { component, slot: 0 };
+    let row = row_of(integral, channel, channel);
+    match (0..mapped.len()).find(|&q| row.get(q).is_none_or(|&value| value <= 0.0)) {
+        Some(q) => Err(Error::InvalidProblem(format!(
+            "the capacity is not positive at {:?}",
+            mapped.point(q)
+        ))),
+        None => Ok(()),
     }
 }
 

@@ -1,0 +1,60 @@
+//! One estimate for several solutions on one mesh, such as the stages of a time step.
+
+use super::Estimate;
+use crate::space::Field;
+use crate::space::blocks::Blocks;
+
+impl<const D: usize> Estimate<D> {
+    /// The weighted sum of the squares; `parts` must not be empty. The postprocessed solutions are
+    /// stacked as further components, scaled so that their energies add up with the same weights.
+    pub(crate) fn blend(parts: &[(f64, Self)]) -> Self {
+        let count = parts[0].1.errors_squared.len();
+        let (mut errors, mut indicators) = (vec![0.0; count], vec![0.0; count]);
+        let (mut missed, mut norm_squared) = (vec![[0.0; D]; count], 0.0);
+        for (weight, part) in parts {
+            let all: f64 = part.indicators_squared().iter().sum();
+            let total = weight * part.absolute().powi(2);
+            for cell in 0..count {
+                errors[cell] += weight * part.errors_squared[cell];
+                indicators[cell] +=
+                    total * (part.indicators_squared()[cell] / all.max(f64::MIN_POSITIVE));
+                (0..D).for_each(|axis| missed[cell][axis] += weight * part.missed[cell][axis]);
+            }
+            norm_squared += weight * part.norm_squared;
+        }
+        let corrected: Option<Vec<_>> =
+            parts.iter().map(|(weight, part)| Some((*weight, part.corrected.as_ref()?))).collect();
+        Self {
+            norm_squared: f64::max(norm_squared, errors.iter().sum()),
+            errors_squared: errors,
+            indicators_squared: Some(indicators),
+            corrected: corrected.map(|fields| stack(&fields)),
+            missed,
+        }
+    }
+
+    /// Adds a squared error that comes from data too fine for a cell.
+    pub(crate) fn add_missed(&mut self, cell: usize, squares: [f64; D]) {
+        self.errors_squared[cell] += squares.iter().sum::<f64>();
+        (0..D).for_each(|axis| self.missed[cell][axis] += squares[axis]);
+    }
+
+    /// The same estimate, marked by its errors themselves.
+    pub(crate) fn without_indicators(self) -> Self {
+        Self { indicators_squared: None, ..self }
+    }
+}
+
+fn stack<const D: usize>(fields: &[(f64, &Field<D>)]) -> Field<D> {
+    let first = fields[0].1;
+    let mut stacked = Blocks::zeros(&first.blocks().layout, first.components() * fields.len());
+    stacked.update(|cell, block| {
+        for ((weight, field), part) in
+            fields.iter().zip(block.chunks_exact_mut(block.len() / fields.len()))
+        {
+            let values = field.blocks().block(cell).values;
+            crate::polynomials::kernel::add_scaled(part, weight.sqrt(), values);
+        }
+    });
+    Field::new(first.mesh().clone(), stacked)
+}

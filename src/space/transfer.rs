@@ -1,0 +1,110 @@
+//! A field as seen from another refinement of the same coarse mesh.
+//!
+//! Where a cell of one mesh overlaps a cell of the other, their common part is a dyadic box on which
+//! both are polynomials. So integrals are as exact as on one mesh, with no search for points.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use super::Field;
+use super::blocks::{Blocks, Layout};
+use super::sampling::Integrand;
+use crate::mesh::cell::Place;
+use crate::mesh::{CellId, Mesh};
+use crate::parallel;
+use crate::polynomials::kernel::add_scaled;
+use crate::polynomials::restriction::shape_restriction;
+use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, size};
+
+/// A weight times the volume per unit of reference measure, on a grid of a patch.
+pub(crate) type Density<'a, const D: usize> =
+    dyn Fn(&crate::mesh::patch::Patch<D>, [&[f64]; D]) -> Tensor<D> + Sync + 'a;
+
+impl<const D: usize> Field<D> {
+    /// `∫ w u φ` for the shape functions `φ` that `layout` gives the cells of `mesh`.
+    pub(crate) fn moments_on(
+        &self,
+        mesh: &Mesh<D>,
+        layout: &Arc<Layout<D>>,
+        density: &Density<D>,
+    ) -> Blocks<D> {
+        let mut moments = Blocks::zeros(layout, self.components());
+        moments.update(|cell, block| {
+            let (place, shape) = (mesh.place(cell), layout.shape(cell));
+            for (part, u) in self.parts_of(place) {
+                let grid = grid_for(shape, u.shape);
+                let mut values = evaluate(u.view(), grid, None);
+                weigh(&mut values, &part, grid, density);
+                let mut sums =
+                    values.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis])));
+                for axis in (0..D).filter(|&axis| part.spans[axis] != place.spans[axis]) {
+                    let table =
+                        shape_restriction(place.spans[axis].part(part.spans[axis]), shape[axis]);
+                    sums = sums.view().along(axis, table.view().transposed());
+                }
+                add_scaled(block, 1.0, &sums.values);
+            }
+        });
+        moments
+    }
+
+    /// `∫ w |u − v|²` for a field `v` with as many components.
+    pub(crate) fn distance_squared(&self, other: &Self, density: &Density<D>) -> f64 {
+        let on_cell = |cell: usize| {
+            let cell = CellId::new(cell);
+            let (place, v) = (other.mesh().place(cell), other.blocks().block(cell));
+            let on_part = |(part, u): (Place<D>, Tensor<D>)| {
+                let grid = grid_for(v.shape, u.shape);
+                let mut squares = evaluate(u.view(), grid, None);
+                let v = evaluate(restrict(v, place, &part).view(), grid, None);
+                squares.values.iter_mut().zip(&*v.values).for_each(|(u, v)| *u = (*u - v).powi(2));
+                weigh(&mut squares, &part, grid, density);
+                let weights = grid_weights(grid).values;
+                squares.values.iter().zip(weights.iter().cycle()).map(|(s, w)| s * w).sum::<f64>()
+            };
+            self.parts_of(place).map(on_part).sum::<f64>()
+        };
+        parallel::map(other.mesh().cell_count(), on_cell).iter().sum()
+    }
+
+    /// The parts that the field's cells cut a place into, each with the field's coefficients there.
+    fn parts_of(&self, place: &Place<D>) -> impl Iterator<Item = (Place<D>, Tensor<D>)> {
+        let mut cells = Vec::new();
+        self.mesh().forest().overlapping(place, &mut |cell| cells.push(cell));
+        cells.into_iter().map(move |cell| {
+            let own = self.mesh().place(cell);
+            let shorter = |axis: usize| {
+                let (a, b) = (own.spans[axis], place.spans[axis]);
+                if a.contains(b) { b } else { a }
+            };
+            let part = Place { root: place.root, spans: from_fn(shorter) };
+            (part, restrict(self.blocks().block(cell), own, &part))
+        })
+    }
+}
+
+fn restrict<const D: usize>(u: TensorRef<D>, whole: &Place<D>, part: &Place<D>) -> Tensor<D> {
+    let axes = (0..D).filter(|&axis| part.spans[axis] != whole.spans[axis]);
+    axes.fold(u.block([0; D], u.shape), |u, axis| {
+        let table = shape_restriction(whole.spans[axis].part(part.spans[axis]), u.shape[axis]);
+        u.view().along(axis, table.view())
+    })
+}
+
+/// On a cell that both meshes have, this is the grid of the cell's own operator.
+fn grid_for<const D: usize>(test: Shape<D>, field: Shape<D>) -> Grid<'static, D> {
+    from_fn(|axis| Rule::gauss(test[axis].max(field[axis] + 3).next_multiple_of(2)))
+}
+
+fn weigh<const D: usize>(
+    values: &mut Tensor<D>,
+    part: &Place<D>,
+    grid: Grid<D>,
+    density: &Integrand<D>,
+) {
+    let weights = density(&part.patch(), grid.map(|rule| &rule.fractions[..]));
+    for channel in values.values.chunks_exact_mut(size(weights.shape)) {
+        channel.iter_mut().zip(&*weights.values).for_each(|(value, weight)| *value *= weight);
+    }
+}

@@ -1,0 +1,146 @@
+//! The error indicators of Chorfi, Abdelwahed and Ben Omrane (2014) for one step of implicit Euler.
+
+use std::array::from_fn;
+
+use super::model::Form;
+use super::slab::Slab;
+use super::stepper::Stepper;
+use super::workspace::CellForms;
+use crate::Result;
+use crate::estimate::residual::indicators_squared;
+use crate::mesh::CellId;
+use crate::polynomials::kernel::dot;
+use crate::polynomials::rule::{Grid, Rule, grid_weights};
+use crate::polynomials::tensor::{Tensor, size};
+use crate::problem::setup::Setup;
+use crate::problem::{Coefficient, Operand};
+use crate::solve::{Galerkin, Request};
+use crate::space::Space;
+use crate::space::sampling::interpolate;
+
+/// The squares that one step adds to the bound of the paper's Theorem 3.1. Their sum over all steps
+/// bounds the squared absolute error of a run, up to a constant.
+///
+/// The seminorm of the paper is the energy norm here, and `H⁻¹` is its dual.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Indicators {
+    /// `ηₙ² = τ/3 · ‖uⁿ − uⁿ⁻¹‖²`, the time indicator (27).
+    pub time_squared: f64,
+    /// `τ ηₙ,ₖ²` for each cell, with the space indicator (29). The jumps of the flux, which the paper
+    /// can drop in one dimension, are included.
+    pub space_squared: Vec<f64>,
+    /// `τ ‖fⁿ − i fⁿ‖²` in `L²`, where `i` interpolates at the Lobatto points.
+    pub source_in_space_squared: f64,
+    /// `∫ ‖f − fⁿ‖² dt` over the step, in `H⁻¹`.
+    pub source_in_time_squared: f64,
+    /// `‖u₀ − i u₀‖²` in `L²` for the first step, and zero for later ones.
+    pub initial_squared: f64,
+}
+
+impl Indicators {
+    /// `initial` is empty but for the first step.
+    pub(super) fn new<const D: usize>(
+        stepper: &Stepper<D>,
+        slab: &Slab<D>,
+        initial: &[Coefficient<D>],
+    ) -> Result<Self> {
+        let (model, mesh, length) = (&stepper.model, slab.start.mesh(), slab.stride.length);
+        let time = slab.stride.time(1.0);
+        let searched = model.search(time)?;
+        let form = |form| model.form(form, time, &searched, false);
+        let energy = form(Form::Energy(0.0)).problem;
+        let mut system = Galerkin::new().system(&energy, mesh, &Request::default())?;
+        let (factored, setup) = (system.factored.clone(), system.setup.clone());
+        let (space, rich) = (factored.space(), factored.space().layout.widened(3));
+        let (u, rate) =
+            (slab.value(&stepper.tableau, 1.0).in_layout(&rich), slab.rate(&stepper.tableau, 1.0));
+
+        let mut load =
+            CellForms::new(&form(Form::Mass), space, 3)?.product(&rate.in_layout(&rich), -1.0);
+        CellForms::new(&form(Form::Spatial), space, 3)?.add_product(&u, -1.0, &mut load);
+        let unresolved = load.update(|cell, block| {
+            let (shape, mut sum) = (rich.shape(cell), 0.0);
+            for (test, source) in &setup.equation(mesh.place(cell).root).loads {
+                if *test == Operand::value(test.component) {
+                    let (square, moments) = interpolation_error(&setup, space, cell, source);
+                    moments.view().add_to(
+                        [0; D],
+                        shape,
+                        &mut block[test.component * size(shape)..][..size(shape)],
+                    );
+                    sum += square;
+                }
+            }
+            sum
+        });
+        system.extra_load = Some(load);
+        let space_squared = indicators_squared(&system, &system.residual(&u.zeros_like()));
+
+        let goal = crate::solve::galerkin::quadrature_goal(&Request::default(), mesh);
+        let load_at = |time: f64| {
+            let loads =
+                factored.cells.loads(&searched.recast(model.problem.at_time(time)), goal, None)?;
+            let mut load = rate.zeros_like();
+            load.update(|cell, block| {
+                loads.loads[cell.index()].add_to(space.layout.shape(cell), block)
+            });
+            Ok::<_, crate::Error>(load)
+        };
+        let (last, rule, mut source_in_time_squared) = (load_at(time)?, Rule::gauss(3), 0.0);
+        for (&s, weight) in rule.fractions.iter().zip(&rule.weights) {
+            let mut change = load_at(slab.stride.time(s))?;
+            change.add_scaled(-1.0, &last);
+            source_in_time_squared += 0.5 * weight * length * factored.solve(&change)?.dot(&change);
+        }
+
+        let at_start = model.at(slab.stride.time(0.0));
+        let of_initial = |value| {
+            mesh.cells()
+                .map(|cell| interpolation_error(&at_start, space, cell, value).0)
+                .sum::<f64>()
+        };
+        Ok(Self {
+            time_squared: length.powi(3) / 3.0 * factored.energies(&rate).iter().sum::<f64>(),
+            space_squared: space_squared.iter().map(|square| length * square).collect(),
+            source_in_space_squared: length * unresolved.iter().sum::<f64>(),
+            source_in_time_squared,
+            initial_squared: initial.iter().map(of_initial).fold(0.0, |sum, square| sum + square),
+        })
+    }
+
+    /// The sum of all five.
+    pub fn total_squared(&self) -> f64 {
+        let data =
+            self.source_in_space_squared + self.source_in_time_squared + self.initial_squared;
+        self.time_squared + self.space_squared.iter().sum::<f64>() + data
+    }
+}
+
+/// For `d = i f − f` on a cell: `∫ d²`, and the moments of `d` up to three degrees beyond the cell's.
+fn interpolation_error<const D: usize>(
+    setup: &Setup<D>,
+    space: &Space<D>,
+    cell: CellId,
+    f: &Coefficient<D>,
+) -> (f64, Tensor<D>) {
+    let (patch, shape) = (space.mesh().place(cell).patch(), space.layout.shape(cell));
+    let (nodes, grid): (Grid<D>, Grid<D>) =
+        (shape.map(Rule::lobatto), shape.map(|count| Rule::gauss(count + 16)));
+    let fractions = |grid: Grid<'static, D>| grid.map(|rule| &rule.fractions[..]);
+    let series =
+        setup.at(&patch, fractions(nodes), None).values(f).view().mapped(nodes.map(Rule::analysis));
+    let (batch, mut error) =
+        (setup.at(&patch, fractions(grid), None), interpolate(series.view(), fractions(grid)));
+    let (values, measures) = (batch.values(f), batch.mapped.measures(None));
+    let mut weighted = grid_weights(grid);
+    for q in 0..measures.len() {
+        let difference = error.values[q] - values.values[q];
+        weighted.values[q] *= difference;
+        error.values[q] = difference * measures[q];
+    }
+    (
+        dot(&weighted.values, &error.values),
+        error.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis] + 3))),
+    )
+}

@@ -1,0 +1,432 @@
+//! The heat equation `m ∂u/∂t − ∇·(A∇u) + b·∇u + c u = f`, adaptive in time and in space.
+//!
+//! One tolerance holds for the whole run, relative in the norm `(∫ m v(T)² + ∫ ‖v‖² dt)^½` with
+//! the energy norm under the integral.
+//!
+//! ```
+//! use hpadapt::{Condition, Equation, Heat, Mesh, On, Problem, Status};
+//! use std::f64::consts::PI;
+//!
+//! let problem = Problem::new(Equation::new()).boundary(On::all(), Condition::dirichlet(0.0));
+//! let mesh = Mesh::from_box([[0.0, 1.0]], [2])?;
+//! let outcome =
+//!     Heat::new(problem, mesh, 0.1).initial(|[x]: [f64; 1]| (PI * x).sin()).tolerance(1e-6).run()?;
+//! assert_eq!(outcome.status(), Status::Converged);
+//! assert!((outcome.solution().field().value([0.5])? - (-0.1 * PI * PI).exp()).abs() < 1e-6);
+//! # Ok::<(), hpadapt::Error>(())
+//! ```
+
+mod attempt;
+mod charges;
+mod clock;
+mod forecast;
+mod growth;
+mod indicators;
+mod model;
+mod pace;
+mod projection;
+mod remesh;
+mod scheme;
+mod signals;
+mod slab;
+pub(crate) mod state;
+mod stepper;
+mod true_error;
+mod workspace;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use indicators::Indicators;
+pub use scheme::Scheme;
+
+use crate::adapt::{Budget, DEFAULT_TOLERANCE, Outcome, Status, Step, Strategy, timed};
+use crate::estimate::Estimate;
+use crate::mesh::Mesh;
+use crate::problem::{Coefficient, Problem};
+use crate::solve::Solution;
+use crate::solve::galerkin::count_dofs;
+use crate::space::{Field, Space};
+use crate::{Error, Result, parallel};
+use clock::{Clock, margin};
+use model::{Form, Model};
+use signals::Signals;
+use state::State;
+use stepper::{Halt, Rules, Stepper, Taken};
+use workspace::CellForms;
+
+const DEFAULT_STEPS: usize = 1_000_000;
+/// A run aims this far below its tolerance, for what the estimates may miss.
+const SAFETY: f64 = 0.9;
+
+/// An adaptive run of a transient problem: set it up, then [`run`](Self::run) it or take it
+/// [`step`](Self::step) by step.
+///
+/// It keeps the solution of the latest step only, and one [`Step`] of figures for each earlier one.
+pub struct Heat<const D: usize> {
+    problem: Problem<D>,
+    interval: [f64; 2],
+    initial: Vec<Coefficient<D>>,
+    scheme: Scheme,
+    fixed_step: Option<f64>,
+    tolerance: f64,
+    budget: Budget,
+    strategy: Strategy<D>,
+    true_errors: bool,
+    pub(crate) state: State<D>,
+    stepper: Option<Stepper<D>>,
+    last: Option<Taken<D>>,
+}
+
+impl<const D: usize> Heat<D> {
+    /// A run from time 0 to `end` that starts on this mesh, with the default [`Scheme`], the
+    /// strategy `legendre` and the [default tolerance](DEFAULT_TOLERANCE).
+    pub fn new(problem: Problem<D>, mesh: Mesh<D>, end: f64) -> Self {
+        Self {
+            problem,
+            interval: [0.0, end],
+            initial: Vec::new(),
+            scheme: Scheme::default(),
+            fixed_step: None,
+            tolerance: DEFAULT_TOLERANCE,
+            budget: Budget::new(),
+            strategy: Strategy::default(),
+            true_errors: true,
+            state: State::new(mesh, 0.0),
+            stepper: None,
+            last: None,
+        }
+    }
+
+    /// Sets the time to start from. A run that has begun starts anew.
+    pub fn start(self, start: f64) -> Self {
+        let state = State::new(self.state.mesh, start);
+        Self { interval: [start, self.interval[1]], state, stepper: None, last: None, ..self }
+    }
+
+    /// States the initial value; once per component, in order. It may be rough, and may disagree
+    /// with the Dirichlet values. By default it is the problem's exact solution, or else zero.
+    pub fn initial(mut self, value: impl Into<Coefficient<D>>) -> Self {
+        self.initial.push(value.into());
+        self
+    }
+
+    /// Sets the scheme in time.
+    pub fn scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, stepper: None, last: None, ..self }
+    }
+
+    /// Fixes the length of the steps; the last is cut to fit. Their error is still estimated, and
+    /// the run ends with [`Status::FixedStep`] if it is too large.
+    pub fn fixed_step(self, length: f64) -> Self {
+        Self { fixed_step: Some(length), stepper: None, last: None, ..self }
+    }
+
+    /// Sets the relative error of the whole run.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, stepper: None, last: None, ..self }
+    }
+
+    /// Sets the limits on unknowns, steps, wall time and memory.
+    pub fn budget(self, budget: Budget) -> Self {
+        Self { budget, stepper: None, last: None, ..self }
+    }
+
+    /// Sets how to estimate, mark and refine in space. With `none` the mesh stays as it is, and the
+    /// tolerance steers only the steps.
+    pub fn strategy(self, strategy: Strategy<D>) -> Self {
+        Self { strategy, stepper: None, last: None, ..self }
+    }
+
+    /// Whether each step reports its true error where the problem has an exact solution; by default
+    /// it does. The run itself is the same either way.
+    pub fn true_errors(self, true_errors: bool) -> Self {
+        Self { true_errors, ..self }
+    }
+
+    /// Goes on with other data, as a coupled simulation does between steps. The mesh, the solution
+    /// and the account of the error stay.
+    pub fn set_problem(&mut self, problem: Problem<D>) -> Result<()> {
+        if problem.components() != self.problem.components() {
+            return Err(Error::out_of_range(
+                "the number of components",
+                problem.components(),
+                self.problem.components(),
+            ));
+        }
+        (self.problem, self.stepper, self.last) = (problem, None, None);
+        (self.state.progress.is_unsettled, self.state.progress.switch) = (true, None);
+        Ok(())
+    }
+
+    /// The times that the run starts and ends at.
+    pub fn interval(&self) -> [f64; 2] {
+        self.interval
+    }
+
+    /// The time that the run has reached.
+    pub fn time(&self) -> f64 {
+        self.state.progress.clock.time()
+    }
+
+    /// The solution at that time, once the run has begun.
+    pub fn field(&self) -> Option<&Field<D>> {
+        self.state.field.as_ref()
+    }
+
+    /// The solution at any time of the latest step, as accurate as at its ends.
+    pub fn field_at(&self, time: f64) -> Option<Field<D>> {
+        let (slab, tableau) = (&self.last.as_ref()?.slab, &self.stepper.as_ref()?.tableau);
+        let is_inside = (slab.stride.from.time()..=slab.stride.to.time()).contains(&time);
+        is_inside.then(|| slab.field(tableau, slab.stride.fraction(time).clamp(0.0, 1.0)))
+    }
+
+    /// The squared error in space that each cell added in the latest step, per unit of time.
+    pub fn errors_squared(&self) -> Option<&[f64]> {
+        self.last.as_ref()?.estimate.as_ref().map(Estimate::errors_squared)
+    }
+
+    /// The paper's indicators for the latest step, if it was one of [`Scheme::Euler`]. They are
+    /// computed on request, at the cost of a few steps.
+    pub fn indicators(&self) -> Result<Option<Indicators>> {
+        let is_euler = |_: &_| self.scheme == Scheme::Euler;
+        let Some((stepper, last)) = self.stepper.as_ref().zip(self.last.as_ref()).filter(is_euler)
+        else {
+            return Ok(None);
+        };
+        let initial = if self.history().len() == 1 { self.initial_values() } else { Vec::new() };
+        Indicators::new(stepper, &last.slab, &initial).map(Some)
+    }
+
+    /// One entry per accepted step so far.
+    pub fn history(&self) -> &[Step] {
+        &self.state.history
+    }
+
+    /// Runs to the end.
+    pub fn run(&mut self) -> Result<Outcome<D>> {
+        self.run_with(|_| Ok(()))
+    }
+
+    /// Runs to the end, and shows the run to `observer` after each accepted step.
+    ///
+    /// A run that a limit stops has the solution at the [time](Self::time) that it has reached.
+    pub fn run_with(
+        &mut self,
+        mut observer: impl FnMut(&Self) -> Result<()>,
+    ) -> Result<Outcome<D>> {
+        loop {
+            let before = self.history().len();
+            let status = self.step()?;
+            if self.history().len() > before {
+                observer(self)?;
+            }
+            if let Some(status) = status {
+                return self.outcome(status);
+            }
+        }
+    }
+
+    /// Takes one step, redone until it meets its share of the tolerance. Returns the status once
+    /// the run has ended.
+    pub fn step(&mut self) -> Result<Option<Status>> {
+        self.step_until(self.interval[1])
+    }
+
+    /// Takes one step that ends at `limit` at the latest, and none if that time has been reached.
+    pub fn step_until(&mut self, limit: f64) -> Result<Option<Status>> {
+        if limit.is_nan() {
+            return Err(Error::out_of_range("the time to step to", limit, "a number"));
+        }
+        let began = (Instant::now(), self.state.progress.seconds.total());
+        self.prepare()?;
+        let end = self.interval[1];
+        let limit = if limit > end - 2.0 * margin(end) { end } else { limit };
+        if self.status().is_none() && self.state.progress.clock.until(limit) > 0.0 {
+            match self.advance(limit, began) {
+                Ok(()) => {}
+                Err(Halt::Limit(status)) => return Ok(Some(status)),
+                Err(Halt::Failure(error)) => return Err(error),
+            }
+        }
+        Ok(self.status())
+    }
+
+    fn check_settings(&self) -> Result<()> {
+        let ([start, end], components) = (self.interval, self.problem.components());
+        if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+            return Err(Error::out_of_range(
+                "tolerance",
+                self.tolerance,
+                "a relative error above 0 and below 1",
+            ));
+        }
+        if !start.is_finite() {
+            return Err(Error::out_of_range("the start time", start, "finite"));
+        }
+        if !(end.is_finite() && end - start > 1e3 * margin(start).max(1e-50)) {
+            return Err(Error::out_of_range(
+                "the end time",
+                end,
+                format!("finite and after the start, {start}"),
+            ));
+        }
+        let shortest = 1e3 * margin(start.abs().max(end.abs()));
+        if let Some(length) =
+            self.fixed_step.filter(|length| !(shortest..f64::INFINITY).contains(length))
+        {
+            return Err(Error::out_of_range(
+                "the time step",
+                length,
+                format!("finite and at least {shortest:.0e}"),
+            ));
+        }
+        if !(self.initial.is_empty() || self.initial.len() == components) {
+            return Err(Error::out_of_range(
+                "the number of initial values",
+                self.initial.len(),
+                format!("{components}, one per component"),
+            ));
+        }
+        self.budget.check()
+    }
+
+    fn initial_values(&self) -> Vec<Coefficient<D>> {
+        match (&self.initial[..], &self.problem.parts.exact[..]) {
+            ([], []) => vec![0.0.into(); self.problem.components()],
+            ([], exact) => exact.iter().map(|exact| exact.value.clone()).collect(),
+            (given, _) => given.to_vec(),
+        }
+    }
+
+    /// Makes the stepper, and the initial value on the given mesh.
+    fn prepare(&mut self) -> Result<()> {
+        if self.stepper.is_some() {
+            return Ok(());
+        }
+        self.check_settings()?;
+        self.budget.settle();
+        let (initial, began) = (self.initial_values(), Instant::now());
+        let (mesh, stages) = (&self.state.mesh, self.strategy.stages.as_ref());
+        let model = Arc::new(Model::new(&self.problem, mesh, self.interval)?);
+        let signals = Arc::new(Signals::new(&model, stages.is_some() || self.fixed_step.is_none()));
+        let headroom = stages.map_or(0, |stages| stages.estimator.headroom().max(3));
+        let request = self.budget.request(false).headroom(headroom);
+        request.check()?;
+        let stepper = Stepper::new(model, signals, self.scheme, mesh, request);
+        if self.state.field.is_none() {
+            let time = Clock::at(self.interval[0]).just_after();
+            CellForms::new(
+                &stepper.model.form(Form::Mass, time, &stepper.model.at(time), false),
+                &stepper.workspace.space,
+                0,
+            )?;
+            self.state.field = Some(parallel::stage(mesh.weight(), || {
+                stepper.initial_value(&initial, mesh, time)
+            })?);
+        }
+        self.stepper = Some(stepper);
+        self.state.progress.seconds.solve += began.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    fn advance(&mut self, limit: f64, began: (Instant, f64)) -> Result<(), Halt> {
+        let initial = self.initial_values();
+        let (stepper, state) =
+            (self.stepper.as_mut().expect("the run was prepared"), &mut self.state);
+        let stages = self.strategy.stages.as_mut();
+        let adapts_mesh = stages.is_some();
+        let rules = Rules {
+            tolerance: SAFETY * self.tolerance,
+            fixed_step: self.fixed_step,
+            is_crude: false,
+            initial: &initial,
+            budget: &self.budget,
+            began,
+        };
+        if state.progress.ledger.steps == 0 && (adapts_mesh || self.fixed_step.is_none()) {
+            let found = || forecast::forecast(stepper, &rules, &state.mesh, adapts_mesh);
+            state.progress.ledger.forecast =
+                Some(timed(&mut state.progress.seconds.estimate, found)?);
+        }
+        let taken = stepper.advance(state, &rules, stages, limit)?;
+        let mesh = taken.slab.start.mesh();
+        let share = if adapts_mesh { 1e-3 } else { 1e-6 };
+        let measure = || {
+            state.progress.true_sums.add(
+                &stepper.model,
+                &stepper.tableau,
+                &taken.slab,
+                taken.is_fresh,
+                share,
+            )
+        };
+        let errors = (self.true_errors && self.problem.has_exact())
+            .then(|| parallel::stage(mesh.weight(), measure))
+            .transpose()?;
+        let time = state.progress.clock.time();
+        state.history.push(Step {
+            dofs: count_dofs(&stepper.model.at(time), &stepper.workspace.space),
+            cells: mesh.cell_count(),
+            estimate: adapts_mesh.then(|| state.progress.ledger.estimate()),
+            error: errors.map(|errors| errors[0]),
+            error_h1: errors.map(|errors| errors[1]),
+            seconds: state.progress.seconds.total(),
+            time: Some(time),
+        });
+        self.last = Some(taken);
+        Ok(())
+    }
+
+    /// Why the run is over, if it is.
+    fn status(&self) -> Option<Status> {
+        let (progress, ledger) = (&self.state.progress, &self.state.progress.ledger);
+        if progress.clock.until(self.interval[1]) > 0.0 {
+            return self.budget.spent(
+                self.history().len(),
+                DEFAULT_STEPS,
+                progress.seconds.total(),
+            );
+        }
+        Some(match () {
+            _ if self.strategy.stages.is_none() => Status::Solved,
+            _ if ledger.estimate().max(10.0 * f64::EPSILON) <= self.tolerance => Status::Converged,
+            _ if ledger.imposed > ledger.spent => Status::FixedStep,
+            _ if ledger.met_rounding => Status::Rounding,
+            _ => Status::Stalled,
+        })
+    }
+
+    fn outcome(&self, status: Status) -> Result<Outcome<D>> {
+        let (stepper, field) =
+            self.stepper.as_ref().zip(self.field()).expect("the run was prepared");
+        let clock = self.state.progress.clock;
+        let time = if self.history().is_empty() {
+            clock.just_after()
+        } else {
+            clock.time() - margin(clock.time())
+        };
+        let (setup, space) = (stepper.model.at(time), Space::new(field.mesh()));
+        let solution = Solution {
+            dofs: count_dofs(&setup, &space),
+            energies: CellForms::new(&setup, &space, 0)?.energies(field.blocks()).into(),
+            field: field.clone(),
+            setup: Arc::new(setup),
+            imbalance: None,
+            method: None,
+            system: None,
+        };
+        let (mut history, seconds) = (self.history().to_vec(), self.state.progress.seconds);
+        if history.is_empty() {
+            let (dofs, cells) = (solution.dofs(), field.mesh().cell_count());
+            history.push(Step {
+                dofs,
+                cells,
+                seconds: seconds.total(),
+                time: Some(self.time()),
+                ..Step::default()
+            });
+        }
+        Ok(Outcome { status, solution, estimate: None, history, seconds })
+    }
+}

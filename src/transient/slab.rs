@@ -1,0 +1,155 @@
+//! One step on one mesh: the polynomial in time that meets the equation at the nodes of the scheme.
+
+use super::clock::Stride;
+use super::scheme::Tableau;
+use super::workspace::Moment;
+use crate::polynomials::tensor::{offset, size};
+use crate::solve::skeleton::unknowns::FIXED;
+use crate::solve::system::Factored;
+use crate::space::Field;
+use crate::space::blocks::Blocks;
+use crate::{Error, Result};
+
+const MOST_ROUNDS: usize = 80;
+
+/// The solution on one step.
+pub(super) struct Slab<const D: usize> {
+    pub stride: Stride,
+    pub start: Field<D>,
+    /// The value at each node less that at the start. A very short step so keeps its digits.
+    increments: Vec<Blocks<D>>,
+}
+
+impl<const D: usize> Slab<D> {
+    /// Solves `(W ⊗ M/τ + I ⊗ A) Z = F − A u` for the increments `Z`.
+    ///
+    /// `W` has complex eigenvalues. The iteration inverts a matrix that differs from it in rank one
+    /// and has the single eigenvalue `σ`, so it needs only the real factorisation `K`. For diffusion
+    /// each round cuts the error to a sixth or less. It ends once the last change has at most the
+    /// energy `enough` in `K`, or is rounding.
+    pub(super) fn solve(
+        tableau: &Tableau,
+        stride: Stride,
+        start: Field<D>,
+        moments: &[Moment<D>],
+        matrix: &Factored<D>,
+        enough: f64,
+    ) -> Result<Self> {
+        let imbalances: Vec<_> =
+            moments.iter().map(|moment| moment.imbalance(start.blocks())).collect();
+        let increments =
+            moments.iter().map(|moment| boundary_gap(matrix, moment, start.blocks())).collect();
+        let mut slab = Self { stride, start, increments };
+        let (mut first, mut least, mut idle) = (0.0, f64::INFINITY, 0);
+        for round in 0..MOST_ROUNDS {
+            let change = slab.improve(tableau, moments, &imbalances, matrix)?;
+            first = if round == 0 { change } else { first };
+            // After two rounds a conserved quantity is exact, whatever error is left.
+            if round > 0 && change <= enough.max(1e-28 * first) {
+                return Ok(slab);
+            }
+            (least, idle) = if change < 0.8 * least { (change, 0) } else { (least, idle + 1) };
+            if idle == 2 {
+                let size: f64 = matrix.energies(slab.start.blocks()).iter().sum();
+                if change <= 1e-18 * size.max(first) {
+                    return Ok(slab);
+                }
+            }
+            if idle == 4 {
+                break;
+            }
+        }
+        Err(Error::Singular(format!(
+            "the equations of the step of length {:.3e} from t = {} do not settle; take a shorter step",
+            stride.length,
+            stride.from.time()
+        )))
+    }
+
+    /// One round of the iteration; returns about the energy of its change.
+    fn improve(
+        &mut self,
+        tableau: &Tableau,
+        moments: &[Moment<D>],
+        imbalances: &[Blocks<D>],
+        matrix: &Factored<D>,
+    ) -> Result<f64> {
+        let mut residuals = imbalances.to_vec();
+        for (i, (residual, moment)) in residuals.iter_mut().zip(moments).enumerate() {
+            moment.forms.spatial.add_product(&self.increments[i], -1.0, residual);
+            moment.forms.mass.add_product(&self.rate(tableau, tableau.nodes[i]), -1.0, residual);
+        }
+        let mass = &moments[moments.len() / 2].forms.mass;
+        let (mut previous, mut change) = (None, 0.0);
+        for (direction, dual) in tableau.basis.iter().zip(&tableau.dual_basis) {
+            let mut load = combination(dual, &residuals);
+            if let Some(previous) = &previous {
+                mass.add_product(previous, self.stride.length.recip(), &mut load);
+            }
+            let part = matrix.solve(&load)?;
+            let energy = match matrix.is_energy {
+                _ if part.is_rounding_response(&load) => 0.0,
+                true => part.dot(&load).abs(),
+                false => matrix.energies(&part).iter().sum(),
+            };
+            for (increment, &factor) in self.increments.iter_mut().zip(direction) {
+                increment.add_scaled(factor, &part);
+                change += factor * factor * energy;
+            }
+            previous = Some(part);
+        }
+        Ok(change)
+    }
+
+    /// The solution at a fraction of the step.
+    pub(super) fn value(&self, tableau: &Tableau, fraction: f64) -> Blocks<D> {
+        let mut value = combination(&tableau.values(fraction), &self.increments);
+        value.add_scaled(1.0, self.start.blocks());
+        value
+    }
+
+    pub(super) fn field(&self, tableau: &Tableau, fraction: f64) -> Field<D> {
+        Field::new(self.start.mesh().clone(), self.value(tableau, fraction))
+    }
+
+    /// Its derivative in time.
+    pub(super) fn rate(&self, tableau: &Tableau, fraction: f64) -> Blocks<D> {
+        let slopes: Vec<_> =
+            tableau.slopes(fraction).iter().map(|slope| slope / self.stride.length).collect();
+        combination(&slopes, &self.increments)
+    }
+}
+
+/// `Σ factorᵢ · termᵢ`, of at least one term.
+pub(super) fn combination<const D: usize>(factors: &[f64], terms: &[Blocks<D>]) -> Blocks<D> {
+    let mut sum = terms[0].zeros_like();
+    factors.iter().zip(terms).for_each(|(&factor, term)| sum.add_scaled(factor, term));
+    sum
+}
+
+/// The function of the Dirichlet modes alone that `u` lacks of the boundary values.
+pub(super) fn boundary_gap<const D: usize>(
+    matrix: &Factored<D>,
+    moment: &Moment<D>,
+    u: &Blocks<D>,
+) -> Blocks<D> {
+    let (space, components) = (matrix.space(), u.components);
+    let wanted = moment.dirichlet.values(space, components);
+    let mut gaps = vec![0.0; wanted.len()];
+    for cell in space.mesh().cells() {
+        let block = u.block(cell);
+        for mode in
+            space.modes(cell).iter().filter(|mode| mode.slot() < space.numbering.independent)
+        {
+            for component in 0..components {
+                let entry = mode.slot() * components + component;
+                if matrix.skeleton.unknowns.of_entries[entry] == FIXED {
+                    let value = block.values
+                        [component * size(block.shape) + offset(block.shape, mode.index())];
+                    gaps[entry] = wanted[entry] - mode.sign() * value;
+                }
+            }
+        }
+    }
+    space.function(gaps, components)
+}

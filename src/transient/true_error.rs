@@ -1,0 +1,49 @@
+//! The error against an exact solution, in the norm `(∫ m v(T)² + ∫ ‖v‖² dt)^½` of a run.
+
+use serde::{Deserialize, Serialize};
+
+use super::model::Model;
+use super::scheme::Tableau;
+use super::slab::Slab;
+use crate::Result;
+use crate::polynomials::rule::Rule;
+use crate::solve::true_error::squares;
+
+/// Integrals over the time so far of squared norms: of the error, then of the exact solution.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TrueSums {
+    energy: [f64; 2],
+    h1: [f64; 2],
+}
+
+impl TrueSums {
+    /// Adds a step, and returns the relative errors up to its end: with the energy norm under the
+    /// integral, and with the full H¹ norm. `share` is the relative accuracy of the squares.
+    ///
+    /// After the start or a switch (`is_fresh`) the integrand may go as `t^−½`.
+    pub(super) fn add<const D: usize>(
+        &mut self,
+        model: &Model<D>,
+        tableau: &Tableau,
+        slab: &Slab<D>,
+        is_fresh: bool,
+        share: f64,
+    ) -> Result<[f64; 2]> {
+        let at = |s: f64| squares(&model.at(slab.stride.time(s)), &slab.field(tableau, s), share);
+        let rule = Rule::gauss((tableau.stages() + 2) * if is_fresh { 2 } else { 1 });
+        for (&s, &weight) in rule.fractions.iter().zip(&rule.weights) {
+            let (s, weight) = if is_fresh { (s * s, s * weight) } else { (s, 0.5 * weight) };
+            let (squares, weight) = (at(s)?, weight * slab.stride.length);
+            for which in 0..2 {
+                self.energy[which] += weight * squares.energy[which];
+                self.h1[which] += weight * (squares.value[which] + squares.gradient[which]);
+            }
+        }
+        let end = at(1.0)?;
+        let relative = |sums: [f64; 2], end: [f64; 2]| {
+            let [error, exact] = [0, 1].map(|which| (sums[which] + end[which]).max(0.0).sqrt());
+            if exact > 0.0 { error / exact } else { error }
+        };
+        Ok([relative(self.energy, end.stored), relative(self.h1, end.value)])
+    }
+}

@@ -1,0 +1,226 @@
+//! Cell operators, loads and factorisations on the current mesh, kept for as long as they hold.
+//!
+//! Whatever is kept is bit for bit what would be computed anew, so a run does not depend on it.
+
+use std::sync::Arc;
+
+use super::model::{Form, Model};
+use crate::mesh::{CellId, Mesh};
+use crate::problem::setup::Setup;
+use crate::solve::cell::operator::CellOperator;
+use crate::solve::cells::{Loads, Operators, task};
+use crate::solve::dirichlet::Dirichlet;
+use crate::solve::galerkin::factor;
+use crate::solve::system::Factored;
+use crate::solve::{LinearSolver, Request};
+use crate::space::Space;
+use crate::space::blocks::Blocks;
+use crate::space::cubature::Goal;
+use crate::{Error, Result, parallel};
+
+/// A bilinear form on all cells, without a matrix.
+pub(super) struct CellForms<const D: usize>(Vec<CellOperator<D>>);
+
+impl<const D: usize> CellForms<D> {
+    pub(super) fn new(setup: &Setup<D>, space: &Space<D>, headroom: usize) -> Result<Self> {
+        let on_cell = |cell| CellOperator::new(&task(setup, space, CellId::new(cell), headroom));
+        parallel::try_map(space.mesh().cell_count(), on_cell).map(Self)
+    }
+
+    /// Adds `factor · a(u, ·)` to a functional in the same layout.
+    pub(super) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
+        sum.update(|cell, block| self.0[cell.index()].add_product(u.block(cell), factor, block));
+    }
+
+    /// `factor · a(u, ·)`.
+    pub(super) fn product(&self, u: &Blocks<D>, factor: f64) -> Blocks<D> {
+        let mut product = u.zeros_like();
+        self.add_product(u, factor, &mut product);
+        product
+    }
+
+    /// The square of the energy norm that belongs to the form.
+    pub(super) fn energy(&self, u: &Blocks<D>) -> f64 {
+        self.energies(u).iter().sum()
+    }
+
+    /// The same on each cell.
+    pub(super) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
+        parallel::map(self.0.len(), |cell| self.0[cell].energy(u.block(CellId::new(cell))))
+    }
+
+    fn same_as(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).all(|(a, b)| a.same_as(b))
+    }
+}
+
+/// `A` and `M` at one time.
+pub(super) struct Forms<const D: usize> {
+    pub spatial: CellForms<D>,
+    pub mass: CellForms<D>,
+}
+
+/// The equation `M u' + A u = F` at one time, with its Dirichlet values.
+pub(super) struct Moment<const D: usize> {
+    pub setup: Arc<Setup<D>>,
+    pub forms: Arc<Forms<D>>,
+    pub loads: Arc<Loads<D>>,
+    pub dirichlet: Arc<Dirichlet<D>>,
+}
+
+impl<const D: usize> Moment<D> {
+    /// `F − A u`, in the layout of `u`.
+    pub(super) fn imbalance(&self, u: &Blocks<D>) -> Blocks<D> {
+        let mut imbalance = self.forms.spatial.product(u, -1.0);
+        imbalance.update(|cell, block| {
+            self.loads.loads[cell.index()].add_to(u.layout.shape(cell), block)
+        });
+        imbalance
+    }
+}
+
+/// A time, the narrow features of the data near it, and whether to use Lobatto quadrature.
+#[derive(Clone, Copy)]
+pub(super) struct When<'a, const D: usize> {
+    pub time: f64,
+    pub searched: &'a Setup<D>,
+    pub lobatto: bool,
+}
+
+/// A factorisation, with what it was made from.
+struct Kept<const D: usize> {
+    form: Form,
+    forms: Arc<Forms<D>>,
+    factored: Arc<Factored<D>>,
+}
+
+/// Data that do not depend on time, for the goal that they were integrated to.
+struct SteadyData<const D: usize> {
+    goal: Goal,
+    loads: Arc<Loads<D>>,
+    dirichlet: Arc<Dirichlet<D>>,
+}
+
+pub(super) struct Workspace<const D: usize> {
+    pub model: Arc<Model<D>>,
+    pub space: Arc<Space<D>>,
+    pub request: Request,
+    /// These two are by Gauss and by Lobatto quadrature.
+    forms: [Option<Arc<Forms<D>>>; 2],
+    data: [Option<SteadyData<D>>; 2],
+    /// The matrix of the steps, and the gauge.
+    kept: [Option<Kept<D>>; 2],
+    pub factorisations: usize,
+}
+
+impl<const D: usize> Workspace<D> {
+    pub(super) fn new(model: Arc<Model<D>>, mesh: &Mesh<D>, request: Request) -> Self {
+        let space = Arc::new(Space::new(mesh));
+        Self {
+            model,
+            space,
+            request,
+            forms: [None, None],
+            data: [None, None],
+            kept: [None, None],
+            factorisations: 0,
+        }
+    }
+
+    pub(super) fn move_to(&mut self, mesh: &Mesh<D>) {
+        // Equal cells are not enough: the meshes may differ in their memos.
+        if !std::ptr::eq(mesh.forest(), self.space.mesh().forest()) {
+            self.space = Arc::new(Space::new(mesh));
+            (self.forms, self.data) = ([None, None], [None, None]);
+        }
+    }
+
+    pub(super) fn forms(&mut self, when: When<D>) -> Result<Arc<Forms<D>>> {
+        let slot = &mut self.forms[usize::from(when.lobatto)];
+        if let Some(forms) = slot.as_ref().filter(|_| !self.model.form_varies) {
+            return Ok(forms.clone());
+        }
+        let build = |form| {
+            let setup = self.model.form(form, when.time, when.searched, when.lobatto);
+            CellForms::new(&setup, &self.space, self.request.headroom)
+        };
+        let new = Forms { mass: build(Form::Mass)?, spatial: build(Form::Spatial)? };
+        let same =
+            |old: &&Arc<Forms<D>>| old.spatial.same_as(&new.spatial) && old.mass.same_as(&new.mass);
+        let forms = slot.as_ref().filter(same).cloned().unwrap_or_else(|| Arc::new(new));
+        Ok(slot.insert(forms).clone())
+    }
+
+    /// `K = A + shift · M`.
+    pub(super) fn step_matrix(&mut self, shift: f64, when: When<D>) -> Result<Arc<Factored<D>>> {
+        self.factorise(0, Form::Shifted(shift), when)
+    }
+
+    /// `S = E + M/T`, for a run of length `T`. A residual `r` that acts for a time `τ` adds about
+    /// `τ r·S⁻¹r` to the squared error of the run: it is either diffused away or piles up until the end.
+    pub(super) fn gauge(&mut self, when: When<D>) -> Result<Arc<Factored<D>>> {
+        self.factorise(
+            1,
+            Form::Energy(self.model.duration().recip()),
+            When { lobatto: false, ..when },
+        )
+    }
+
+    fn factorise(&mut self, slot: usize, form: Form, when: When<D>) -> Result<Arc<Factored<D>>> {
+        let forms = self.forms(when)?;
+        let old = self.kept[slot].take().filter(|old| old.form == form);
+        if let Some(old) = old.as_ref().filter(|old| Arc::ptr_eq(&old.forms, &forms)) {
+            let factored = old.factored.clone();
+            self.kept[slot] = Some(Kept { form, forms, factored: factored.clone() });
+            return Ok(factored);
+        }
+        let old = old.filter(|_| !self.model.form_varies).map(|old| old.factored.cells.clone());
+        let setup = self.model.form(form, when.time, when.searched, when.lobatto);
+        let Request { headroom, memory, .. } = self.request;
+        let cells =
+            Operators::new(&setup, self.space.clone(), headroom, old.as_deref(), memory / 2)?;
+        drop(old);
+        // A matrix serves dozens of solves, so it is factorised wherever the factors fit.
+        let cells = Arc::new(cells);
+        let factored = match factor(&setup, cells.clone(), &LinearSolver::direct(), memory / 2) {
+            Err(Error::OutOfMemory { .. }) => {
+                factor(&setup, cells, &LinearSolver::default(), memory / 2)
+            }
+            direct => direct,
+        };
+        let factored = Arc::new(factored?);
+        self.factorisations += 1;
+        self.kept[slot] = Some(Kept { form, forms, factored: factored.clone() });
+        Ok(factored)
+    }
+
+    /// The equation at a time. Its data are integrated to a goal in the dual norm of the `gauge`.
+    pub(super) fn moment(
+        &mut self,
+        when: When<D>,
+        gauge: &Operators<D>,
+        goal: Goal,
+    ) -> Result<Moment<D>> {
+        let (forms, model) = (self.forms(when)?, &self.model);
+        let mut setup = when.searched.recast(model.problem.at_time(when.time));
+        setup.lobatto = when.lobatto;
+        let slot = &mut self.data[usize::from(when.lobatto)];
+        // The witnesses of any datum steer the quadrature of all, so all must be steady.
+        let (loads, dirichlet) =
+            match slot.as_ref().filter(|data| data.goal == goal && !model.varies()) {
+                Some(data) => (data.loads.clone(), data.dirichlet.clone()),
+                None => (
+                    Arc::new(gauge.loads(&setup, goal, None)?),
+                    Arc::new(Dirichlet::new(
+                        &setup,
+                        &self.space,
+                        &gauge.operators,
+                        gauge.headroom,
+                        goal,
+                    )?),
+                ),
+            };
+        *slot = Some(SteadyData { goal, loads: loads.clone(), dirichlet: dirichlet.clone() });
+        Ok(Moment { setup: Arc::new(setup), forms, loads, dirichlet })
+    }
+}
