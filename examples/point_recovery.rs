@@ -11,7 +11,7 @@ const CELLS: [usize; 4] = [7, 13, 25, 49];
 
 /// The solution and its first two derivatives.
 fn exact(x: f64) -> [f64; 3] {
-    let (sin, cos) = (7.0 * x + 0.5).sin_cos();
+    let (sin, cos) = (7.0 * x + 1.5).sin_cos();
     [sin, 7.0 * cos, -49.0 * sin]
 }
 

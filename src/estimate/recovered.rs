@@ -60,7 +60,7 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
     let tails = parallel::map(mesh.cell_count(), |index| {
         let cell = CellId::new(index);
         let energies = energies_by_degree(solution, &system, cell);
-        from_fn(|axis| Tail::new(&energies[axis][..=mesh.degrees(cell)[axis]]))
+        from_fn(|axis| next_energy(&energies[axis][..=mesh.degrees(cell)[axis]]))
     });
     let (recovery, contacts) = (Recovery { solution, system: &system, tails }, mesh.contacts());
     let found = parallel::map(contacts.len(), |i| recovery.across(&contacts[i]));
@@ -78,7 +78,7 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
     let square = |cell: usize| -> f64 {
         let along = |axis: usize| match sums[cell][axis] {
             [energy, faces] if faces > 0.0 => energy / faces,
-            _ => recovery.tails[cell][axis].next,
+            _ => recovery.tails[cell][axis],
         };
         (0..D).map(|axis| along(axis) + missed[cell][axis]).sum()
     };
@@ -96,26 +96,24 @@ pub(crate) fn energies_by_degree<const D: usize>(
     marginals(Spectrum::new(solution.field().blocks().block(cell), stiffness).energies().view())
 }
 
-/// What a cell's own coefficients say about its error along one axis.
-struct Tail {
-    /// The energy of the last two degrees; either may vanish by symmetry.
-    last: f64,
-    /// That of the next two, if the fall goes on.
-    next: f64,
-}
-
-impl Tail {
-    fn new(energies: &[f64]) -> Self {
-        let mut pairs = energies[1..].rchunks(2).map(|pair| pair.iter().sum::<f64>());
-        let last = pairs.next().unwrap_or(0.0);
-        Self { last, next: last * pairs.next().map_or(1.0, |before| (last / before).min(1.0)) }
+/// The energy of the next two degrees along an axis, if that of a cell's own goes on falling.
+///
+/// Degrees count in pairs where there are enough, since every other may vanish by symmetry.
+pub(crate) fn next_energy(energies: &[f64]) -> f64 {
+    let next = |before: f64, last: f64| last * (last / before).min(1.0);
+    match energies[1..] {
+        [.., a, b, c, d] => next(a + b, c + d),
+        [a, b, c] => next(b, c).max(next(a, b) * (b / a).min(1.0)),
+        [a, b] => next(a, b),
+        ref linear => linear.iter().sum(),
     }
 }
 
 struct Recovery<'a, const D: usize> {
     solution: &'a Solution<D>,
     system: &'a System<D>,
-    tails: Vec<[Tail; D]>,
+    /// See [`next_energy`].
+    tails: Vec<[f64; D]>,
 }
 
 /// One cell of a contact, with the points of the common face as its own fractions.
@@ -154,7 +152,7 @@ impl<const D: usize> Recovery<'_, D> {
         let [own, other] = [[0, 1], [1, 0]];
         [own, other].map(|[own, other]| {
             let (side, tail) =
-                (&sides[own], &self.tails[sides[own].cell.index()][sides[own].face.axis()]);
+                (&sides[own], self.tails[sides[own].cell.index()][sides[own].face.axis()]);
             // The energy of `L_p` with a unit flux, in the measure of the small face.
             let along =
                 side.stiffness.iter().map(|s| s.along[side.face.axis()]).fold(0.0, f64::max);
@@ -168,9 +166,9 @@ impl<const D: usize> Recovery<'_, D> {
                 Some((square, _)) => {
                     let energy =
                         unit * square / legendre(side.degree, 1.0 - 2.0 * depths[own]).0.powi(2);
-                    energy.min(4.0 * at_face + shares[own] * tail.last)
+                    energy.min(4.0 * at_face + 10.0 * shares[own] * tail)
                 }
-                None => at_face.max(shares[own] * tail.next),
+                None => at_face.max(shares[own] * tail),
             };
             [energy, shares[own]]
         })

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::{Refiner, highest_degree};
 use crate::estimate::Estimate;
-use crate::estimate::recovered::energies_by_degree;
+use crate::estimate::recovered::{energies_by_degree, next_energy};
 use crate::mesh::{CellId, Plan};
 use crate::solve::Solution;
 use crate::{Error, Result, parallel};
@@ -82,8 +82,10 @@ fn leading<const D: usize>(shares: [f64; D]) -> [bool; D] {
 /// The axes to split and the new degrees, from the energy of each degree along each axis.
 fn decide<const D: usize>(energies: [&[f64]; D], can_split: [bool; D]) -> ([bool; D], [usize; D]) {
     let (mut axes, mut degrees) = ([false; D], energies.map(|g| g.len() - 1));
-    let matters = leading(energies.map(|g| g[1..].iter().rev().take(2).sum()));
-    for axis in (0..D).filter(|&axis| matters[axis]) {
+    let matters = leading(energies.map(next_energy));
+    // One bubble or none may miss a symmetric error altogether.
+    let is_unknown = degrees.map(|degree| degree <= 2);
+    for axis in (0..D).filter(|&axis| matters[axis] || is_unknown[axis]) {
         let (g, p) = (energies[axis], degrees[axis]);
         let is_next_silent = p > 2 && g[p - 1] < 1e-2 * g[p];
         let added = match fall(g) {

@@ -4,11 +4,15 @@ mod builder;
 mod cases;
 #[cfg(feature = "cli")]
 mod command;
+mod dupont;
 mod galerkin;
 mod gmsh;
+mod kim_shin;
 mod linear_solvers;
+mod methods;
 mod mistakes;
 mod output;
 mod problem_file;
 mod stopping;
 mod yi_guo;
+mod zhang;

@@ -47,12 +47,14 @@ impl<const D: usize> Vtu<D> {
 
     /// A file of the last solution of a run. Each cell also has its `material` (the number of its
     /// region in the problem, or 0) and, given an estimate, its `indicator`: the estimated energy
-    /// norm of its error.
+    /// norm of its error. Least squares adds the point data `flux` and each cell's `functional`.
     pub fn of_outcome(outcome: &Outcome<D>) -> Self {
         let (solution, mesh) = (outcome.solution(), outcome.solution().mesh());
         let material = |cell| solution.setup.equation_index(mesh.place(cell).root) as f64;
         let mut file = Self::new(solution.field());
         file.cell_values.push(("material".into(), mesh.cells().map(material).collect()));
+        file.fields.extend(solution.flux().map(|flux| ("flux".into(), flux.clone())));
+        file.cell_values.extend(solution.functional().map(|all| ("functional".into(), all.into())));
         if let Some(estimate) = outcome.estimate() {
             let indicators = estimate.errors_squared().iter().map(|square| square.sqrt());
             file.cell_values.push(("indicator".into(), indicators.collect()));

@@ -18,6 +18,8 @@ const NAME: &str = "least-squares";
 
 /// The factor by which conjugate gradients cut the preconditioned residual.
 const REDUCTION: f64 = 1e-8;
+/// The same where an error is expected, and an estimate will count whatever is left.
+const LOOSE_REDUCTION: f64 = 1e-4;
 
 /// The weight in the integrals of [`LeastSquares`], which also sets its nodes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -38,7 +40,8 @@ pub enum Weight {
 ///
 /// where `T_N` inverts the definite part of the operator in the discrete space. The first term is
 /// scaled by each cell's size and coefficients. On several cells the flux may jump, and its normal
-/// jumps count as a part of `r`. The system is definite whatever the convection and reaction.
+/// jumps count as a part of `r`. The system is definite whatever the convection and reaction;
+/// conjugate gradients solve it without a matrix, starting from the Galerkin solution.
 ///
 /// The solution has the [flux](Solution::flux) and each cell's share of the
 /// [functional](Solution::functional). The default strategy marks by those shares.
@@ -134,7 +137,8 @@ impl<const D: usize> Solver<D> for LeastSquares<D> {
         let (u, extras) = parallel::stage(mesh.weight(), || {
             let functional = Functional::new(&companion.system, settings, request.memory)?;
             let mut pair = functional.with_flux(galerkin);
-            let iterations = minimise(&functional, &mut pair, settings.max_iterations)?;
+            let reduction = request.expected_error.map_or(REDUCTION, |_| LOOSE_REDUCTION);
+            let iterations = minimise(&functional, &mut pair, reduction, settings.max_iterations)?;
             let extras = Extras {
                 flux: Some(functional.flux(&pair)),
                 functional: Some(functional.shares(&pair)?),
@@ -151,13 +155,14 @@ impl<const D: usize> Solver<D> for LeastSquares<D> {
 fn minimise<const D: usize>(
     functional: &Functional<D>,
     pair: &mut Blocks<D>,
+    reduction: f64,
     most: usize,
 ) -> Result<usize> {
     let mut gradient = functional.gradient(pair, true)?;
     let mut direction = functional.precondition(&gradient)?;
     let first = gradient.dot(&direction);
     let (mut size, mut iterations) = (first, 0);
-    while size > REDUCTION * REDUCTION * first {
+    while size > reduction * reduction * first {
         if iterations == most {
             return Err(Error::SolverCap { iterations, residual: (size / first).sqrt() });
         }

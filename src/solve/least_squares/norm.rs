@@ -1,8 +1,9 @@
 //! The solution operator `T_N` of (4.1), and the preconditioner's block for the scalar.
 //!
-//! The paper has `(∇u, ∇v) + (u, v)` on `(−1, 1)²`. Here the form has the problem's own diffusion
-//! and positive reaction, and its unit mass is scaled by the size of the domain, so that the
-//! method does not depend on units or on the size of a jump in `A`.
+//! The paper has `(∇u, ∇v) + (u, v)` on `(−1, 1)²`. Here the form has the problem's own
+//! diffusion, and its unit mass is scaled by the size of the domain, so that the method depends
+//! neither on units nor on the size of a jump in `A`. It also has the reaction: its magnitude with
+//! the Legendre weight, and its mean positive part with the Chebyshev weight.
 
 use std::array::from_fn;
 use std::f64::consts::PI;
@@ -80,17 +81,17 @@ impl<const D: usize> Norm<D> {
     }
 }
 
-/// The problem whose weak form is the energy product plus `mass · (u, v)`.
+/// The problem with the symmetric diffusion, `|c| + mass` and the magnitude of Robin coefficients.
 fn definite_problem<const D: usize>(problem: &Problem<D>, mass: f64) -> Problem<D> {
-    let positive = |c: &Coefficient<D>| match c.constant() {
-        Some(value) => value.max(0.0).into(),
-        None => Coefficient::combine([c.clone()], |_, [value]| value.max(0.0)),
+    let magnitude = |c: &Coefficient<D>| match c.constant() {
+        Some(value) => value.abs().into(),
+        None => Coefficient::combine([c.clone()], |_, [value]| value.abs()),
     };
     let make_definite = |equation: &mut Equation<D>| {
         for term in std::mem::take(&mut equation.terms) {
             let half = Term { factor: 0.5 * term.factor, ..term.clone() };
             equation.terms.extend(match term.order() {
-                0 => vec![Term { coefficient: positive(&term.coefficient), ..term }],
+                0 => vec![Term { coefficient: magnitude(&term.coefficient), ..term }],
                 1 => vec![],
                 _ if term.test == term.trial => vec![term],
                 _ => vec![Term { test: term.trial, trial: term.test, ..half.clone() }, half],
@@ -103,7 +104,7 @@ fn definite_problem<const D: usize>(problem: &Problem<D>, mass: f64) -> Problem<
     make_definite(&mut parts.equation);
     parts.regions.iter_mut().for_each(|region| make_definite(&mut region.1));
     for (_, condition) in &mut parts.conditions {
-        condition.robin = condition.robin.as_ref().map(positive);
+        condition.robin = condition.robin.as_ref().map(magnitude);
     }
     problem
 }

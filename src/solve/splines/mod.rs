@@ -52,7 +52,7 @@ impl Kind {
 impl Splines {
     /// The H¹-Galerkin method (19), `(L W, V'') = (f, V'')`, with `k = 1` and degrees from 3.
     ///
-    /// It needs a square integrable source. [Recovered](Solution::recover) values converge like
+    /// For smooth data, [recovered](Solution::recover) values converge like
     /// `h^(2r−2)`.
     pub fn h1_galerkin() -> Self {
         Self { kind: Kind::H1, continuity: 1, galerkin: Galerkin::new() }
