@@ -23,6 +23,7 @@ use crate::problem::{Coefficient, Equation, Operand, Problem};
 use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::cells::Operators;
 use crate::solve::galerkin::factor;
+use crate::solve::skeleton::LinearSolver;
 use crate::solve::system::{Factored, System};
 use crate::space::blocks::Blocks;
 
@@ -45,7 +46,7 @@ impl<const D: usize> Norm<D> {
         Ok(Self::Legendre(Box::new(factor(
             &setup,
             Arc::new(operators),
-            &Default::default(),
+            &LinearSolver::direct(),
             memory,
         )?)))
     }
