@@ -13,7 +13,7 @@ fn awkward_mesh<const D: usize>() -> Mesh<D> {
     let point = |i: usize| {
         std::array::from_fn(|a| match a {
             0 => [0.0, 1.0, 1.7][i / layer],
-            _ => (i % layer >> (a - 1) & 1) as f64,
+            _ => ((i % layer) >> (a - 1) & 1) as f64,
         })
     };
     let mut builder = MeshBuilder::new((0..3 * layer).map(point));

@@ -9,7 +9,7 @@ mod cell;
 
 use super::splines::same_type;
 use super::{Galerkin, Request, Solution, Solver};
-use crate::mesh::Plan;
+use crate::mesh::{CellId, Plan};
 use crate::polynomials::MAX_DEGREE;
 use crate::space::Field;
 use crate::{Error, Result};
@@ -72,7 +72,7 @@ impl<const D: usize> Solution<D> {
 
 struct Recovery<'a> {
     solution: &'a Solution<1>,
-    check: Option<Field<1>>,
+    check: Option<Check>,
 }
 
 impl Recovery<'_> {
@@ -86,15 +86,15 @@ impl Recovery<'_> {
         };
         let check = match &mut self.check {
             Some(check) => check,
-            None => match richer_solution(self.solution) {
+            None => match Check::new(self.solution) {
                 Ok(check) => self.check.insert(check),
                 Err(_) => return Ok(Some(Fallback::NoGain)),
             },
         };
-        let (probe, mut fallback) = (check.in_cell(cell, [fraction])[0], None);
+        let (probe, mut fallback) = (check.field.in_cell(cell, [fraction])[0], None);
         for (i, reference) in [probe.value, probe.gradient[0]].into_iter().enumerate() {
             let [before, after] = [both[i], candidate.values[i]].map(|v| (v - reference).abs());
-            if after <= 0.5 * before {
+            if after <= check.gain * before {
                 both[i] = candidate.values[i];
             } else if (candidate.values[i] - both[i]).abs().min(before) > candidate.rounding[i] {
                 fallback = Some(Fallback::NoGain);
@@ -104,12 +104,33 @@ impl Recovery<'_> {
     }
 }
 
-fn richer_solution(solution: &Solution<1>) -> Result<Field<1>> {
-    let (mesh, mut plan) = (solution.mesh(), Plan::new());
-    for cell in mesh.cells() {
-        plan.set_degrees(cell, mesh.degrees(cell).map(|p| (p + CHECK_DEGREES).min(MAX_DEGREE)));
+/// A Galerkin solution of higher degree on the same cells.
+struct Check {
+    field: Field<1>,
+    /// By how much a correction must cut the distance from it.
+    gain: f64,
+}
+
+impl Check {
+    fn new(solution: &Solution<1>) -> Result<Self> {
+        let (mesh, mut plan) = (solution.mesh(), Plan::new());
+        for cell in mesh.cells() {
+            plan.set_degrees(cell, mesh.degrees(cell).map(|p| (p + CHECK_DEGREES).min(MAX_DEGREE)));
+        }
+        let mut solver = Galerkin::with_setup(solution.setup.clone());
+        let request = Request::default().headroom(0);
+        let richer = solver.solve(solution.problem(), &mesh.refined(&plan)?, &request)?;
+        let system = richer.galerkin(0)?.0;
+        let energy_of_last = |count: usize| -> f64 {
+            let on_cell = |cell: CellId| {
+                let last = richer.field.blocks().block(cell).values.iter().rev().take(count);
+                let stiffness = &system.factored.cells.operators[cell.index()].stiffness[0];
+                stiffness.along[0] * last.map(|c| c * c).sum::<f64>()
+            };
+            mesh.cells().map(on_cell).sum()
+        };
+        // A singularity anywhere pollutes both solutions alike, so that their distance hides it.
+        let is_resolved = energy_of_last(2) <= 1e-2 * energy_of_last(CHECK_DEGREES);
+        Ok(Self { field: richer.field, gain: if is_resolved { 0.5 } else { 0.03 } })
     }
-    let mut solver = Galerkin::with_setup(solution.setup.clone());
-    let request = Request::default().headroom(0);
-    Ok(solver.solve(solution.problem(), &mesh.refined(&plan)?, &request)?.field)
 }
