@@ -1,5 +1,8 @@
 //! Adaptive hp spectral elements.
 
+// The classical rules name this crate as any other program would.
+extern crate self as hpadapt;
+
 pub mod adapt;
 mod error;
 pub mod estimate;

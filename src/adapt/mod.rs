@@ -1,6 +1,7 @@
 //! The loop: solve, estimate, mark, refine, until the tolerance is met or a limit is reached.
 
 pub(crate) mod budget;
+mod named;
 mod outcome;
 pub(crate) mod stop;
 pub(crate) mod strategy;
@@ -8,8 +9,9 @@ pub(crate) mod strategy;
 use std::time::Instant;
 
 pub use budget::Budget;
+pub use named::{ESTIMATORS, MARKERS, STRATEGIES};
 pub use outcome::{Outcome, StageSeconds, Status, Step};
-pub use strategy::{STRATEGIES, Strategy};
+pub use strategy::Strategy;
 
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
@@ -191,7 +193,11 @@ impl<const D: usize> Adapt<D> {
                 &marked,
                 self.tolerance,
             )?)
-        })?;
+        });
+        let mesh = match mesh {
+            Ok(mesh) => mesh,
+            Err(error) => return budget::limit_behind(&error).map(Some).ok_or(error),
+        };
         if mesh.same_cells(solution.mesh()) {
             return Ok(Some(Status::Stalled));
         }

@@ -1,18 +1,8 @@
 //! An estimator, a marker and an h-or-p rule, under one name.
 
-use crate::estimate::RecoveredGradient;
 use crate::estimate::{Estimator, Postprocess};
 use crate::mark::{Dorfler, Marker};
-use crate::refine::CoefficientRate;
 use crate::refine::{Priced, Refiner};
-use crate::{Error, Result};
-
-/// The names that [`Strategy::named`] knows, each with one line on what it does.
-pub const STRATEGIES: &[(&str, &str)] = &[
-    ("legendre", "residual indicators say where, Legendre postprocessing says how (the default)"),
-    ("superconvergence", "the gradient at Gauss points says where, the fall of coefficients how"),
-    ("none", "solves once and estimates nothing"),
-];
 
 /// The three stages that follow each solve. Any of them can be replaced.
 pub struct Strategy<const D: usize> {
@@ -48,20 +38,8 @@ impl<const D: usize> Strategy<D> {
         Self { name: name.into(), stages: Some(Stages::default()) }
     }
 
-    /// One of [`STRATEGIES`].
-    pub fn named(name: &str) -> Result<Self> {
-        match name {
-            "legendre" => Ok(Self::default()),
-            "superconvergence" => Ok(Self::new(name)
-                .estimator(RecoveredGradient::new())
-                .marker(Dorfler::new(0.9)?)
-                .refiner(CoefficientRate::new())),
-            "none" => Ok(Self { name: name.into(), stages: None }),
-            _ => {
-                let names: Vec<_> = STRATEGIES.iter().map(|strategy| strategy.0).collect();
-                Err(Error::out_of_range("strategy", name, format!("one of {}", names.join(", "))))
-            }
-        }
+    pub(super) fn without_stages(self) -> Self {
+        Self { stages: None, ..self }
     }
 
     /// Its name in reports.

@@ -1,6 +1,6 @@
 //! `hpadapt list` and `hpadapt init`.
 
-use hpadapt::adapt::STRATEGIES;
+use hpadapt::adapt::{ESTIMATORS, MARKERS, STRATEGIES};
 use hpadapt::files::{CASES, Case};
 use serde_json::json;
 
@@ -13,11 +13,22 @@ pub(super) fn list(as_json: bool) -> Result<Exit> {
     let text = if as_json {
         let entry = |(name, description): &(&str, &str)| json!({ "name": name, "description": description });
         let entries = |all: &[(&str, &str)]| all.iter().map(entry).collect::<Vec<_>>();
-        terminal::json(&json!({ "cases": entries(&cases), "strategies": entries(STRATEGIES) }))?
+        terminal::json(&json!({
+            "cases": entries(&cases),
+            "strategies": entries(STRATEGIES),
+            "estimators": entries(ESTIMATORS),
+            "markers": entries(MARKERS),
+        }))?
     } else {
         let row = |(name, description): &(&str, &str)| format!("  {name:<23}{description}\n");
         let rows = |all: &[(&str, &str)]| all.iter().map(row).collect::<String>();
-        format!("Built-in cases:\n{}\nStrategies:\n{}", rows(&cases), rows(STRATEGIES))
+        let sections = [
+            ("Built-in cases", &cases[..]),
+            ("Strategies", STRATEGIES),
+            ("Estimators, as in --strategy decay+residual", ESTIMATORS),
+            ("Markers, as in --strategy decay+maximum:0.5", MARKERS),
+        ];
+        sections.map(|(title, all)| format!("{title}:\n{}", rows(all))).join("\n")
     };
     terminal::print(&text).map(|()| Exit::Success)
 }

@@ -1,12 +1,15 @@
 //! The last stage of the loop: what to do with each marked cell.
 
 mod choices;
+pub mod classical;
 pub(crate) mod coarsen;
 mod grading;
 mod priced;
+mod projection;
 mod superconvergence;
 
 pub use priced::Priced;
+pub use projection::{ProjectionErrors, Projector};
 pub use superconvergence::CoefficientRate;
 
 use crate::Result;

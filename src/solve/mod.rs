@@ -4,6 +4,7 @@ pub(crate) mod cell;
 pub(crate) mod cells;
 mod collocation;
 pub(crate) mod condense;
+mod corners;
 pub(crate) mod dirichlet;
 mod floating;
 pub(crate) mod galerkin;

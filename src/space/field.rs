@@ -8,7 +8,7 @@ use crate::mesh::geometry::inverse;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Rule, evaluate, evaluate_at, grid_weights, modal};
-use crate::polynomials::tensor::{Shape, TensorRef};
+use crate::polynomials::tensor::{Shape, TensorRef, indices, size};
 use crate::{Error, Result, parallel};
 
 /// A continuous piecewise polynomial on a mesh, with one component or several.
@@ -138,6 +138,12 @@ impl<const D: usize> Series<D> {
             return 0.0;
         }
         tensor.channel(component).values[crate::polynomials::tensor::offset(self.shape, degrees)]
+    }
+
+    /// All coefficients with their degrees, one component after the other.
+    pub fn terms(&self) -> impl Iterator<Item = ([usize; D], f64)> {
+        let components = self.coefficients.chunks_exact(size(self.shape));
+        components.flat_map(|values| indices(self.shape).zip(values.iter().copied()))
     }
 
     /// For each degree along one axis, the root of the sum of squares of all its coefficients.

@@ -69,7 +69,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// The parts that the field's cells cut a place into, each with the field's coefficients there.
-    fn parts_of(&self, place: &Place<D>) -> impl Iterator<Item = (Place<D>, Tensor<D>)> {
+    pub(crate) fn parts_of(&self, place: &Place<D>) -> impl Iterator<Item = (Place<D>, Tensor<D>)> {
         let mut cells = Vec::new();
         self.mesh().forest().overlapping(place, &mut |cell| cells.push(cell));
         cells.into_iter().map(move |cell| {

@@ -167,6 +167,10 @@ impl<const D: usize> ProblemFile<D> {
             .time
             .as_ref()
             .ok_or_else(|| in_file(&self.name, "it has no [time] table".into()))?;
+        if self.settings.strategy.split('+').next().map(str::trim) == Some("reference") {
+            let cause = "the strategy `reference` does not cover problems in time";
+            return Err(in_file(&self.name, cause.into()));
+        }
         let heat = Heat::new(self.problem.clone(), self.mesh.clone(), time.end)
             .start(time.start)
             .scheme(time.scheme)
