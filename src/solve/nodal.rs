@@ -7,21 +7,21 @@
 use std::array::from_fn;
 
 use crate::mesh::entity::Face;
-use crate::mesh::geometry::{Matrix, inverse, norm};
+use crate::mesh::geometry::{Mapped, Matrix, inverse, norm};
 use crate::mesh::patch::Patch;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::nodes::NodeSet;
 use crate::polynomials::rule::Rule;
 use crate::polynomials::table::View;
-use crate::polynomials::tensor::{Shape, Tensor, TensorRef, size};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, size};
 use crate::problem::Coefficient;
 use crate::problem::setup::{Batch, Setup};
 use crate::{Error, Result};
 
 /// Samples data on a grid of a cell that may reach its boundary, where the data may jump or be
 /// singular. It takes the limit from inside.
-pub(crate) struct Limits<'a, const D: usize> {
-    pub batch: Batch<'a, D>,
+struct Limits<'a, const D: usize> {
+    batch: Batch<'a, D>,
     inside: Batch<'a, D>,
 }
 
@@ -42,7 +42,7 @@ pub(crate) fn nudged<const D: usize>(
 
 impl<'a, const D: usize> Limits<'a, D> {
     /// `inside` holds the [`nudged`] fractions.
-    pub(crate) fn new(
+    fn new(
         setup: &'a Setup<D>,
         patch: &'a Patch<D>,
         fractions: [&'a [f64]; D],
@@ -54,7 +54,7 @@ impl<'a, const D: usize> Limits<'a, D> {
     }
 
     /// A pole has no limit; it gets the largest size that the regular points have.
-    pub(crate) fn values(&self, coefficient: &Coefficient<D>, name: &str) -> Result<Vec<f64>> {
+    fn values(&self, coefficient: &Coefficient<D>, name: &str) -> Result<Vec<f64>> {
         let (exact, inside) = (self.batch.values(coefficient), self.inside.values(coefficient));
         if let Some(q) = inside.values.iter().position(|value| !value.is_finite()) {
             let point = self.inside.mapped.point(q).to_vec();
@@ -123,14 +123,7 @@ impl<const D: usize> NodalCell<D> {
         let fractions = self.sets.map(|set| &set.fractions[..]);
         let inside = nudged(setup, patch, fractions);
         let limits = Limits::new(setup, patch, fractions, &inside, None);
-        // A cell with a straight angle has no inverse Jacobian in that very corner.
-        let mapped = [&limits.batch.mapped, &limits.inside.mapped];
-        let is_regular = |q| mapped[0].determinant(q) / mapped[1].determinant(q) > 0.9;
-        let metric = |q: usize| {
-            let mapped = mapped[usize::from(!is_regular(q))];
-            (mapped.determinant(q).abs(), inverse(&mapped.jacobian(q)))
-        };
-        let metrics: Vec<_> = (0..self.source.len()).map(metric).collect();
+        let metrics = metrics(setup, patch, fractions, &limits.batch.mapped);
         let equation = setup.equation(patch.root);
         for term in &equation.terms {
             let values = limits.values(&term.coefficient, term.name())?;
@@ -260,6 +253,28 @@ impl<const D: usize> NodalCell<D> {
         });
         residual.view().mapped(tables).view().add_to([0; D], self.shape, sum);
     }
+}
+
+/// The volume per unit of reference measure and the inverse Jacobian, at each point of a grid.
+///
+/// A cell may have a straight angle, and no inverse in that corner. A point nearby stands in there.
+fn metrics<const D: usize>(
+    setup: &Setup<D>,
+    patch: &Patch<D>,
+    fractions: [&[f64]; D],
+    mapped: &Mapped<D>,
+) -> Vec<(f64, Matrix<D>)> {
+    let mean = (0..mapped.len()).map(|q| mapped.determinant(q)).sum::<f64>() / mapped.len() as f64;
+    let metric =
+        |mapped: &Mapped<D>, q| (mapped.determinant(q).abs(), inverse(&mapped.jacobian(q)));
+    let at_node = |(q, index): (usize, [usize; D])| {
+        if mapped.determinant(q) / mean > 1e-3 {
+            return metric(mapped, q);
+        }
+        let nearby = from_fn(|axis| 0.01 + 0.98 * fractions[axis][index[axis]]);
+        metric(&setup.coarse.map_point(patch, nearby), 0)
+    };
+    indices(fractions.map(<[f64]>::len)).enumerate().map(at_node).collect()
 }
 
 /// The sign of the inward normal of a face along its axis.

@@ -92,6 +92,21 @@ fn recovery_is_never_worse_at_any_degree_or_beside_a_layer() {
 }
 
 #[test]
+fn a_jump_inside_another_cell_does_not_mislead_recovery() {
+    let equation = "diffusion = 'if(x < 0.37, 1, 100)'\nreaction = 1\n\
+                    exact = 'sin(9 * (x - 0.37)) / if(x < 0.37, 1, 100)'";
+    for tolerance in [1e-2, 1e-4] {
+        let outcome =
+            file(equation, 4, 2).adapt().unwrap().true_errors(false).tolerance(tolerance).run();
+        let gains = large_gains(outcome.unwrap().solution(), |x| {
+            let (sin, cos) = (9.0 * (x - 0.37)).sin_cos();
+            [sin, 9.0 * cos].map(|v| if x < 0.37 { v } else { v / 100.0 })
+        });
+        assert!(gains > 0 || tolerance > 1e-3);
+    }
+}
+
+#[test]
 fn rough_data_give_the_plain_value_in_their_cell_alone() {
     for equation in
         ["source = 'abs(x - 0.1)'", "diffusion = 'if(x < 0.2, 1, 3)'\nsource = 'exp(x)'"]

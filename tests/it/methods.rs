@@ -85,6 +85,23 @@ fn a_cubic_is_exact_on_turned_cells_with_hanging_nodes() {
     }
 }
 
+#[test]
+fn a_straight_angle_in_a_corner_of_a_cell_does_no_harm() {
+    let mut builder = MeshBuilder::new([[0.0, 0.0], [1.0, 0.0], [0.4, 0.6], [0.0, 1.0]]);
+    builder.element(ElementShape::Quadrilateral, [0, 1, 2, 3]);
+    let (mesh, u) = (builder.build().unwrap(), |[x, y]: [f64; 2]| (x + 2.0 * y).exp());
+    let problem = Problem::new(Equation::new().reaction(5.0))
+        .boundary(On::centres(|[x, y]| x * y == 0.0), Condition::dirichlet(u))
+        .boundary(On::all(), Condition::neumann(move |x| 4.5_f64.sqrt() * u(x)))
+        .exact(u, [1.0, 2.0].map(|slope| move |x| slope * u(x)));
+    let adapt = || hpadapt::Adapt::new(problem.clone(), mesh.clone()).tolerance(1e-3);
+    for mut adapt in [adapt().solver(Collocation::new()), adapt().solver(LeastSquares::new())] {
+        let outcome = adapt.run().unwrap();
+        let error = outcome.history().last().unwrap().error.unwrap();
+        assert!(outcome.status() == Status::Converged && error < 1.2e-3, "{:?}", outcome.history());
+    }
+}
+
 fn run<const D: usize>(text: &str) -> hpadapt::Result<Outcome<D>> {
     ProblemFile::parse(text, "test")?.adapt()?.true_errors(false).run()
 }
@@ -140,6 +157,9 @@ fn what_a_method_does_not_cover_is_refused_with_what_would_work() {
             run::<2>(&format!("{square}method = {{ {method} }}")).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
     }
+    let pole =
+        run::<1>("mesh.box = [[0, 1]]\nequation.exact = 'x^0.7'\nmethod.kind = 'h1-galerkin'");
+    assert!(pole.unwrap_err().to_string().contains("not integrable, as at x = 0"));
     let ProblemFile::<2> { problem, mesh, .. } = ProblemFile::load("elasticity-1").unwrap();
     let result = Collocation::new().solve(&problem, &mesh, &Request::default());
     assert!(matches!(result, Err(Error::Unsupported(message)) if message.contains("elasticity")));

@@ -179,5 +179,10 @@ fn minimise<const D: usize>(
         next.add_scaled(size / previous, &direction);
         (direction, iterations) = (next, iterations + 1);
     }
+    if !(0.0..f64::INFINITY).contains(&size) {
+        let cause =
+            "the least-squares functional is not definite in floating point; use `galerkin`";
+        return Err(Error::Singular(cause.into()));
+    }
     Ok(iterations)
 }

@@ -94,7 +94,7 @@ impl Recovery<'_> {
         let (probe, mut fallback) = (check.field.in_cell(cell, [fraction])[0], None);
         for (i, reference) in [probe.value, probe.gradient[0]].into_iter().enumerate() {
             let [before, after] = [both[i], candidate.values[i]].map(|v| (v - reference).abs());
-            if after <= check.gain * before {
+            if after + check.pollution * (check.sizes[i] + reference.abs()) <= 0.5 * before {
                 both[i] = candidate.values[i];
             } else if (candidate.values[i] - both[i]).abs().min(before) > candidate.rounding[i] {
                 fallback = Some(Fallback::NoGain);
@@ -107,8 +107,11 @@ impl Recovery<'_> {
 /// A Galerkin solution of higher degree on the same cells.
 struct Check {
     field: Field<1>,
-    /// By how much a correction must cut the distance from it.
-    gain: f64,
+    /// Its squared relative error, with a margin. What a rough cell leaves at distant points is of
+    /// this order, and the plain solution has much the same, so that their distance hides it.
+    pollution: f64,
+    /// Its largest value at a vertex, and that over the length of the domain.
+    sizes: [f64; 2],
 }
 
 impl Check {
@@ -121,16 +124,22 @@ impl Check {
         let request = Request::default().headroom(0);
         let richer = solver.solve(solution.problem(), &mesh.refined(&plan)?, &request)?;
         let system = richer.galerkin(0)?.0;
-        let energy_of_last = |count: usize| -> f64 {
-            let on_cell = |cell: CellId| {
-                let last = richer.field.blocks().block(cell).values.iter().rev().take(count);
-                let stiffness = &system.factored.cells.operators[cell.index()].stiffness[0];
-                stiffness.along[0] * last.map(|c| c * c).sum::<f64>()
-            };
-            mesh.cells().map(on_cell).sum()
+        let block = |cell| richer.field.blocks().block(cell);
+        let error_squared = |cell: CellId| {
+            let (u, operator) = (block(cell), &system.factored.cells.operators[cell.index()]);
+            // At a singularity, all further degrees add about as many times the last two.
+            let last: f64 = u.values.iter().rev().take(2).map(|c| c * c).sum();
+            let doubt = operator.doubt.as_ref();
+            let doubt = doubt.map_or(0.0, |d| d.error_squared(u, richer.energies[cell.index()])[0]);
+            doubt + operator.stiffness[0].along[0] * last * u.values.len() as f64
         };
-        // A singularity anywhere pollutes both solutions alike, so that their distance hides it.
-        let is_resolved = energy_of_last(2) <= 1e-2 * energy_of_last(CHECK_DEGREES);
-        Ok(Self { field: richer.field, gain: if is_resolved { 0.5 } else { 0.03 } })
+        let error_squared: f64 = mesh.cells().map(error_squared).sum();
+        let vertices = mesh.cells().flat_map(|cell| &block(cell).values[..2]);
+        let size = vertices.fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        Ok(Self {
+            pollution: 4.0 * error_squared / richer.energy().max(f64::MIN_POSITIVE),
+            sizes: [size, size / solution.setup.diameter],
+            field: richer.field,
+        })
     }
 }

@@ -68,3 +68,23 @@ pub(super) fn cells(method: &str, system: &System<1>) -> Result<Vec<Cell>> {
     }
     Ok(cells)
 }
+
+/// A Dirichlet end at which the source grows about like `1/x` or faster. Only test functions that
+/// vanish there can integrate it.
+pub(super) fn pole_of_source(system: &System<1>, cells: &[Cell]) -> Option<f64> {
+    let (setup, mesh) = (&system.setup, system.space().mesh());
+    let ends = mesh.cells().flat_map(|cell| [(cell, 0), (cell, 1)]);
+    let mut fixed = ends.filter(|&(cell, side)| {
+        matches!(cells[cell.index()].ends[side].beyond, Beyond::Dirichlet(_))
+    });
+    fixed.find_map(|(cell, side)| {
+        let patch = mesh.place(cell).patch();
+        let fractions = [1e-6, 1e-9, 1e-12].map(|depth: f64| (side as f64 - depth).abs());
+        let batch = setup.at(&patch, [&fractions], None);
+        let grows = |load: &(_, _)| {
+            batch.values(&load.1).values.windows(2).all(|f| f[1].abs() > 700.0 * f[0].abs())
+        };
+        let has_pole = setup.equation(patch.root).loads.iter().any(grows);
+        has_pole.then(|| mesh.point(cell, [side as f64])[0])
+    })
+}

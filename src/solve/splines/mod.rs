@@ -93,6 +93,10 @@ impl Splines {
         let request = request.headroom(request.headroom.max(2));
         let companion = Companion::new(name, &mut self.galerkin, problem, &mesh, &request)?;
         let cells = line::cells(name, &companion.system)?;
+        if let Some(x) = is_h1.then(|| line::pole_of_source(&companion.system, &cells)).flatten() {
+            let what = format!("a source that is not integrable, as at x = {x}");
+            return Err(unsupported(name, &what, "`galerkin` or `h-1-galerkin`"));
+        }
         let found = system::solve(&companion.system, &cells, self.kind, self.continuity)?;
         let extras = Extras { end_terms: Some(found.end_terms), ..Extras::default() };
         Ok(companion.finish(found.u, found.dofs, extras))
