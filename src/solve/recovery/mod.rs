@@ -91,10 +91,10 @@ impl Recovery<'_> {
                 Err(_) => return Ok(Some(Fallback::NoGain)),
             },
         };
-        let (probe, mut fallback) = (check.field.in_cell(cell, [fraction])[0], None);
-        for (i, reference) in [probe.value, probe.gradient[0]].into_iter().enumerate() {
+        let mut fallback = None;
+        for (i, (reference, doubt)) in check.at(cell, fraction).into_iter().enumerate() {
             let [before, after] = [both[i], candidate.values[i]].map(|v| (v - reference).abs());
-            if after + check.pollution * (check.sizes[i] + reference.abs()) <= 0.5 * before {
+            if after + doubt <= 0.5 * before {
                 both[i] = candidate.values[i];
             } else if (candidate.values[i] - both[i]).abs().min(before) > candidate.rounding[i] {
                 fallback = Some(Fallback::NoGain);
@@ -141,5 +141,18 @@ impl Check {
             sizes: [size, size / solution.setup.diameter],
             field: richer.field,
         })
+    }
+
+    /// The value and the derivative, each with about its error.
+    fn at(&self, cell: CellId, fraction: f64) -> [(f64, f64); 2] {
+        let (mesh, u) = (self.field.mesh(), self.field.blocks().block(cell).values);
+        let probe = self.field.in_cell(cell, [fraction])[0];
+        let jacobian =
+            mesh.coarse().map_point(&mesh.place(cell).patch(), [fraction]).determinant(0);
+        // Inside the cell, a bubble's slope is about its coefficient, and its value `1/p` of that.
+        let last: f64 = u.iter().rev().take(2).map(|c| c.abs()).sum();
+        let local = [last / u.len() as f64, last / jacobian.abs()];
+        let values = [probe.value, probe.gradient[0]];
+        [0, 1].map(|i| (values[i], local[i] + self.pollution * (self.sizes[i] + values[i].abs())))
     }
 }
