@@ -4,6 +4,7 @@
 extern crate self as hpadapt;
 
 pub mod adapt;
+pub mod compare;
 mod error;
 pub mod estimate;
 pub mod files;

@@ -51,6 +51,11 @@ impl Budget {
         Self { cancel: Some(flag), ..self }
     }
 
+    /// With these limits where it has none of its own.
+    pub(crate) fn or(&self, dofs: usize, seconds: f64) -> Self {
+        self.clone().dofs(self.dofs.unwrap_or(dofs)).seconds(self.seconds.unwrap_or(seconds))
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if self.steps == Some(0) {
             return Err(Error::out_of_range("the budget of steps", 0, "at least 1"));

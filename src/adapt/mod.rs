@@ -29,11 +29,11 @@ const DEFAULT_STEPS: usize = 200;
 /// [`step`](Self::step) by step.
 pub struct Adapt<const D: usize> {
     problem: Problem<D>,
-    tolerance: f64,
-    budget: Budget,
+    pub(crate) tolerance: f64,
+    pub(crate) budget: Budget,
     true_errors: bool,
     solver: Box<dyn Solver<D>>,
-    strategy: Strategy<D>,
+    pub(crate) strategy: Strategy<D>,
     pub(crate) state: State<D>,
     /// The solution on the mesh of `state`, once there is one.
     last: Option<Last<D>>,

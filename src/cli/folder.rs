@@ -4,7 +4,9 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use hpadapt::adapt::Step;
-use hpadapt::files::{OutputFile, Vtu};
+use hpadapt::compare::Run;
+use hpadapt::files::{Film, OutputFile, Report, Vtu};
+use hpadapt::{Field, Outcome};
 
 use super::summary::Summary;
 use super::{Result, terminal};
@@ -47,4 +49,31 @@ fn write_history(out: &mut dyn Write, history: &[Step]) -> io::Result<()> {
         table.serialize((step, dofs, cells, estimate, error, error_h1, seconds))?;
     }
     table.flush()
+}
+
+/// `report.html` of one run, and what it will show.
+pub(super) struct Page<const D: usize> {
+    file: OutputFile,
+    film: Film<D>,
+}
+
+impl<const D: usize> Page<D> {
+    pub(super) fn claim(folder: &Path) -> Result<Self> {
+        Ok(Self {
+            file: OutputFile::claim(folder.join("report.html"), Report::MARK)?,
+            film: Film::new(),
+        })
+    }
+
+    pub(super) fn record(&mut self, steps: &[Step], field: Option<&Field<D>>) {
+        field.into_iter().for_each(|field| self.film.record(steps, field));
+    }
+
+    pub(super) fn write(mut self, summary: &Summary, outcome: &Outcome<D>) -> Result<()> {
+        self.film.record(outcome.history(), outcome.solution().field());
+        let run = Run::of_outcome(&summary.problem, &summary.strategy, summary.tolerance, outcome);
+        let mut report = Report::new(1);
+        report.add(&run, &self.film);
+        Ok(self.file.write(|out| report.write_to(out))?)
+    }
 }

@@ -1,6 +1,7 @@
 //! The command line. It uses nothing but the public API of the library.
 
 mod catalogue;
+mod compare;
 mod folder;
 mod mesh;
 mod progress;
@@ -29,6 +30,10 @@ struct Arguments {
 enum Command {
     /// Solve a problem file or a built-in case to a tolerance
     Solve(solve::Options),
+    /// Run strategies against each other on problem files or built-in cases, and rank them
+    ///
+    /// Each run has its own budget. The exit status is 0 even if some reach theirs, and 1 if one fails.
+    Compare(compare::Options),
     /// Say what a mesh holds: its dimension, cells, groups and measure
     Mesh {
         /// A Gmsh file; or a problem file or built-in case, for its mesh
@@ -86,6 +91,7 @@ type Result<T> = std::result::Result<T, Failure>;
 pub(crate) fn main() -> ExitCode {
     let run = || match Arguments::parse().command {
         Command::Solve(options) => solve::run(&options),
+        Command::Compare(options) => compare::run(&options),
         Command::Mesh { file, json } => mesh::run(&file, json),
         Command::List { json } => catalogue::list(json),
         Command::Init { case } => catalogue::init(case.as_deref()),

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use hpadapt::Mesh;
 use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
+use hpadapt::{Mesh, Solution};
 
-use super::folder::Folder;
+use super::folder::{Folder, Page};
 use super::mesh::extent;
 use super::progress::Progress;
 use super::summary::Summary;
@@ -26,7 +26,7 @@ pub(super) struct Options {
     /// Report the solution and its gradient at a point; may be repeated
     #[arg(long, value_name = "X[,Y[,Z]]", allow_hyphen_values = true)]
     probe: Vec<String>,
-    /// Write the summary, the history and the solution into this folder
+    /// Write the summary, the history, the solution and a report into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Skip the true errors, for timing
@@ -124,16 +124,20 @@ fn stationary<const D: usize>(
 ) -> Result<(Summary, Result<()>)> {
     let mut adapt = file.adapt()?.true_errors(!options.no_exact);
     let folder = options.out.as_deref().map(Folder::claim).transpose()?;
+    let mut page = options.out.as_deref().map(Page::claim).transpose()?;
     let progress = Progress::new();
     let outcome = adapt.run_with(|run| {
         progress.step(run.history(), file.settings.tolerance);
+        let field = run.solution().map(Solution::field);
+        page.iter_mut().for_each(|page| page.record(run.history(), field));
         Ok(())
     });
     let outcome = outcome.map_err(|error| file.explain(error))?;
     let summary = Summary::stationary(file, &outcome, probes)?;
+    let reported = page.map_or(Ok(()), |page| page.write(&summary, &outcome));
     let written =
         folder.map_or(Ok(()), |folder| folder.write(&summary, &Vtu::of_outcome(&outcome)));
-    Ok((summary, written))
+    Ok((summary, written.and(reported)))
 }
 
 /// The point of one `--probe`, which must lie in the domain.

@@ -7,7 +7,7 @@ use hpadapt::adapt::Step;
 use hpadapt::files::{OutputFile, ProblemFile, Pvd, Vtu};
 use hpadapt::{Field, Heat};
 
-use super::folder::{HISTORY_MARK, SUMMARY_MARK};
+use super::folder::{HISTORY_MARK, Page, SUMMARY_MARK};
 use super::progress::Progress;
 use super::summary::{Summary, digits};
 use super::{Result, terminal};
@@ -22,9 +22,11 @@ pub(super) fn run<const D: usize>(
     let mut heat = file.heat()?.true_errors(true_errors);
     let times = file.time.as_ref().map_or(&[][..], |time| &time.output);
     let mut recorder = out.map(|path| Recorder::claim(path, times, probes)).transpose()?;
+    let mut page = out.map(Page::claim).transpose()?;
     let progress = Progress::new();
     let outcome = heat.run_with(|run| {
         show(&progress, run);
+        page.iter_mut().for_each(|page| page.record(run.history(), run.field()));
         recorder.as_mut().map_or(Ok(()), |recorder| recorder.observe(run))
     });
     drop(progress);
@@ -39,8 +41,9 @@ pub(super) fn run<const D: usize>(
             .push(format!("the results are for t = {reached}, not for the end time {end}"));
     }
     let field = outcome.solution().field();
+    let reported = page.map_or(Ok(()), |page| page.write(&summary, &outcome));
     let written = recorder.map_or(Ok(()), |recorder| recorder.finish(&summary, heat.time(), field));
-    Ok((summary, written))
+    Ok((summary, written.and(reported)))
 }
 
 /// The bar is the share of the simulated time.

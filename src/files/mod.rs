@@ -7,10 +7,12 @@ mod cases;
 mod gmsh;
 mod output;
 mod problem;
+mod report;
 mod vtu;
 
 pub use cases::{CASES, Case};
 pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};
 pub use output::OutputFile;
 pub use problem::{AnyProblemFile, ProblemFile, Settings, TimeSettings};
+pub use report::{Film, Report};
 pub use vtu::{Pvd, Vtu};

@@ -220,7 +220,7 @@ fn moments<const D: usize>(
     densities: &Tensor<D>,
 ) -> Tensor<D> {
     let Some(direction) = term.test.derivative else {
-        let across = |axis| term.face.is_some_and(|face| face.axis() == axis);
+        let across = |axis: usize| term.face.is_some_and(|face| face.axis() == axis);
         let table = |axis| {
             if across(axis) {
                 Rule::end(0).moments(1)

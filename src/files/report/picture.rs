@@ -1,0 +1,224 @@
+//! Meshes and solutions as the data that the page draws.
+//!
+//! Coordinates are absolute, with as many digits as their cell needs, so a cell 1e-30 across at the
+//! origin is as sharp as any. Of a mesh with too many cells the largest and the smallest are drawn,
+//! over a raster that stands for the others.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use super::Film;
+use super::section::{Piece, Plane, between};
+use crate::adapt::Step;
+use crate::mesh::{CellId, Mesh};
+use crate::polynomials::rule::evaluate_at;
+use crate::{Field, parallel};
+
+/// The meshes of one run.
+#[derive(Debug, Clone, Serialize)]
+pub(super) struct Meshes {
+    bounds: Vec<[f64; 2]>,
+    focus: Vec<f64>,
+    finest: f64,
+    height: Option<f64>,
+    /// The outlines of all frames, each once: `x, y, x, y, …`, or in 1D the two ends.
+    shapes: Vec<Vec<f64>>,
+    frames: Vec<Frame>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+struct Frame {
+    /// Counted from 1.
+    number: usize,
+    step: Step,
+    shapes: Vec<usize>,
+    /// Per shape, a byte for each axis.
+    degrees: String,
+    raster: Option<Samples>,
+}
+
+/// A solution: its first component if it has one only, or else its magnitude.
+#[derive(Debug, Clone, Serialize)]
+pub(super) struct Surface {
+    components: usize,
+    height: Option<f64>,
+    patches: Vec<Patch>,
+    raster: Option<Samples>,
+}
+
+/// A quadrilateral or an interval.
+#[derive(Debug, Clone, Serialize)]
+struct Patch {
+    /// The coordinates of an even grid of points, the first axis fastest.
+    points: Vec<f64>,
+    /// On a grid that is as fine or finer by a whole factor.
+    values: Samples,
+}
+
+/// Values on an even grid, as bytes from 1 to 255 within their range; 0 stands for none.
+#[derive(Debug, Clone, Serialize)]
+struct Samples {
+    range: [f64; 2],
+    bytes: String,
+}
+
+impl Samples {
+    fn new(values: &[f64]) -> Self {
+        let finite = values.iter().copied().filter(|value| value.is_finite());
+        let (low, high) =
+            (finite.clone().fold(f64::MAX, f64::min), finite.fold(f64::MIN, f64::max));
+        let share = |value: f64| if high > low { (value - low) / (high - low) } else { 0.0 };
+        let byte = |&value: &f64| {
+            if value.is_finite() { 1 + (254.0 * share(value)).round() as u8 } else { 0 }
+        };
+        let bytes = STANDARD.encode(values.iter().map(byte).collect::<Vec<_>>());
+        Self { range: [low, high].map(|end| rounded(end, 1e-3 * (high - low))), bytes }
+    }
+
+    /// At the middles of about `count` equal boxes that fill the bounds.
+    fn raster<const D: usize>(
+        mesh: &Mesh<D>,
+        plane: &Plane<D>,
+        count: usize,
+        value: impl Fn(CellId, [f64; D]) -> f64 + Sync,
+    ) -> Self {
+        let (bounds, side) = (mesh.bounds(), if D == 1 { count } else { count.isqrt() });
+        let sample = |index: usize| {
+            let along = |axis: usize| {
+                let ([low, high], step) =
+                    (bounds[axis.min(D - 1)], [index % side, index / side][axis]);
+                low + (high - low) * (step as f64 + 0.5) / side as f64
+            };
+            let found = mesh.locate(plane.point([along(0), along(1)]));
+            found.map_or(f64::NAN, |(cell, fractions)| value(cell, fractions))
+        };
+        Self::new(&parallel::map(side.pow(D.min(2) as u32), sample))
+    }
+}
+
+impl Meshes {
+    /// The last mesh with up to half of `limit` cells, and earlier ones, evenly spaced, with the rest.
+    pub(super) fn new<const D: usize>(
+        film: &Film<D>,
+        history: &[Step],
+        limit: usize,
+    ) -> Option<Self> {
+        let last = film.field()?.mesh();
+        let plane = Plane::new(last);
+        let sections: Vec<_> = film
+            .frames()
+            .filter(|frame| frame.0 < history.len())
+            .map(|(step, mesh)| (step, mesh, thinned(plane.pieces(mesh), limit / 2)))
+            .collect();
+        let cells =
+            |stride: usize| sections.iter().step_by(stride).map(|s| s.2.0.len()).sum::<usize>();
+        let stride = (1..=sections.len()).find(|&stride| cells(stride) <= limit)?;
+
+        let (mut shapes, mut numbers, mut frames) = (Vec::new(), FxHashMap::default(), Vec::new());
+        for (step, mesh, (pieces, is_whole)) in sections.iter().step_by(stride).rev() {
+            let mut shape = |piece: &Piece<D>| {
+                *numbers.entry(*mesh.place(piece.cell)).or_insert_with(|| {
+                    shapes.push(coordinates(mesh, piece, piece.outline()));
+                    shapes.len() - 1
+                })
+            };
+            let degrees = pieces.iter().flat_map(|piece| mesh.degrees(piece.cell).map(|p| p as u8));
+            let highest = |cell, _| mesh.degrees(cell).into_iter().fold(1, usize::max) as f64;
+            frames.push(Frame {
+                number: step + 1,
+                step: history[*step].clone(),
+                shapes: pieces.iter().map(&mut shape).collect(),
+                degrees: STANDARD.encode(degrees.collect::<Vec<_>>()),
+                raster: (!is_whole).then(|| Samples::raster(mesh, &plane, 4 * limit, highest)),
+            });
+        }
+        let Plane { focus, finest, height } = plane;
+        Some(Self {
+            bounds: last.bounds().into(),
+            focus: focus.into(),
+            finest,
+            height,
+            shapes,
+            frames,
+        })
+    }
+}
+
+impl Surface {
+    /// With up to `limit` cells.
+    pub(super) fn new<const D: usize>(field: &Field<D>, limit: usize) -> Self {
+        let (mesh, plane) = (field.mesh(), Plane::new(field.mesh()));
+        let (pieces, is_whole) = thinned(plane.pieces(mesh), limit);
+        let value = |cell, at: [f64; D]| {
+            let at = at.each_ref().map(std::slice::from_ref);
+            match &*evaluate_at(field.blocks().block(cell), at, None).values {
+                &[value] => value,
+                values => values.iter().fold(0.0, |norm, value| value.hypot(norm)),
+            }
+        };
+        // Some ten samples for each cell that may be drawn, shared by those that are.
+        let samples_each = (10 * limit).max(20_000) / pieces.len().max(1);
+        let most = if D == 1 { samples_each.min(200) } else { samples_each.isqrt().min(48) };
+        let patches = parallel::map(pieces.len(), |index| {
+            let piece = &pieces[index];
+            let degree = mesh.degrees(piece.cell).into_iter().fold(1, usize::max);
+            let steps = (degree * if D == 1 { 8 } else { 4 }).min(most).max(2);
+            let patch = |corners| {
+                let fine = grid(corners, steps.next_multiple_of(piece.segments));
+                Patch {
+                    points: coordinates(mesh, piece, grid(corners, piece.segments)),
+                    values: Samples::new(&fine.map(|at| value(piece.cell, at)).collect::<Vec<_>>()),
+                }
+            };
+            piece.quadrilaterals().map(patch).collect::<Vec<_>>()
+        });
+        Self {
+            components: field.components(),
+            height: plane.height,
+            patches: patches.into_iter().flatten().collect(),
+            raster: (!is_whole).then(|| Samples::raster(mesh, &plane, 8 * limit, value)),
+        }
+    }
+}
+
+/// At most `limit` pieces, and whether those are all. A curved piece counts for its segments.
+fn thinned<const D: usize>(mut pieces: Vec<Piece<D>>, limit: usize) -> (Vec<Piece<D>>, bool) {
+    let count = pieces.len();
+    if pieces.iter().map(|piece| piece.segments.pow(2)).sum::<usize>() > 2 * limit {
+        pieces.iter_mut().for_each(|piece| piece.segments = piece.segments.min(2));
+    }
+    if count > limit / 2 {
+        pieces.iter_mut().for_each(|piece| piece.segments = 1);
+    }
+    if count > limit {
+        pieces.drain(limit / 4..count - limit / 4);
+    }
+    (pieces, count <= limit)
+}
+
+/// The fractions of `steps + 1` points along each side of a quadrilateral, or along an interval.
+fn grid<const D: usize>(corners: [[f64; D]; 4], steps: usize) -> impl Iterator<Item = [f64; D]> {
+    (0..(steps + 1).pow(D.min(2) as u32)).map(move |index| {
+        let [s, t] = [index % (steps + 1), index / (steps + 1)].map(|i| i as f64 / steps as f64);
+        between(between(corners[0], corners[1], s), between(corners[3], corners[2], s), t)
+    })
+}
+
+/// Without `z`, to a ten-thousandth of the cell's least width.
+fn coordinates<const D: usize>(
+    mesh: &Mesh<D>,
+    piece: &Piece<D>,
+    fractions: impl Iterator<Item = [f64; D]>,
+) -> Vec<f64> {
+    let all = fractions.flat_map(|at| mesh.point(piece.cell, at).into_iter().take(2));
+    all.map(|x| rounded(x, 1e-4 * piece.widths[0])).collect()
+}
+
+/// The number with the fewest decimal digits within about `precision`.
+fn rounded(number: f64, precision: f64) -> f64 {
+    let digits = (number.abs() / precision).log10().ceil().clamp(0.0, 16.0);
+    let shortened = format!("{number:.0$e}", digits as usize).parse();
+    shortened.ok().filter(|_| digits.is_finite()).unwrap_or(number)
+}
