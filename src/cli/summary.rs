@@ -107,7 +107,7 @@ impl Summary {
                         was chosen there";
             summary.notes.push(note.into());
         }
-        if D == 1 && field.components() == 1 {
+        if D == 1 && field.components() == 1 && file.time.is_none() {
             summary.recover(solution, probes)?;
         }
         summary.judge();

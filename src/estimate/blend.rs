@@ -1,6 +1,10 @@
 //! One estimate for several solutions on one mesh, such as the stages of a time step.
 
 use super::Estimate;
+use crate::mesh::CellId;
+use crate::parallel;
+use crate::polynomials::kernel::add_scaled;
+use crate::polynomials::tensor::size;
 use crate::space::Field;
 use crate::space::blocks::Blocks;
 
@@ -39,21 +43,48 @@ impl<const D: usize> Estimate<D> {
         (0..D).for_each(|axis| self.missed[cell][axis] += squares[axis]);
     }
 
+    /// The same estimate with a multiple of a field, by cell and component, added to the
+    /// postprocessed solution. That is then no longer continuous, and serves only an h-or-p rule.
+    pub(crate) fn shifted(
+        &self,
+        shift: &Field<D>,
+        factor: impl Fn(CellId, usize) -> f64 + Sync,
+    ) -> Self {
+        let corrected = self.corrected.as_ref().map(|corrected| {
+            let (mut sum, layout) = (corrected.blocks().clone(), &corrected.blocks().layout);
+            let shift = shift.blocks().in_layout(layout);
+            sum.update(|cell, block| {
+                for (component, values) in
+                    block.chunks_exact_mut(size(layout.shape(cell))).enumerate()
+                {
+                    add_scaled(
+                        values,
+                        factor(cell, component),
+                        shift.block(cell).channel(component).values,
+                    );
+                }
+            });
+            Field::new(corrected.mesh().clone(), sum)
+        });
+        Self { corrected, ..self.clone() }
+    }
+
     /// The same estimate, marked by its errors themselves.
     pub(crate) fn without_indicators(self) -> Self {
         Self { indicators_squared: None, ..self }
     }
 }
 
-fn stack<const D: usize>(fields: &[(f64, &Field<D>)]) -> Field<D> {
-    let first = fields[0].1;
-    let mut stacked = Blocks::zeros(&first.blocks().layout, first.components() * fields.len());
+/// One field with the components of several on one mesh, each scaled by the root of its weight.
+pub(crate) fn stack<const D: usize>(fields: &[(f64, &Field<D>)]) -> Field<D> {
+    let (first, components) = (fields[0].1, fields.iter().map(|field| field.1.components()).sum());
+    let mut stacked = Blocks::zeros(&first.blocks().layout, components);
     stacked.update(|cell, block| {
-        for ((weight, field), part) in
-            fields.iter().zip(block.chunks_exact_mut(block.len() / fields.len()))
-        {
-            let values = field.blocks().block(cell).values;
-            crate::polynomials::kernel::add_scaled(part, weight.sqrt(), values);
+        let shape = first.blocks().layout.shape(cell);
+        let lengths = fields.iter().map(|field| field.1.components() * size(shape));
+        for ((weight, field), part) in fields.iter().zip(parallel::pieces(block, lengths)) {
+            field.blocks().block(cell).add_to([0; D], shape, part);
+            part.iter_mut().for_each(|value| *value *= weight.sqrt());
         }
     });
     Field::new(first.mesh().clone(), stacked)

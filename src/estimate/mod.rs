@@ -1,6 +1,6 @@
 //! The second stage of the loop: how large the error is, and where.
 
-mod blend;
+pub(crate) mod blend;
 mod correction;
 pub(crate) mod legendre;
 mod missed;

@@ -28,6 +28,8 @@ pub(crate) struct Setup<const D: usize> {
     pub lobatto: bool,
     /// Whether the form is `∫ m u v` alone, which must be positive instead of elliptic.
     pub is_mass: bool,
+    /// Whether this is one moment of a transient problem, whose solution is not the stationary one.
+    pub is_transient: bool,
     /// Per coarse cell, 0 or one more than the index of its region.
     equations: Vec<u32>,
     /// Per coarse entity and component. The boundary of a Dirichlet face has its condition too.
@@ -63,6 +65,7 @@ impl<const D: usize> Setup<D> {
             symmetric: problem.equations().all(Equation::is_symmetric),
             lobatto: false,
             is_mass: false,
+            is_transient: false,
             equations: assign_regions(problem, mesh)?,
             conditions: assign_conditions(problem, mesh)?,
             witnesses: Vec::new(),
@@ -79,7 +82,7 @@ impl<const D: usize> Setup<D> {
     pub(crate) fn recast(&self, problem: Problem<D>) -> Self {
         let symmetric = problem.equations().all(Equation::is_symmetric);
         let (floating, exact_witnesses) = (Vec::new(), OnceLock::new());
-        Self { problem, symmetric, floating, exact_witnesses, ..self.clone() }
+        Self { problem, symmetric, floating, exact_witnesses, is_transient: true, ..self.clone() }
     }
 
     /// Adds the witnesses of those data that pass a test.

@@ -13,9 +13,12 @@ use super::slab::{Slab, boundary_gap, combination};
 use super::workspace::{Moment, When, Workspace};
 use crate::Result;
 use crate::adapt::stop::rounding_energy;
+use crate::estimate::blend::stack;
 use crate::estimate::{Estimate, Estimator};
+use crate::mesh::CellId;
 use crate::problem::setup::Setup;
 use crate::solve::Solution;
+use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::galerkin::{count_dofs, quadrature_goal};
 use crate::solve::skeleton::Accuracy;
 use crate::solve::system::{Factored, System};
@@ -78,9 +81,37 @@ impl<'a, const D: usize> Attempt<'a, D> {
         let moments =
             (0..tableau.stages()).map(|node| workspace.moment(when(node), &gauge.cells, goal));
         let moments = moments.collect::<Result<Vec<_>>>()?;
-        let enough = 3e-3 * allowance / workspace.model.duration();
+        // With steady diffusion alone, the modes whose errors would pile up are those that settle first.
+        let is_plain =
+            matrix.is_energy && !workspace.model.form_varies && !workspace.model.may_grow;
+        let enough = allowance
+            * if is_plain { 0.02 / stride.length } else { 3e-3 / workspace.model.duration() };
         let slab = Slab::solve(tableau, stride, start, &moments, &matrix, enough)?;
         Ok(Self { tableau, lobatto, goal, searched, moments, matrix, gauge, slab })
+    }
+
+    /// The capacity of a cell, per component.
+    pub(super) fn capacities(&self, cell: CellId) -> &[Stiffness<D>] {
+        self.moments[self.moments.len() - 1].forms.mass.stiffness(cell)
+    }
+
+    /// `U'` at the nodes, stacked as the postprocessed solutions of [`SpaceError::estimate`] are.
+    pub(super) fn rates(&self) -> Field<D> {
+        let rate = |&node: &f64| {
+            Field::new(self.slab.start.mesh().clone(), self.slab.rate(self.tableau, node))
+        };
+        let rates: Vec<_> = self.tableau.nodes.iter().map(rate).collect();
+        stack(&self.tableau.weights.iter().copied().zip(&rates).collect::<Vec<_>>())
+    }
+
+    /// For how long whatever a cell cannot hold of `U'` piles up as an error, before it is diffused
+    /// away or the run ends. Components count round and round, as in a stack.
+    pub(super) fn lifetime(&self, cell: CellId, component: usize) -> f64 {
+        let component = component % self.slab.start.components();
+        let gauge = &self.gauge.cells.operators[cell.index()].stiffness[component];
+        let degrees = self.slab.start.mesh().degrees(cell);
+        let waves = (0..D).map(|axis| gauge.along[axis] * (degrees[axis] + 2).pow(2) as f64);
+        self.capacities(cell)[component].mass / (waves.sum::<f64>() + gauge.mass)
     }
 
     /// The time of the factorisations.

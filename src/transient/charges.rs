@@ -73,7 +73,7 @@ impl<const D: usize> Charges<D> {
         let bound = (share * charges.allowance).max(charges.noise).max(f64::MIN_POSITIVE);
         charges.time_excess =
             if charges.time.is_finite() { charges.time / bound } else { f64::MAX };
-        let doubts_mesh = pace.is_fresh && pace.is_slow;
+        let doubts_mesh = pace.is_fresh && pace.is_slow && charges.time_excess < 300.0;
         if let Some(stages) =
             stages.filter(|_| is_fixed || doubts_mesh || charges.time_excess <= 1.0)
         {

@@ -10,9 +10,9 @@ use crate::adapt::strategy::Stages;
 use crate::mesh::Mesh;
 
 /// The tolerance of a rough run, against the forecast before it.
-const TOLERANCE: f64 = 0.15;
+const TOLERANCE: f64 = 0.3;
 /// A rough run with this estimated error has found the norm well enough.
-const GOOD_ENOUGH: f64 = 0.25;
+const GOOD_ENOUGH: f64 = 0.3;
 const MOST_RUNS: usize = 8;
 const MOST_STEPS: usize = 20_000;
 
@@ -49,8 +49,9 @@ pub(super) fn forecast<const D: usize>(
         if ledger.estimate() <= GOOD_ENOUGH {
             break;
         }
-        let doubt = ledger.spent.min(100.0 * ledger.norm_squared());
-        let norm_squared = if doubt > 0.0 { ledger.norm_squared() + doubt } else { ledger.spent };
+        // A coarse mesh may see next to nothing of the solution, or vastly overrate its own error.
+        let doubt = ledger.spent.min(10.0 * ledger.norm_squared()).max(1e-3 * ledger.spent);
+        let norm_squared = ledger.norm_squared() + doubt;
         (bound, rules.is_crude) = (Forecast { norm_squared, ..found }, false);
     }
     Ok(found)

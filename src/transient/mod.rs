@@ -31,6 +31,8 @@ mod signals;
 mod slab;
 pub(crate) mod state;
 mod stepper;
+#[cfg(test)]
+mod tests;
 mod true_error;
 mod workspace;
 

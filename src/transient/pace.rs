@@ -125,15 +125,26 @@ impl<'a, const D: usize> Pace<'a, D> {
         self.failed = Some((stride.length, excess));
     }
 
-    /// The length to try after a step whose squared error was `excess` times its bound. A small gain
-    /// is not worth a new factorisation.
-    pub(super) fn next_length(&self, stride: &Stride, excess: f64) -> f64 {
-        let most = if self.failed.is_some() { 1.5 } else { self.tableau.growth };
-        match (AIM / excess).powf(self.power().recip()).min(most) {
+    /// Errors on the next mesh cannot be compared with those so far.
+    pub(super) fn change_mesh(&mut self) {
+        self.failed = None;
+    }
+
+    /// The length to try after a step whose squared error was `excess` times its bound; `before` is
+    /// the same of the step before it.
+    pub(super) fn next_length(&self, stride: &Stride, excess: f64, before: [f64; 2]) -> f64 {
+        let root = |ratio: f64| ratio.powf(self.power().recip());
+        let mut factor = root(AIM / excess);
+        // As a transient dies away, steps grow by a steady ratio at a steady error.
+        if before[0] > 0.0 && factor > 1.1 {
+            factor *= (stride.length / before[0] * root(before[1] / excess).min(1.0)).max(1.0);
+        }
+        match factor.min(if self.failed.is_some() { 2.0 } else { self.tableau.growth }) {
             // A step that was cut short by the data says little about the next.
             factor if factor >= 1.0 && stride.to.elapsed == 0.0 && self.tableau.stages() > 1 => {
                 self.wish.max(factor * stride.length)
             }
+            // A small gain is not worth a new factorisation.
             factor if (0.93..1.2).contains(&factor) => stride.length,
             factor => factor * stride.length,
         }

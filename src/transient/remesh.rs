@@ -1,16 +1,19 @@
 //! The meshes of a run: fitted to the initial data, refined for a step, and coarsened after it.
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, SpaceError};
 use super::charges::Charges;
 use super::projection::{Projector, Source};
 use super::state::State;
 use super::stepper::{Halt, PATIENCE, Rules, Stepper};
+use super::workspace::CellForms;
 use crate::adapt::Status;
 use crate::adapt::strategy::Stages;
 use crate::estimate::Estimate;
-use crate::mesh::Mesh;
-use crate::refine::coarsen::Coarsening;
+use crate::estimate::blend::stack;
+use crate::mesh::{CellId, Mesh};
+use crate::refine::coarsen::coarsened;
 use crate::solve::Solution;
+use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::galerkin::count_dofs;
 use crate::space::{Field, Space};
 use crate::{Error, Result, parallel};
@@ -19,6 +22,8 @@ use crate::{Error, Result, parallel};
 const AIM: f64 = 0.3;
 /// Coarsening must save this share of the unknowns to be worth new factorisations.
 const WORTHWHILE: f64 = 0.12;
+/// A continuous projection loses up to about this many times what one on each cell alone would.
+const CONTINUITY: f64 = 2.0;
 
 /// The value that a step starts from, on the mesh that it tries.
 pub(super) struct Start<const D: usize> {
@@ -64,32 +69,66 @@ impl<const D: usize> Stepper<D> {
         self.model.at(time).check_dirichlet_jumps(0.1 * rules.tolerance)?;
         let bound = progress.ledger.settling_allowance(rules.tolerance);
         let request = request.expected_error((0.1 * bound).sqrt());
-        let mut mesh = mesh.clone();
-        for _ in 0..PATIENCE {
-            rules.check()?;
-            let solution = parallel::stage(mesh.weight(), || projector.onto(&mesh, &request))?;
+        let mut project = |mesh: &Mesh<D>, stages: &mut Stages<D>| {
+            let solution = parallel::stage(mesh.weight(), || projector.onto(mesh, &request))?;
             let estimate =
                 stages.estimator.estimate(&solution, (bound / solution.energy()).sqrt())?;
-            let estimate = Estimate::blend(&[(1.0, estimate.without_indicators())]);
             let loss = projector.loss(solution.field()).unwrap_or(estimate.absolute().powi(2));
-            let excess = loss / bound.max(1e-27 * solution.energy());
-            match self.refine(stages, &solution, &estimate, excess, 0.8)? {
-                Some(finer) => mesh = finer,
-                None => return Ok(Start { field: solution.field, loss, is_settled: true }),
+            Ok::<_, Error>((
+                solution,
+                Estimate::blend(&[(1.0, estimate.without_indicators())]),
+                loss,
+            ))
+        };
+        let (mut mesh, mut energy) = (mesh.clone(), f64::INFINITY);
+        for round in 0..PATIENCE {
+            rules.check()?;
+            let (solution, estimate, loss) = project(&mesh, stages)?;
+            // A fixed step turns whatever is resolved of rough data into a far larger error in time.
+            if let Some(length) = rules.fixed_step {
+                let forms =
+                    CellForms::new(&self.model.at(time), solution.galerkin(0)?.0.space(), 0)?;
+                let before =
+                    std::mem::replace(&mut energy, forms.energy(solution.field().blocks()));
+                if energy > 1.5 * before && length * (energy - before) > 100.0 * loss {
+                    return Ok(Start { field: solution.field, loss, is_settled: true });
+                }
             }
+            let excess = loss / bound.max(1e-27 * solution.energy());
+            if let Some(finer) = self.refine(stages, &solution, &estimate, excess, 0.6)? {
+                mesh = finer;
+                continue;
+            }
+            // Grading toward a layer or a jump leaves many cells that are of no use in the end.
+            let operators = &solution.galerkin(0)?.0.factored.cells.operators;
+            let norms = |cell: CellId| operators[cell.index()].stiffness.clone();
+            let tidier = (round > 2 && loss < bound)
+                .then(|| coarsened(solution.field(), &norms, 0.1 * (bound - loss), WORTHWHILE));
+            let tidier = tidier.flatten().map(|mesh| project(&mesh, stages)).transpose()?;
+            let (solution, _, loss) =
+                tidier.filter(|tidier| tidier.2 <= bound).unwrap_or((solution, estimate, loss));
+            return Ok(Start { field: solution.field, loss, is_settled: true });
         }
         Err(Halt::Limit(Status::Stalled))
     }
 
-    /// A finer mesh for a try whose error in space is too large, if there is one.
+    /// A finer mesh for a try whose error in space is too large, if there is one. Where diffusion is
+    /// slow, it is `u'` rather than `u` that the mesh must hold.
     pub(super) fn refine_for(
         &self,
         stages: &mut Stages<D>,
+        attempt: &Attempt<D>,
         charges: &Charges<D>,
     ) -> Result<Option<Mesh<D>>> {
-        let Some(space) = &charges.space else { return Ok(None) };
-        let excess = space.estimate.absolute().powi(2) / charges.space_bound();
-        self.refine(stages, &space.worst, &space.estimate, excess, AIM)
+        let excess =
+            |space: &SpaceError<D>| space.estimate.absolute().powi(2) / charges.space_bound();
+        let Some(space) = charges.space.as_ref().filter(|space| excess(space) > 1.0) else {
+            return Ok(None);
+        };
+        let estimate = space
+            .estimate
+            .shifted(&attempt.rates(), |cell, component| attempt.lifetime(cell, component));
+        self.refine(stages, &space.worst, &estimate, excess(space), AIM)
     }
 
     /// A finer mesh, if the squared error is over its bound by the factor `excess`. It is meant to
@@ -120,21 +159,34 @@ impl<const D: usize> Stepper<D> {
         Ok((!mesh.same_cells(solution.mesh())).then_some(mesh))
     }
 
-    /// The mesh for the step after an accepted one. Losses are measured in the norm of the step's
-    /// matrix, which counts the error of moving to a coarser mesh as well as that of staying on it.
-    pub(super) fn coarsen(&self, attempt: &Attempt<D>, charges: &Charges<D>) -> Result<Mesh<D>> {
-        let mesh = attempt.slab.start.mesh();
-        let Some(space) = &charges.space else { return Ok(mesh.clone()) };
+    /// The mesh for the step after an accepted one. A coarser mesh costs twice: the error of staying
+    /// on it, in the norm of the gauge, and that of moving the solution to it, in the norm of `m`.
+    pub(super) fn coarsen(&self, attempt: &Attempt<D>, charges: &Charges<D>) -> Mesh<D> {
+        let (mesh, length) = (attempt.slab.start.mesh(), attempt.slab.stride.length);
+        let Some(space) = &charges.space else { return mesh.clone() };
         let bound = charges.space_bound();
         let room = (AIM * bound - space.estimate.absolute().powi(2)).max(0.1 * bound);
-        let field = space
-            .estimate
-            .corrected()
-            .cloned()
-            .unwrap_or_else(|| attempt.slab.field(&self.tableau, 1.0));
-        let (plan, saved) = parallel::stage(mesh.weight(), || {
-            Coarsening::new(&field, &attempt.matrix.cells.operators).plan(room)
+        let (end, rates) = (attempt.slab.field(&self.tableau, 1.0), attempt.rates());
+        let to_hold = space.estimate.corrected().unwrap_or(&end);
+        let norms = |cell: CellId| {
+            let gauge = attempt.gauge.cells.operators[cell.index()].stiffness.iter().cycle();
+            let capacities = attempt.capacities(cell).iter();
+            let of_rates = capacities.clone().cycle().zip(0..rates.components()).map(
+                |(capacity, component)| Stiffness {
+                    mass: capacity.mass * attempt.lifetime(cell, component),
+                    ..*capacity
+                },
+            );
+            gauge.take(to_hold.components()).chain(capacities).copied().chain(of_rates).collect()
+        };
+        let coarser = parallel::stage(mesh.weight(), || {
+            coarsened(
+                &stack(&[(1.0, to_hold), (CONTINUITY / length, &end), (1.0, &rates)]),
+                &norms,
+                room,
+                WORTHWHILE,
+            )
         });
-        if saved >= WORTHWHILE { mesh.refined(&plan) } else { Ok(mesh.clone()) }
+        coarser.unwrap_or_else(|| mesh.clone())
     }
 }

@@ -63,7 +63,7 @@ impl Tableau {
         let root = 6_f64.sqrt();
         let (nodes, checks, growth) = match scheme {
             Scheme::Radau => {
-                (vec![0.4 - 0.1 * root, 0.4 + 0.1 * root, 1.0], vec![0.04, 0.38, 0.86], 4.0)
+                (vec![0.4 - 0.1 * root, 0.4 + 0.1 * root, 1.0], vec![0.04, 0.38, 0.86], 6.0)
             }
             Scheme::Euler => (vec![1.0], vec![0.12, 0.55], 2.0),
         };

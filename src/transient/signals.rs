@@ -39,6 +39,7 @@ pub(super) struct Hidden {
 
 pub(super) struct Signals<const D: usize> {
     signals: Vec<Signal<D>>,
+    duration: f64,
     times: Vec<f64>,
     /// The times that the data name themselves, in order.
     events: Vec<f64>,
@@ -61,7 +62,7 @@ impl<const D: usize> Signals<D> {
         for signal in &mut signals {
             signal.records = parallel::map(count, |k| signal.at(times[k]));
         }
-        Self { signals, times, events }
+        Self { signals, duration: model.duration(), times, events }
     }
 
     /// The first named event that lies clearly between two times.
@@ -104,7 +105,13 @@ impl<const D: usize> Signals<D> {
             });
             let early = (0..if is_fresh { 6 } else { 1 }).map(|k| {
                 let s = 1e-3 * 0.01_f64.powi(k);
-                (sampled(s) * 1e3 * s, Hidden { time: stride.time(s), share: 10.0 * s })
+                // Data that are singular at the start would otherwise shorten the step for ever.
+                let (departure, share_of_run) = (sampled(s), s * stride.length / self.duration);
+                let matters = departure * share_of_run > 1e3 * negligible.powi(2) * usual;
+                (
+                    if matters { departure * 1e3 * s } else { 0.0 },
+                    Hidden { time: stride.time(s), share: 10.0 * s },
+                )
             });
             let found: Vec<_> = recorded.chain(early).filter(|found| found.0 > bound).collect();
             let (worst, hidden) = *found.get(largest(found.iter().map(|found| found.0)))?;

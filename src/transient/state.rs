@@ -9,7 +9,7 @@ use crate::mesh::Mesh;
 use crate::space::Field;
 
 /// Steps among which the part of the budget that does not go by time is shared, at the outset.
-const SHARING_STEPS: f64 = 40.0;
+const SHARING_STEPS: f64 = 30.0;
 
 #[derive(Clone)]
 pub(crate) struct State<const D: usize> {
@@ -27,6 +27,8 @@ pub(crate) struct Progress {
     pub clock: Clock,
     /// The length of step to try next; zero for no preference.
     pub step: f64,
+    /// The length of the last step, and its squared error in time over the bound on that.
+    pub last_step: [f64; 2],
     /// A switch in the data that has been found ahead.
     pub switch: Option<f64>,
     /// Whether the field has yet to be fitted to the data: at the start, and after a switch.
@@ -41,6 +43,7 @@ impl<const D: usize> State<D> {
         let progress = Progress {
             clock: Clock::at(start),
             step: 0.0,
+            last_step: [0.0; 2],
             switch: None,
             is_unsettled: true,
             ledger: Ledger::default(),
@@ -116,7 +119,7 @@ impl Ledger {
 
     /// What fitting the solution to the data may add, at the start or after a switch.
     pub(super) fn settling_allowance(&self, tolerance: f64) -> f64 {
-        self.budget(tolerance).1 / (self.switches as f64 + 6.0)
+        self.budget(tolerance).1 / (self.switches as f64 + 4.0)
     }
 
     /// Lets the errors so far grow by `exp(exponent)`.

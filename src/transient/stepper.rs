@@ -202,21 +202,22 @@ impl<const D: usize> Stepper<D> {
                     )
                 })
             })?;
-            let finer = stages
-                .as_deref_mut()
-                .map(|stages| timed(&mut seconds.refine, || self.refine_for(stages, &charges)));
+            let finer = stages.as_deref_mut().map(|stages| {
+                timed(&mut seconds.refine, || self.refine_for(stages, &attempt, &charges))
+            });
             if let Some(finer) = finer.transpose()?.flatten() {
                 drop((attempt, charges));
                 trial.start = timed(&mut seconds.refine, || {
                     self.start_on(&finer, state, rules, stages.as_deref_mut())
                 })?;
+                trial.pace.change_mesh();
                 trial.pending = Some((stride, searched));
             } else if rules.fixed_step.is_none() && charges.time_excess > 1.0 {
                 trial.pace.reject(&stride, charges.time_excess);
             } else {
                 state.mesh = match rules.is_crude {
                     true => own_mesh,
-                    false => timed(&mut seconds.refine, || self.coarsen(&attempt, &charges))?,
+                    false => timed(&mut seconds.refine, || self.coarsen(&attempt, &charges)),
                 };
                 return Ok(self.accept(state, rules, trial, attempt, charges));
             }
@@ -263,9 +264,10 @@ impl<const D: usize> Stepper<D> {
         charges: Charges<D>,
     ) -> Taken<D> {
         let (Trial { pace, mut ledger, start, .. }, stride) = (trial, attempt.slab.stride);
-        let is_costly = start.loss > 0.01 * ledger.settling_allowance(rules.tolerance);
-        ledger.switches += usize::from(start.is_settled && is_costly);
-        ledger.spent += start.loss;
+        let bound = ledger.settling_allowance(rules.tolerance);
+        let is_imposed = start.is_settled && rules.fixed_step.is_some() && start.loss > bound;
+        ledger.switches += usize::from(start.is_settled && start.loss > 0.01 * bound);
+        *(if is_imposed { &mut ledger.imposed } else { &mut ledger.spent }) += start.loss;
         charges.enter(&mut ledger, &attempt, rules.fixed_step.is_some());
         let has_switched =
             pace.switch.is_some_and(|time| time <= stride.to.time() + 2.0 * margin(time));
@@ -273,7 +275,8 @@ impl<const D: usize> Stepper<D> {
         progress.is_unsettled = has_switched && rules.fixed_step.is_none();
         progress.switch = pace.switch.filter(|_| !has_switched);
         (progress.clock, progress.ledger) = (stride.to, ledger);
-        progress.step = pace.next_length(&stride, charges.time_excess);
+        progress.step = pace.next_length(&stride, charges.time_excess, progress.last_step);
+        progress.last_step = [stride.length, charges.time_excess];
         state.field = Some(attempt.slab.field(&self.tableau, 1.0));
         Taken {
             slab: attempt.slab,

@@ -8,6 +8,7 @@ use super::model::{Form, Model};
 use crate::mesh::{CellId, Mesh};
 use crate::problem::setup::Setup;
 use crate::solve::cell::operator::CellOperator;
+use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::cells::{Loads, Operators, task};
 use crate::solve::dirichlet::Dirichlet;
 use crate::solve::galerkin::factor;
@@ -47,6 +48,10 @@ impl<const D: usize> CellForms<D> {
     /// The same on each cell.
     pub(super) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
         parallel::map(self.0.len(), |cell| self.0[cell].energy(u.block(CellId::new(cell))))
+    }
+
+    pub(super) fn stiffness(&self, cell: CellId) -> &[Stiffness<D>] {
+        &self.0[cell.index()].stiffness
     }
 
     fn same_as(&self, other: &Self) -> bool {
@@ -110,21 +115,12 @@ pub(super) struct Workspace<const D: usize> {
     data: [Option<SteadyData<D>>; 2],
     /// The matrix of the steps, and the gauge.
     kept: [Option<Kept<D>>; 2],
-    pub factorisations: usize,
 }
 
 impl<const D: usize> Workspace<D> {
     pub(super) fn new(model: Arc<Model<D>>, mesh: &Mesh<D>, request: Request) -> Self {
         let space = Arc::new(Space::new(mesh));
-        Self {
-            model,
-            space,
-            request,
-            forms: [None, None],
-            data: [None, None],
-            kept: [None, None],
-            factorisations: 0,
-        }
+        Self { model, space, request, forms: [None, None], data: [None, None], kept: [None, None] }
     }
 
     pub(super) fn move_to(&mut self, mesh: &Mesh<D>) {
@@ -189,7 +185,6 @@ impl<const D: usize> Workspace<D> {
             direct => direct,
         };
         let factored = Arc::new(factored?);
-        self.factorisations += 1;
         self.kept[slot] = Some(Kept { form, forms, factored: factored.clone() });
         Ok(factored)
     }

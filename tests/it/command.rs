@@ -200,3 +200,25 @@ fn a_closed_pipe_gives_a_plain_error() {
     assert!(error.starts_with("error: cannot write to standard output"), "{error}");
     assert_eq!((output.status.code(), error.lines().count()), (Some(1), 1));
 }
+
+#[test]
+fn a_transient_run_writes_its_frames_and_probes() {
+    let file = "[mesh]\nbox = [[0, 1]]\n[equation]\nexact = 'exp(x - t)'\n[time]\nend = 1\noutput = [0.3, 0]";
+    let desk = Desk::new().with("cool.toml", file);
+    let run = desk.run("solve cool.toml --tol 1e-6 --probe 0.5 --out out --json");
+    let (summary, series) = (run.json(), desk.read("out/solution.pvd"));
+    assert_eq!((run.status, &summary["time"]), (0, &json!(1.0)));
+    assert!((summary["probes"][0]["value"].as_f64().unwrap() - f64::exp(-0.5)).abs() < 1e-6);
+    let frames: Vec<_> = series.split("timestep=\"").skip(1).map(|rest| &rest[..3]).collect();
+    assert_eq!(frames, ["0.0", "0.3", "1.0"]);
+    let history = desk.read("out/history.csv");
+    assert!(history.lines().next().unwrap().ends_with("time,integral,u(0.5)"));
+    assert_eq!(json!(history.lines().count() - 1), summary["steps"]);
+    for (line, step) in history.lines().skip(1).zip(summary["history"].as_array().unwrap()) {
+        let numbers: Vec<f64> = line.split(',').map(|entry| entry.parse().unwrap()).collect();
+        assert_eq!(json!(numbers[7]), step["time"]);
+        assert!((numbers[9] - (0.5 - numbers[7]).exp()).abs() < 1e-6);
+    }
+    let stopped = desk.run("solve cool.toml --tol 1e-6 --max-steps 2");
+    assert!(stopped.status == 3 && stopped.err.contains("not for the end time 1"));
+}

@@ -7,6 +7,8 @@ mod command;
 mod dupont;
 mod galerkin;
 mod gmsh;
+mod heat;
+mod heat_estimates;
 mod kim_shin;
 mod linear_solvers;
 mod methods;

@@ -32,6 +32,10 @@ impl<const D: usize> Refiner<D> for ReferenceSolution<D> {
         marked: &[CellId],
         _tolerance: f64,
     ) -> Result<Plan<D>> {
+        if solution.setup.is_transient {
+            let cause = "the strategy `reference` is for stationary problems";
+            return Err(crate::Error::Unsupported(cause.into()));
+        }
         let (mesh, mut everywhere) = (solution.mesh(), Plan::new());
         for cell in mesh.cells() {
             everywhere.split(cell, mesh.can_split(cell), super::raised(mesh, cell));

@@ -36,7 +36,10 @@ impl<const D: usize> Refiner<D> for TypeParameter {
         marked: &[CellId],
         _tolerance: f64,
     ) -> Result<Plan<D>> {
-        let corrected = match estimate.corrected() {
+        let corrected = match estimate
+            .corrected()
+            .filter(|u| u.components() == solution.field().components())
+        {
             Some(corrected) => Some(corrected.clone()),
             None => Postprocess::new().estimate(solution, 0.0)?.corrected().cloned(),
         };

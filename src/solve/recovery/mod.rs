@@ -34,7 +34,7 @@ pub struct Recovered<const D: usize> {
 #[non_exhaustive]
 pub enum Fallback {
     /// The problem is not of the form `−(a u')' + b u' + c u = f` on evenly mapped intervals.
-    #[error("recovery needs a scalar equation in one dimension")]
+    #[error("recovery needs a stationary scalar equation in one dimension")]
     NotCovered,
     /// A coefficient or the source is singular, jumps or varies too fast in the point's cell.
     #[error("the data are not smooth enough near the point")]
@@ -58,7 +58,8 @@ impl<const D: usize> Solution<D> {
             Ok(Recovered { value: probe.value, gradient: probe.gradient, fallback })
         };
         let mut found = points.iter().map(plain).collect::<Result<Vec<_>>>()?;
-        if let Some(solution) = same_type::<Solution<1>>(self) {
+        if let Some(solution) = same_type::<Solution<1>>(self).filter(|_| !self.setup.is_transient)
+        {
             let mut recovery = Recovery { solution, check: None };
             for (point, found) in points.iter().zip(&mut found) {
                 let mut both = [found.value, found.gradient[0]];
