@@ -35,7 +35,7 @@ pub enum Error {
     #[error("invalid refinement: {0}")]
     InvalidPlan(String),
     /// A function gave NaN or an infinite value.
-    #[error("the {name} is not finite at {point:?}")]
+    #[error("the {name} is not finite (or is beyond 1e150) at {point:?}")]
     #[non_exhaustive]
     NotFinite {
         /// The role of the function, such as `source`.

@@ -234,6 +234,7 @@ impl<const D: usize> Adapt<D> {
         let seconds = &mut self.state.seconds;
         let solution =
             timed(&mut seconds.solve, || self.solver.solve(&self.problem, &mesh, &request))?;
+        stop::check_magnitude(&solution)?;
         let estimate = timed(&mut seconds.estimate, || {
             let Some(stages) = &mut self.strategy.stages else { return Ok(None) };
             if is_first {

@@ -4,6 +4,7 @@ use super::{Status, Step};
 use crate::estimate::Estimate;
 use crate::polynomials::tensor::{indices, offset};
 use crate::solve::Solution;
+use crate::{Error, Result};
 
 /// A run has stalled when this many steps have not lowered the estimate by a tenth. Layers that are
 /// still far thinner than their cells take a step per halving before the error begins to fall.
@@ -38,6 +39,19 @@ pub(super) fn judge<const D: usize>(
         no_gain_in(PATIENCE).then_some(Status::Stalled)
     };
     (if floor.is_finite() { relative.max(floor) } else { relative }, status)
+}
+
+/// Errors are judged by their squares, which must stay within the range of floating point.
+pub(super) fn check_magnitude<const D: usize>(solution: &Solution<D>) -> Result<()> {
+    let largest =
+        solution.field().blocks().values.iter().fold(0.0, |max, value| value.abs().max(max));
+    let energy = solution.energy().max(rounding_energy(solution));
+    if largest == 0.0 || ((1e-100..1e100).contains(&largest) && (1e-250..1e250).contains(&energy)) {
+        return Ok(());
+    }
+    Err(Error::InvalidProblem(format!(
+        "the solution is of size {largest:.0e} and its energy {energy:.0e}, too far from 1 for floating point; change the units"
+    )))
 }
 
 /// About the energy of an error of one unit in the last place of every vertex value.

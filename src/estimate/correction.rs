@@ -4,11 +4,14 @@
 //! symmetric operator it is flexible conjugate gradients, and it needs no symmetry.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::preconditioner::{Direction, Preconditioner};
 use crate::Result;
 use crate::polynomials::legendre::{shape_mass, shape_stiffness};
 use crate::polynomials::tensor::{indices, size};
+use crate::solve::galerkin::factor;
+use crate::solve::skeleton::{Accuracy, LinearSolver};
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::Blocks;
@@ -23,6 +26,8 @@ pub(super) struct Correction<'a, const D: usize> {
     directions: VecDeque<(Direction<D>, f64)>,
     /// The energy of each step.
     changes: Vec<f64>,
+    /// The energy of the correction.
+    energy: f64,
 }
 
 impl<'a, const D: usize> Correction<'a, D> {
@@ -33,50 +38,90 @@ impl<'a, const D: usize> Correction<'a, D> {
         system.factored.add_product(&function, -1.0, &mut residual);
         let (preconditioner, definite) =
             (Preconditioner::new(system, rich), system.factored.is_energy);
+        let energy = system.factored.energies(&function).iter().sum();
         let (directions, changes) = (VecDeque::new(), Vec::new());
-        let mut correction =
-            Self { system, preconditioner, definite, function, residual, directions, changes };
+        let mut correction = Self {
+            system,
+            preconditioner,
+            definite,
+            function,
+            residual,
+            directions,
+            changes,
+            energy,
+        };
         correction.advance(correction.preconditioner.interiors(&correction.residual));
         correction
     }
 
-    /// Steps until one changes the correction by less than `share` of `energy()`, at most to step
-    /// `most`. Returns whether it took any step.
+    /// Steps until what is left to gain is below `share` of `energy()`, at most to step `most`.
+    /// Returns whether that was reached.
     pub(super) fn iterate(
         &mut self,
         share: f64,
         energy: impl Fn(&Self) -> f64,
         most: usize,
     ) -> Result<bool> {
-        // Without definiteness one small step proves little: near a resonance the next may be large.
-        let (before, quiet) = (self.changes.len(), if self.definite { 1 } else { 2 });
-        while self.changes.len() <= most {
-            let last =
-                self.changes.iter().rev().take(quiet).fold(0.0, |max, &change| change.max(max));
-            if self.changes.len() > quiet && last <= share * energy(self) {
-                break;
+        while self.left_to_gain() > share * energy(self) {
+            if self.steps() > most {
+                return Ok(false);
             }
             self.advance(self.preconditioner.all(&self.residual)?);
         }
-        Ok(self.changes.len() > before)
+        Ok(true)
     }
 
-    /// The energy of all steps so far: that of the correction, but for Dirichlet data.
-    pub(super) fn gained(&self) -> f64 {
-        self.changes.iter().sum()
+    pub(super) fn steps(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// The sum of the coming changes, if they go on falling as the last ones did. The first two
+    /// reach the interiors and the skeleton, and say nothing of that.
+    fn left_to_gain(&self) -> f64 {
+        match self.changes[..] {
+            [_, .., 0.0] => 0.0,
+            [first, .., previous, last] => {
+                let earlier = if self.steps() == 3 {
+                    previous + first
+                } else {
+                    (previous * self.changes[self.steps() - 3]).sqrt()
+                };
+                let ratio = (last / earlier).min(0.9);
+                last * (ratio / (1.0 - ratio)).max(if self.definite { 0.5 } else { 1.0 })
+            }
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// Solves the enriched system outright: the last resort where the steps converge slowly, as
+    /// with dominant convection, near a resonance, or in a nearly incompressible solid.
+    pub(super) fn solve_outright(&mut self, rich: &Arc<Space<D>>) -> Result<()> {
+        let cells = Arc::new(self.system.factored.cells.enriched(rich.clone())?);
+        let memory = cells.memory;
+        let factored = factor(&self.system.setup, cells, &LinearSolver::default(), memory)?;
+        let accuracy = Accuracy { relative: 1e-6, ..Accuracy::ROUGH };
+        self.function.add_scaled(1.0, &factored.solve_to(&self.residual, accuracy)?);
+        self.changes.push(0.0);
+        Ok(())
+    }
+
+    pub(super) fn energy(&self) -> f64 {
+        self.energy
     }
 
     fn advance(&mut self, mut new: Direction<D>) {
         for (old, curvature) in &self.directions {
-            let factor = -old.function.dot(&new.product) / curvature;
-            new.function.add_scaled(factor, &old.function);
-            new.product.add_scaled(factor, &old.product);
+            let weight = -old.function.dot(&new.product) / curvature;
+            new.function.add_scaled(weight, &old.function);
+            new.product.add_scaled(weight, &old.product);
         }
         let curvature = new.function.dot(&new.product);
         let step = new.function.dot(&self.residual) / curvature;
         if !step.is_finite() || (self.definite && curvature <= 0.0) {
-            return self.changes.push(0.0);
+            let is_exhausted = self.definite || new.function.dot(&new.function) == 0.0;
+            return self.changes.push(if is_exhausted { 0.0 } else { f64::MAX });
         }
+        let overlap = if self.definite { self.function.dot(&new.product) } else { 0.0 };
         self.function.add_scaled(step, &new.function);
         self.residual.add_scaled(-step, &new.product);
         let energy = if self.definite {
@@ -84,7 +129,19 @@ impl<'a, const D: usize> Correction<'a, D> {
         } else {
             self.system.factored.energies(&new.function).iter().sum()
         };
-        self.changes.push(step * step * energy);
+        // Without definiteness a short step may be a stall, so the whole direction is counted.
+        self.changes.push(if self.definite {
+            step * step * energy
+        } else {
+            (step * step).max(1.0) * energy
+        });
+        self.energy = match self.definite {
+            true => self.energy + step * (2.0 * overlap + step * curvature),
+            false => self.system.factored.energies(&self.function).iter().sum(),
+        };
+        if super::legendre::knob("DBG", 0.0) > 0.0 {
+            eprint!("{:.3}({:.1}) ", step * step * energy / self.energy, step);
+        }
         if self.directions.len() == if self.definite { 2 } else { 8 } {
             self.directions.pop_front();
         }

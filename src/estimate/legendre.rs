@@ -1,8 +1,10 @@
 //! Legendre postprocessing (Yi and Guo, 2011), carried to any dimension.
 
+use std::sync::Arc;
+
 use super::correction::{Correction, jacobi_step};
 use super::missed::{Missed, missed};
-use super::spectrum::{Spectrum, marginals};
+use super::tail::Tail;
 use super::{Estimate, Estimator, residual};
 use crate::mesh::CellId;
 use crate::solve::Solution;
@@ -65,7 +67,7 @@ impl Postprocess {
             return Err(Error::out_of_range("the number of added degrees", 0, "at least 1"));
         }
         let (system, galerkin) = solution.galerkin(self.added)?;
-        let rich = system.space().enriched(self.added);
+        let rich = Arc::new(system.space().enriched(self.added));
         let u = galerkin.blocks().in_layout(&rich.layout);
         let residual = system.residual(&u);
         let judge = Judge { system: &system, solution, galerkin: &galerkin, u: &u };
@@ -80,17 +82,37 @@ impl Postprocess {
             (residual::indicators_squared(&system, &residual), missed(&system, solution));
 
         let mut correction = Correction::new(&system, &rich, residual);
-        correction.iterate(knob("S1", 0.1), Correction::gained, 6)?;
+        // Far from the tolerance a rough correction steers well enough, and in three dimensions the
+        // enriched system costs many solves.
+        let most = if system.factored.is_energy { 6 } else { 4 };
+        if !correction.iterate(knob("S1", 0.08), Correction::energy, most)? && D < 3 {
+            affordable(correction.solve_outright(&rich))?;
+        }
         let mut estimate = judge.estimate(&correction.function, &missed)?;
         if estimate.relative() <= tolerance {
-            let energy = estimate.absolute().powi(2);
-            if correction.iterate(knob("S2", 0.01), |_| energy, 30)? {
+            let (energy, before) = (estimate.absolute().powi(2), correction.steps());
+            let share = knob("S2", 0.03);
+            let is_settled = correction.iterate(share, |_| energy, 14)?
+                || affordable(correction.solve_outright(&rich))?
+                || correction.iterate(share, |_| energy, 200)?;
+            if !is_settled {
+                return Err(Error::SolverCap { iterations: correction.steps(), residual: 1.0 });
+            }
+            if correction.steps() > before {
                 estimate = judge.estimate(&correction.function, &missed)?;
             }
         }
         let indicators =
             larger_shares(estimate.errors_squared(), solution.functional().unwrap_or(&residuals));
         estimate.with_indicators_squared(indicators)
+    }
+}
+
+/// Whether an attempt fitted into memory.
+fn affordable(attempt: Result<()>) -> Result<bool> {
+    match attempt {
+        Err(Error::OutOfMemory { .. }) => Ok(false),
+        other => other.map(|()| true),
     }
 }
 
@@ -130,16 +152,47 @@ impl<const D: usize> Judge<'_, D> {
 
     fn estimate(&self, correction: &Blocks<D>, missed: &[Missed<D>]) -> Result<Estimate<D>> {
         let (corrected, seen) = self.corrected(correction);
-        let squares = parallel::map(seen.len(), |index| {
+        let tails = parallel::map(seen.len(), |index| {
             let (cell, operator) =
                 (CellId::new(index), &self.system.factored.cells.operators[index]);
-            let energies =
-                Spectrum::new(corrected.blocks().block(cell), &operator.stiffness).energies();
-            let tail = seen[index]
-                * tail_share(&marginals(energies.view()), corrected.mesh().degrees(cell));
-            let Missed { unseen, unresolved } = missed[index];
-            seen[index] + tail.max(unseen.iter().sum()) + unresolved.iter().sum::<f64>()
+            Tail::fit(
+                correction,
+                corrected.blocks(),
+                cell,
+                corrected.mesh().degrees(cell),
+                &operator.stiffness,
+            )
         });
+        let source = |tail: &Tail<D>| tail.source.iter().sum::<f64>();
+        let (all_seen, all_sources) =
+            (seen.iter().sum::<f64>(), tails.iter().map(source).sum::<f64>());
+        let squares = parallel::map(seen.len(), |index| {
+            let (tail, Missed { unseen, unresolved }) = (&tails[index], missed[index]);
+            // The tail belongs to the cell that causes an error, wherever that error shows.
+            let caused = if all_sources > 0.0 {
+                all_seen * (source(tail) / all_sources)
+            } else {
+                seen[index]
+            };
+            let at_corner = if caused > 1e-4 * all_seen {
+                tail.share_at_corner(self.solution, CellId::new(index))
+            } else {
+                0.0
+            };
+            let beyond = (caused * tail.share.max(at_corner)).max(unseen.iter().sum());
+            let k = knob("ATS", 0.5);
+            k * caused + (1.0 - k) * seen[index] + beyond + unresolved.iter().sum::<f64>()
+        });
+        if knob("DBG", 0.0) > 0.0 {
+            eprintln!(
+                "n={} size={} seen {:.2e} total/seen {:.2} missed {:.2}",
+                self.solution.dofs(),
+                correction.values.len(),
+                (all_seen / self.solution.energy()).sqrt(),
+                squares.iter().sum::<f64>() / all_seen,
+                missed.iter().flat_map(Missed::total).sum::<f64>() / all_seen
+            );
+        }
         let missed = missed.iter().map(Missed::total).collect();
         Ok(Estimate {
             corrected: Some(corrected),
@@ -149,28 +202,9 @@ impl<const D: usize> Judge<'_, D> {
     }
 }
 
-/// The energy beyond the three added degrees, as a share of theirs.
-///
-/// Along each axis the energies `gₖ` are taken to go on as `k^−s`, which they do at a singularity.
-/// A smooth function has a large `s` and no tail to speak of.
-fn tail_share<const D: usize>(energies: &[Vec<f64>; D], degrees: [usize; D]) -> f64 {
-    let (mut seen, mut tail) = (0.0, 0.0);
-    for (g, p) in energies.iter().zip(degrees) {
-        let (added, degree) = (g[p + 1] + g[p + 2] + g[p + 3], p as f64);
-        // Symmetry may silence every other degree; the even ones then speak.
-        let odd = (g[p + 1] / g[p + 3]).ln() / ((degree + 2.5) / (degree + 0.5)).ln();
-        let even = (g[p] / g[p + 2]).ln() / ((degree + 1.5) / (degree - 0.5)).ln();
-        let power =
-            if g[p + 2] > 4.0 * (g[p + 1] + g[p + 3]) { even } else { odd }.max(knob("SMIN", 1.3));
-        seen += added;
-        tail += added / (((degree + 3.0) / degree).powf(power - 1.0) - 1.0);
-    }
-    if seen > 0.0 { tail / seen } else { 0.0 }
-}
-
 /// Per cell, the larger of its shares in two sums.
 fn larger_shares(a: &[f64], b: &[f64]) -> Vec<f64> {
     let [total_a, total_b] =
         [a, b].map(|squares| squares.iter().sum::<f64>().max(f64::MIN_POSITIVE));
-    a.iter().zip(b).map(|(a, b)| (a / total_a).max(knob("RES", 1.0) * b / total_b)).collect()
+    a.iter().zip(b).map(|(a, b)| (a / total_a).max(knob("RES", 0.3) * b / total_b)).collect()
 }

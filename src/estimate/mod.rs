@@ -2,12 +2,14 @@
 
 pub(crate) mod blend;
 mod correction;
+mod diagonalised;
 pub(crate) mod legendre;
 mod missed;
 mod preconditioner;
 pub(crate) mod recovered;
 pub(crate) mod residual;
 pub(crate) mod spectrum;
+mod tail;
 
 pub use legendre::Postprocess;
 pub use recovered::RecoveredGradient;

@@ -1,28 +1,29 @@
 //! An approximate inverse of the operator in the enriched space, made of what is at hand: the
-//! factorisation for the old modes, a diagonal for the added modes of edges and faces, and fast
-//! diagonalisation for each cell's interior. Nothing is factorised.
+//! factorisation for the old modes, and fast diagonalisation for the added modes of each edge and
+//! face and for each cell's interior. Nothing is factorised.
 
 use std::array::from_fn;
 
-use crate::Result;
+use super::diagonalised::Diagonalised;
 use crate::mesh::CellId;
-use crate::mesh::entity::Local;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::buffer::Buffer;
-use crate::polynomials::legendre::shape_mass;
-use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, size};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::skeleton::Accuracy;
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::Blocks;
 use crate::space::topology::EntityId;
+use crate::{Result, parallel};
 
 pub(super) struct Preconditioner<'a, const D: usize> {
     system: &'a System<D>,
     rich: &'a Space<D>,
-    /// For each entry of a skeleton vector; zero for old and for fixed modes.
-    inverse_diagonal: Vec<f64>,
+    /// For the enriched space and for the old one.
+    skeletons: [Diagonalised<'a, D>; 2],
+    /// Whether every cell is its own separable stand-in, so that interiors are solved exactly.
+    separable: bool,
 }
 
 /// A search direction `z` with its product `a(z, ·)`.
@@ -33,33 +34,13 @@ pub(super) struct Direction<const D: usize> {
 
 impl<'a, const D: usize> Preconditioner<'a, D> {
     pub(super) fn new(system: &'a System<D>, rich: &'a Space<D>) -> Self {
-        let (topology, components) = (rich.topology(), system.setup.components());
-        let mut diagonal = vec![0.0; rich.numbering.independent * components];
-        for cell in rich.mesh().cells() {
-            for local in Local::skeleton().filter(|local| local.dimension() > 0) {
-                let Some(master) = topology.master(topology.of_cell(cell, local).0) else {
-                    continue;
-                };
-                for component in (0..components).filter(|&c| {
-                    system.setup.dirichlet(topology.entity(master).coarse, c).is_none()
-                }) {
-                    let stiffness =
-                        &system.factored.cells.operators[cell.index()].stiffness[component];
-                    let entries = diagonal
-                        [rich.numbering.slots(master).start * components + component..]
-                        .iter_mut();
-                    add_diagonal(
-                        rich,
-                        (cell, local),
-                        master,
-                        stiffness,
-                        entries.step_by(components),
-                    );
-                }
-            }
-        }
-        diagonal.iter_mut().filter(|entry| **entry > 0.0).for_each(|entry| *entry = entry.recip());
-        Self { system, rich, inverse_diagonal: diagonal }
+        let (enriched, old) = parallel::join(
+            || Diagonalised::new(system, rich),
+            || Diagonalised::new(system, system.space()),
+        );
+        let separable = system.factored.is_energy
+            && system.factored.cells.operators.iter().all(|operator| operator.is_separable());
+        Self { system, rich, skeletons: [enriched, old], separable }
     }
 
     /// The response of the cells' interiors alone.
@@ -70,18 +51,75 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// The response of the old space and of the added skeleton modes, and then that of the
     /// interiors to what those leave.
     pub(super) fn all(&self, residual: &Blocks<D>) -> Result<Direction<D>> {
-        let (old, added) = crate::parallel::join(
-            || self.system.factored.solve_to(residual, Accuracy::ROUGH),
-            || {
-                let mut added = self.rich.assemble(residual);
-                added
-                    .iter_mut()
-                    .zip(&self.inverse_diagonal)
-                    .for_each(|(value, inverse)| *value *= inverse);
-                self.rich.distribute(added, residual.components)
-            },
+        let (factored, components) = (&self.system.factored, residual.components);
+        let loads = self.rich.assemble(residual);
+        let mut skeleton = self.added_modes(&loads);
+        let old = if self.separable {
+            // The interiors have no residual left, and will follow the skeleton exactly.
+            let mut old_loads = vec![0.0; factored.space().numbering.independent * components];
+            self.for_old_entries(|old, rich| old_loads[old] = loads[rich]);
+            let response = factored.skeleton.solve(&old_loads, Accuracy::ROUGH)?;
+            self.for_old_entries(|old, rich| skeleton[rich] += response[old]);
+            residual.zeros_like()
+        } else {
+            factored.solve_to(residual, Accuracy::ROUGH)?
+        };
+        Ok(self.complete(residual, old, Some(&self.rich.distribute(skeleton, components))))
+    }
+
+    /// Calls `visit` with each entry of an old skeleton vector and the same in an enriched one.
+    fn for_old_entries(&self, mut visit: impl FnMut(usize, usize)) {
+        let (topology, components) = (self.rich.topology(), self.system.setup.components());
+        for id in topology.ids().filter(|&id| !topology.entity(id).hangs()) {
+            let (entity, first) = (topology.entity(id), self.rich.numbering.slots(id).start);
+            for (index, slot) in
+                indices(entity.modes(0)).zip(self.system.space().numbering.slots(id))
+            {
+                let rich = first + offset(entity.modes(self.rich.numbering.added), index);
+                (0..components).for_each(|c| visit(slot * components + c, rich * components + c));
+            }
+        }
+    }
+
+    /// On each edge and face, the response of all its modes less that of its old ones: the response
+    /// in their orthogonal complement, which the old space does not repeat.
+    fn added_modes(&self, loads: &[f64]) -> Vec<f64> {
+        let (topology, components) = (self.rich.topology(), self.system.setup.components());
+        let ids: Vec<EntityId> =
+            topology.ids().filter(|&id| !topology.entity(id).hangs()).collect();
+        let mut response = vec![0.0; loads.len()];
+        let pieces = parallel::pieces(
+            &mut response,
+            ids.iter().map(|&id| self.rich.numbering.slots(id).len() * components),
         );
-        Ok(self.complete(residual, old?, Some(&added)))
+        parallel::map_owned(pieces, |i, response| {
+            let (entity, first) =
+                (topology.entity(ids[i]), self.rich.numbering.slots(ids[i]).start);
+            for c in (0..components).filter(|&c| {
+                entity.dimension() > 0 && self.system.setup.dirichlet(entity.coarse, c).is_none()
+            }) {
+                let mut load = Tensor::dirty(entity.modes(self.rich.numbering.added), 1);
+                load.values
+                    .iter_mut()
+                    .zip(loads[first * components + c..].iter().step_by(components))
+                    .for_each(|(to, from)| *to = *from);
+                let old_load = load.view().block([0; D], entity.modes(0));
+                let mut all = self.skeletons[0].solve(ids[i], c, load, 1.0);
+                if !old_load.values.is_empty() {
+                    self.skeletons[1].solve(ids[i], c, old_load, -1.0).view().add_to(
+                        [0; D],
+                        all.shape,
+                        &mut all.values,
+                    );
+                }
+                response[c..]
+                    .iter_mut()
+                    .step_by(components)
+                    .zip(&*all.values)
+                    .for_each(|(to, from)| *to = *from);
+            }
+        });
+        response
     }
 
     fn complete(
@@ -92,7 +130,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     ) -> Direction<D> {
         let mut product = residual.zeros_like();
         let blocks = function.blocks_mut().into_iter().zip(product.blocks_mut()).collect();
-        crate::parallel::map_owned(blocks, |index, (z, product): (&mut [f64], &mut [f64])| {
+        parallel::map_owned(blocks, |index, (z, product): (&mut [f64], &mut [f64])| {
             let (cell, operator) =
                 (CellId::new(index), &self.system.factored.cells.operators[index]);
             let shape = self.rich.layout.shape(cell);
@@ -142,46 +180,4 @@ fn solve_interior<const D: usize>(
         .zip(&*eigenvalues.values)
         .for_each(|(value, eigenvalue)| *value /= eigenvalue + stiffness.mass);
     response.view().mapped(modes.map(|modes| modes.vectors.view()))
-}
-
-/// Adds a cell's share in the energy of each added mode of `master`, once the interior has relaxed.
-///
-/// A mode with the tangential eigenvalue `λ` decays into the cell like `exp(−(λ/a)^½ ξ)`, as far as
-/// the degree across allows. A cell on a part of the master counts for that part.
-fn add_diagonal<'a, const D: usize>(
-    rich: &Space<D>,
-    (cell, local): (CellId, Local<D>),
-    master: EntityId,
-    stiffness: &Stiffness<D>,
-    entries: impl Iterator<Item = &'a mut f64>,
-) {
-    let topology = rich.topology();
-    let ((own, frame), master) = (topology.of_cell(cell, local), topology.entity(master));
-    let levels = |axis| {
-        i32::from(
-            topology.entity(own).levels[frame.common_axis(axis)]
-                - master.levels[frame.common_axis(axis)],
-        )
-    };
-    let ratios: [f64; D] = from_fn(|axis| 2_f64.powi(levels(axis)));
-    let (stiffness, old) = (stiffness.scaled(ratios), master.modes(0));
-    let share =
-        shape_mass(0).powi((D - 1 - local.dimension()) as i32) / ratios.iter().product::<f64>();
-    let finest = rich.interior(cell).map(|bubbles| 2.0 / ((bubbles + 1) * (bubbles + 3)) as f64);
-    for (index, entry) in indices(master.modes(rich.numbering.added)).zip(entries) {
-        if (0..D).all(|axis| index[axis] < old[axis]) {
-            continue;
-        }
-        let (mut mass, mut eigenvalue) = (share, stiffness.mass);
-        for axis in local.axes() {
-            let along = shape_mass(index[frame.common_axis(axis)] + 2);
-            (mass, eigenvalue) = (mass * along, eigenvalue + stiffness.along[axis] / along);
-        }
-        for axis in (0..D).filter(|&axis| !local.extends(axis)) {
-            let (a, x) = (stiffness.along[axis], eigenvalue / stiffness.along[axis]);
-            *entry += mass
-                * (a * (0.25 + x + (finest[axis] * x).powi(2)).sqrt()
-                    + stiffness.robin[axis][local.0[axis]]);
-        }
-    }
 }

@@ -11,21 +11,21 @@ use crate::solve::cell::stiffness::Stiffness;
 /// reaction, scaled so that their squares are energies.
 pub(crate) struct Spectrum<const D: usize> {
     channels: Tensor<D>,
-    /// Per channel, the axis of the derivative, or `D` for the value.
-    kinds: Vec<usize>,
+    /// Whether each component has a channel for its value, after those of its derivatives.
+    has_values: bool,
     /// The share of the cell that the coefficients describe.
     share: f64,
 }
 
 impl<const D: usize> Spectrum<D> {
-    /// `u` may hold several functions, one after the other; their energies then add up.
     pub(crate) fn new(u: TensorRef<D>, stiffness: &[Stiffness<D>]) -> Self {
-        let of = |c: usize| &stiffness[c % stiffness.len()];
-        let weights = |c: usize| of(c).along.into_iter().chain([of(c).mass]).enumerate();
+        let has_values = stiffness.iter().any(|stiffness| stiffness.mass > 0.0);
+        let (kinds, of) = (D + usize::from(has_values), |c: usize| &stiffness[c % stiffness.len()]);
+        let weights =
+            |c: usize| of(c).along.into_iter().chain([of(c).mass]).take(kinds).enumerate();
         let all = (0..u.channel_count())
-            .flat_map(|c| weights(c).filter(|w| w.1 > 0.0).map(move |w| (c, w.0, w.1)));
-        let kinds: Vec<usize> = all.clone().map(|channel| channel.1).collect();
-        let mut channels = Tensor::dirty(u.shape, kinds.len());
+            .flat_map(|c| weights(c).map(move |(kind, weight)| (c, kind, weight)));
+        let mut channels = Tensor::dirty(u.shape, kinds * u.channel_count());
         for (channel, (component, kind, weight)) in all.enumerate() {
             let series = u
                 .channel(component)
@@ -37,22 +37,22 @@ impl<const D: usize> Spectrum<D> {
                 .zip(&*series.values)
                 .for_each(|(out, value)| *out = root * value);
         }
-        Self { channels, kinds, share: 1.0 }
+        Self { channels, has_values, share: 1.0 }
     }
 
     /// The same function on one half.
     pub(crate) fn half(&self, axis: usize, side: usize) -> Self {
         let channels =
             self.channels.view().along(axis, legendre_to_half(side, self.channels.shape[axis]));
-        Self { channels, kinds: self.kinds.clone(), share: 0.5 * self.share }
+        Self { channels, has_values: self.has_values, share: 0.5 * self.share }
     }
 
     /// Entry `k` is the energy that is lost unless the degrees are at least `k` along every axis.
     pub(crate) fn energies(&self) -> Tensor<D> {
         let shape = self.channels.shape;
         let mut energies = Tensor::zeros(shape, 1);
-        for (coefficients, &kind) in self.channels.values.chunks_exact(size(shape)).zip(&self.kinds)
-        {
+        let kinds = (0..D + usize::from(self.has_values)).cycle();
+        for (coefficients, kind) in self.channels.values.chunks_exact(size(shape)).zip(kinds) {
             // A derivative of degree `k` needs degree `k + 1`; its own last coefficients are zero.
             let shift = strides(shape).get(kind).copied().unwrap_or(0);
             let shifted = energies.values[shift..].iter_mut().zip(coefficients);

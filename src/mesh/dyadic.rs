@@ -44,6 +44,12 @@ impl Span {
         Self(if side == 0 { self.0 - quarter } else { self.0 + quarter })
     }
 
+    /// The span that this one came from by `levels` halvings; at most its own level.
+    pub(crate) fn ancestor(self, levels: usize) -> Self {
+        let half = self.half_length() << levels;
+        Self(self.0 & !(2 * half - 1) | half)
+    }
+
     pub(crate) fn contains(self, other: Self) -> bool {
         self.end(0) <= other.end(0) && other.end(1) <= self.end(1)
     }

@@ -129,7 +129,9 @@ impl<const D: usize> Mesh<D> {
                 })
             },
         );
-        Ok(Self::from_forest(self.coarse.clone(), forest))
+        plan.later.iter().try_fold(Self::from_forest(self.coarse.clone(), forest), |mesh, next| {
+            mesh.refined(next)
+        })
     }
 
     /// The number of cells.

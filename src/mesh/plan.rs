@@ -80,6 +80,8 @@ pub(crate) enum Change<const D: usize> {
 pub struct Plan<const D: usize> {
     pub(crate) changes: Vec<(CellId, Change<D>)>,
     pub(crate) memos: Vec<(CellId, Memo)>,
+    /// Plans for the meshes that follow, in turn.
+    pub(super) later: Vec<Self>,
 }
 
 impl<const D: usize> Plan<D> {
@@ -114,8 +116,13 @@ impl<const D: usize> Plan<D> {
         self.memos.push((cell, memo));
     }
 
+    /// Adds a plan for the mesh that this one makes.
+    pub(crate) fn then(&mut self, next: Self) {
+        self.later.push(next);
+    }
+
     /// Whether the plan names no cell to change.
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty()
+        self.changes.is_empty() && self.later.is_empty()
     }
 }

@@ -9,8 +9,17 @@ pub(super) fn contract(matrix: View, input: &[f64], inner: usize, output: &mut [
     if matrix.columns == 0 && !add {
         output.fill(0.0);
     }
-    if !output.is_empty() && !input.is_empty() {
-        Arch::new().dispatch(Contraction { matrix, input, inner, output, add });
+    if output.is_empty() || input.is_empty() {
+        return;
+    }
+    let contraction = Contraction { matrix, input, inner, output, add };
+    // Rows are short, so the vector is chosen to fit them: the widest that a row fills.
+    let width = if inner == 1 { matrix.rows } else { inner };
+    match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) if (4..8).contains(&width) => Simd::vectorize(*simd, contraction),
+        _ if width < 4 => Simd::vectorize(pulp::Scalar::new(), contraction),
+        arch => arch.dispatch(contraction),
     }
 }
 
@@ -29,16 +38,18 @@ impl WithSimd for Contraction<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { matrix, input, inner, output, add } = self;
         let depth = matrix.columns;
-        if inner == 1 {
-            let left = Strided { entries: input, stride: depth };
-            let product =
-                Product { left, right: matrix.by_columns, depth, width: matrix.rows, add };
-            return product.run(simd, output);
-        }
-        let outputs = output.chunks_exact_mut(matrix.rows * inner);
-        for (input, output) in input.chunks_exact(depth * inner).zip(outputs) {
-            let right = Strided { entries: input, stride: inner };
-            Product { left: matrix.by_rows, right, depth, width: inner, add }.run(simd, output);
+        let (rows, width) =
+            if inner == 1 { (input.len() / depth, matrix.rows) } else { (matrix.rows, inner) };
+        let (mut input, mut output) = (input, output);
+        while !output.is_empty() {
+            let (left, right) = match inner {
+                1 => (Strided { entries: input, stride: depth }, matrix.by_columns),
+                _ => (matrix.by_rows, Strided { entries: input, stride: inner }),
+            };
+            let slab;
+            (slab, output) = output.split_at_mut(rows * width);
+            Product { left, right, depth, width, add }.run(simd, slab);
+            input = input.get(depth * inner..).unwrap_or_default();
         }
     }
 }
@@ -48,6 +59,7 @@ struct Product<'a> {
     left: Strided<'a>,
     right: Strided<'a>,
     depth: usize,
+    /// At least one vector.
     width: usize,
     add: bool,
 }
@@ -70,64 +82,67 @@ impl Product<'_> {
         }
     }
 
+    /// The last vector of a row overlaps the one before it, so that no load or store is partial.
     #[inline(always)]
     fn rows<S: Simd, const R: usize>(&self, simd: S, row: usize, output: &mut [f64]) {
         let mut left = [&[][..]; R];
         for r in 0..R {
             left[r] = &self.left.entries[(row + r) * self.left.stride..][..self.depth];
         }
-        let mut column = 0;
-        while column + S::F64_LANES < self.width {
-            let count = (self.width - column).min(2 * S::F64_LANES);
-            self.tile::<S, R, 2>(simd, left, column, count, output);
-            column += count;
+        let (lanes, mut column) = (S::F64_LANES, 0);
+        if self.width.div_ceil(lanes) % 2 == 1 {
+            self.tile::<S, R, 1>(simd, left, [0], output);
+            column = lanes;
         }
-        if column < self.width {
-            self.tile::<S, R, 1>(simd, left, column, self.width - column, output);
+        while column < self.width {
+            self.tile::<S, R, 2>(
+                simd,
+                left,
+                [column, (column + lanes).min(self.width - lanes)],
+                output,
+            );
+            column += 2 * lanes;
         }
     }
 
-    /// `R` rows by `V` vectors of the result, held in registers. The last vector may be partial.
+    /// `R` rows by `V` vectors of the result, held in registers.
     #[inline(always)]
     fn tile<S: Simd, const R: usize, const V: usize>(
         &self,
         simd: S,
         left: [&[f64]; R],
-        column: usize,
-        count: usize,
+        columns: [usize; V],
         output: &mut [f64],
     ) {
         let mut sums = [[simd.splat_f64s(0.0); V]; R];
         if self.add {
             for r in 0..R {
-                sums[r] = load(simd, &output[r * self.width + column..][..count]);
+                for v in 0..V {
+                    sums[r][v] = load::<S>(output, r * self.width + columns[v]);
+                }
             }
         }
         for k in 0..self.depth {
-            let right: [_; V] =
-                load(simd, &self.right.entries[k * self.right.stride + column..][..count]);
-            for r in 0..R {
-                let factor = simd.splat_f64s(left[r][k]);
-                for v in 0..V {
-                    sums[r][v] = simd.mul_add_e_f64s(factor, right[v], sums[r][v]);
+            for v in 0..V {
+                let right = load::<S>(self.right.entries, k * self.right.stride + columns[v]);
+                for r in 0..R {
+                    sums[r][v] =
+                        simd.mul_add_e_f64s(simd.splat_f64s(left[r][k]), right, sums[r][v]);
                 }
             }
         }
         for r in 0..R {
-            let out = &mut output[r * self.width + column..][..count];
-            let (full, last) = out.split_at_mut((V - 1) * S::F64_LANES);
-            S::as_mut_simd_f64s(full).0.copy_from_slice(&sums[r][..V - 1]);
-            simd.partial_store_f64s(last, sums[r][V - 1]);
+            for v in 0..V {
+                S::as_mut_simd_f64s(&mut output[r * self.width + columns[v]..][..S::F64_LANES]).0
+                    [0] = sums[r][v];
+            }
         }
     }
 }
 
 #[inline(always)]
-fn load<S: Simd, const V: usize>(simd: S, values: &[f64]) -> [S::f64s; V] {
-    let (full, last) = values.split_at((V - 1) * S::F64_LANES);
-    let mut vectors = [simd.partial_load_f64s(last); V];
-    vectors[..V - 1].copy_from_slice(S::as_simd_f64s(full).0);
-    vectors
+fn load<S: Simd>(values: &[f64], start: usize) -> S::f64s {
+    S::as_simd_f64s(&values[start..][..S::F64_LANES]).0[0]
 }
 
 /// Runs plain loops compiled for the vector instructions of this processor.
@@ -137,7 +152,7 @@ pub(crate) fn vectorised<R>(loops: impl FnOnce() -> R) -> R {
 }
 
 /// `Σ aᵢ bᵢ`, in eight interleaved partial sums whatever the processor.
-#[inline]
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     debug_assert_eq!(a.len(), b.len());
     let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
@@ -153,7 +168,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// `y += factor · x`.
-#[inline]
+#[inline(always)]
 pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     debug_assert_eq!(x.len(), y.len());
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);

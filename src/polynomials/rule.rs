@@ -153,6 +153,18 @@ pub(crate) fn modal(order: usize, count: usize) -> View<'static> {
     tables[order].view().block(0..count, 0..count)
 }
 
+/// The mass matrix `∫ φᵢ φⱼ` of the first `count` shape functions.
+pub(crate) fn mass(count: usize) -> View<'static> {
+    static TABLES: BySize<Table> = BySize::new();
+    let entry = |i: usize, j: usize| {
+        [i.saturating_sub(2), i.max(1)]
+            .map(|k| shape_coefficient(k, i) * shape_coefficient(k, j))
+            .iter()
+            .sum()
+    };
+    TABLES.at_least(count, |n| Table::from_fn(n, n, entry)).view().block(0..count, 0..count)
+}
+
 /// The inverse of [`modal`] of order 0: turns coefficients `L̃ⱼ` into shape coefficients.
 pub(crate) fn modal_inverse(count: usize) -> View<'static> {
     use super::legendre::normalisation;

@@ -8,8 +8,8 @@ use std::array::from_fn;
 
 use crate::estimate::spectrum::Spectrum;
 use crate::mesh::Subdivision;
-use crate::mesh::cell::{child_count, child_sides};
-use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size, strides};
+use crate::polynomials::table::{BySize, Table, View};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 
 /// A way to refine a cell.
 #[derive(Debug, Clone, Copy)]
@@ -96,9 +96,52 @@ pub(crate) fn push_choices<const D: usize>(
     worst: f64,
     choices: &mut Vec<Choice<D>>,
 ) {
-    let hulls: Vec<_> = (0..child_count(axes))
-        .map(|number| child_hull(spectrum, child_sides(axes, number), degrees))
-        .collect();
+    if axes.contains(&true) {
+        return push_splits(spectrum, [axes, [false; D]], degrees, worst, choices);
+    }
+    merge(&[child_hull(spectrum, degrees)], axes, worst, choices);
+}
+
+/// The same for every split along some of the `optional` axes and all of the `forced` ones. A child
+/// of several splits is computed from a child of fewer, once.
+pub(crate) fn push_splits<const D: usize>(
+    spectrum: &Spectrum<D>,
+    [forced, optional]: [[bool; D]; 2],
+    degrees: Degrees<D>,
+    worst: f64,
+    choices: &mut Vec<Choice<D>>,
+) {
+    // Each entry: the axes split so far, from the last one down, and the children in order.
+    let mut splits = vec![([false; D], Vec::<Spectrum<D>>::new())];
+    for axis in (0..D).rev().filter(|&axis| forced[axis] || optional[axis]) {
+        let halved = |(axes, children): &([bool; D], Vec<Spectrum<D>>)| {
+            let parents =
+                if children.is_empty() { std::slice::from_ref(spectrum) } else { children };
+            let halves =
+                parents.iter().flat_map(|parent| [0, 1].map(|side| parent.half(axis, side)));
+            (from_fn(|a| axes[a] || a == axis), halves.collect())
+        };
+        let halved: Vec<_> = splits.iter().map(halved).collect();
+        splits.retain(|_| !forced[axis]);
+        splits.extend(halved);
+    }
+    for (axes, children) in splits.iter().filter(|split| !split.1.is_empty()) {
+        merge(
+            &children.iter().map(|child| child_hull(child, degrees)).collect::<Vec<_>>(),
+            *axes,
+            worst,
+            choices,
+        );
+    }
+}
+
+/// Raises the children's degrees in the order in which that pays.
+fn merge<const D: usize>(
+    hulls: &[Vec<Point<[u8; D]>>],
+    axes: [bool; D],
+    worst: f64,
+    choices: &mut Vec<Choice<D>>,
+) {
     let mut at = [0; 8];
     loop {
         let points = || hulls.iter().zip(at).map(|(hull, at)| &hull[at]);
@@ -123,20 +166,8 @@ pub(crate) fn push_choices<const D: usize>(
     }
 }
 
-fn child_hull<const D: usize>(
-    spectrum: &Spectrum<D>,
-    sides: [Option<usize>; D],
-    degrees: Degrees<D>,
-) -> Vec<Point<[u8; D]>> {
-    let mut child: Option<Spectrum<D>> = None;
-    for (axis, side) in sides.into_iter().enumerate().filter_map(|(axis, side)| Some((axis, side?)))
-    {
-        child = Some(child.as_ref().unwrap_or(spectrum).half(axis, side));
-    }
-    let errors = tail_sums(
-        child.as_ref().unwrap_or(spectrum).energies().view(),
-        degrees.highest.map(|p| p + 1),
-    );
+fn child_hull<const D: usize>(spectrum: &Spectrum<D>, degrees: Degrees<D>) -> Vec<Point<[u8; D]>> {
+    let errors = tail_sums(spectrum.energies().view(), degrees.highest.map(|p| p + 1));
     // A cell of degrees `p` owns `Π pᵢ` unknowns, with its share of the skeleton.
     let mut best = vec![(f64::INFINITY, [0; D]); size(degrees.highest) + 1];
     for index in
@@ -148,54 +179,40 @@ fn child_hull<const D: usize>(
             *best = (error, tried.map(|degree| degree as u8));
         }
     }
-    let extra = crate::estimate::legendre::knob("CELL", 0.0);
     let tried = best.into_iter().enumerate().filter(|(_, best)| best.0.is_finite());
-    lower_hull(tried.map(|(unknowns, (error, degrees))| {
-        (
-            unknowns as f64 + extra * (unknowns as f64).powf((D as f64 - 1.0) / D as f64),
-            error,
-            degrees,
-        )
-    }))
+    lower_hull(tried.map(|(unknowns, (error, degrees))| (unknowns as f64, error, degrees)))
 }
 
 /// Entry `p`, for all `p` within `shape`, is the sum of the energies with some degree above `p`.
 ///
 /// Only positive numbers are added, so a tail of 1e-30 beside a total of 1 keeps its digits.
 pub(crate) fn tail_sums<const D: usize>(energies: TensorRef<D>, shape: Shape<D>) -> Tensor<D> {
-    let mut inside = energies.block([0; D], energies.shape);
-    let mut outside = Tensor::zeros(energies.shape, 1);
+    // Per entry: the sum of those within its degrees along the axes done, and the sum of the rest.
+    let mut sums: Option<[Tensor<D>; 2]> = None;
     for axis in (0..D).rev() {
-        let (inner, count) = (strides(inside.shape)[axis], inside.shape[axis]);
-        let mut kept = inside.shape;
-        kept[axis] = shape[axis];
-        let (mut new_inside, mut new_outside) = (Tensor::dirty(kept, 1), Tensor::dirty(kept, 1));
-        let mut beyond = crate::polynomials::buffer::Buffer::dirty(inner);
-        let old = inside
-            .values
-            .chunks_exact(inner * count)
-            .zip(outside.values.chunks_exact(inner * count));
-        let new = new_inside
-            .values
-            .chunks_exact_mut(inner * shape[axis])
-            .zip(new_outside.values.chunks_exact_mut(inner * shape[axis]));
-        for ((old_in, old_out), (new_in, new_out)) in old.zip(new) {
-            new_in.copy_from_slice(&old_in[..new_in.len()]);
-            new_out.copy_from_slice(&old_out[..new_out.len()]);
-            for i in inner..new_in.len() {
-                new_in[i] += new_in[i - inner];
-                new_out[i] += new_out[i - inner];
-            }
-            beyond.fill(0.0);
-            for k in (1..count).rev() {
-                (0..inner)
-                    .for_each(|i| beyond[i] += old_in[k * inner + i] + old_out[k * inner + i]);
-                if k <= shape[axis] {
-                    (0..inner).for_each(|i| new_out[(k - 1) * inner + i] += beyond[i]);
-                }
-            }
+        let [within, beyond] = partial_sums(energies.shape[axis])
+            .map(|table| table.block(0..shape[axis], 0..energies.shape[axis]));
+        let inside = sums.as_ref().map_or(energies, |sums| sums[0].view());
+        let mut outside = inside.along(axis, beyond);
+        if let Some([_, earlier]) = &sums {
+            earlier.view().add_along(axis, within, &mut outside.values);
+            earlier.view().add_along(axis, beyond, &mut outside.values);
         }
-        (inside, outside) = (new_inside, new_outside);
+        if axis == 0 {
+            return outside;
+        }
+        sums = Some([inside.along(axis, within), outside]);
     }
-    outside
+    unreachable!("axis 0 is the last")
+}
+
+/// Row `p` of the first adds up the entries to `p`, and of the second those after it.
+fn partial_sums(count: usize) -> [View<'static>; 2] {
+    static TABLES: BySize<[Table; 2]> = BySize::new();
+    TABLES
+        .at_least(count, |n| {
+            [false, true].map(|after| Table::from_fn(n, n, |p, k| f64::from((k > p) == after)))
+        })
+        .each_ref()
+        .map(Table::view)
 }

@@ -1,94 +1,176 @@
-//! Several levels at once toward a singular corner, edge or side.
+//! Several levels at once toward a singular vertex, edge or face.
 //!
 //! Near a singularity the solution is self-similar: each halving leaves the same share `q` of the
 //! error in the corner child. Once a cell's history shows that, the rings of many halvings can be
-//! laid down in one step.
+//! laid down in one step. All cells at a singular vertex go down to the same size together, since
+//! a cell that hangs on a coarse neighbour gains little from being small.
 
 use std::array::from_fn;
 
-use super::choices::{Choice, Hull};
+use rustc_hash::FxHashMap;
+
+use super::choices::Hull;
 use crate::estimate::legendre::knob;
 use crate::mesh::cell::Place;
+use crate::mesh::entity::{EXTENDED, Local};
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
+use crate::space::topology::{EntityId, Topology};
 
 /// A run of halvings this long toward one side is taken for a singularity. With two, a smooth peak
 /// is mistaken for one.
-const RUN: usize = 4;
-const MOST_LEVELS: usize = 12;
+const RUN: usize = 3;
+const MOST_LEVELS: usize = 20;
 
 /// The memo of a cell whose parent had this squared error and was split by this many levels.
 pub(super) fn memo(error_squared: f64, levels: usize) -> Memo {
     [error_squared, levels as f64]
 }
 
-pub(super) struct Grading<const D: usize> {
-    pub axes: [bool; D],
-    sides: [usize; D],
+/// What is known of a cell that is about to be split.
+#[derive(Clone, Copy)]
+pub(super) struct Evidence<const D: usize> {
+    pub cell: CellId,
+    pub error_squared: f64,
+    /// How the error is spread over the axes.
+    pub shares: [f64; D],
+    pub sizes: [f64; D],
+    /// The error over the part of it that the postprocessed solution shows.
+    pub weight: f64,
+}
+
+/// An entity to grade toward, as the cell with the largest error at it sees it.
+#[derive(Clone, Copy)]
+struct Singularity<const D: usize> {
+    witness: Evidence<D>,
     /// `q`.
     ratio: f64,
-    pub levels: usize,
+    levels: usize,
+    /// The size across the entity to go down to.
+    size: f64,
+}
+
+pub(super) struct Singularities<'a, const D: usize> {
+    topology: &'a Topology<D>,
+    /// A face is graded toward from each side on its own, so it is listed with the cell.
+    found: FxHashMap<(EntityId, Option<CellId>), Singularity<D>>,
+}
+
+impl<'a, const D: usize> Singularities<'a, D> {
+    pub(super) fn new(topology: &'a Topology<D>) -> Self {
+        Self { topology, found: FxHashMap::default() }
+    }
+
+    fn key(&self, cell: CellId, local: Local<D>) -> (EntityId, Option<CellId>) {
+        let id = self.topology.of_cell(cell, local).0;
+        if local.dimension() + 1 == D {
+            (id, Some(cell))
+        } else {
+            (self.topology.master(id).unwrap_or(id), None)
+        }
+    }
+
+    /// Notes a singularity at the cell if its history shows one, with the levels that would cut
+    /// its squared error by the factor `reduction`.
+    pub(super) fn examine(&mut self, witness: Evidence<D>, reduction: f64) {
+        let Evidence { cell, error_squared, shares, sizes, .. } = witness;
+        let mesh = &self.topology.mesh;
+        let [before, levels] = mesh.memo(cell);
+        let ratio = (error_squared / before).powf(1.0 / levels).min(0.93);
+        let (runs, largest) = (
+            mesh.place(cell).spans.map(|span| span.last_run()),
+            shares.into_iter().fold(0.0, f64::max),
+        );
+        let entity = Local(from_fn(|axis| {
+            if shares[axis] >= knob("GSHARE", 0.15) * largest { runs[axis].0 } else { EXTENDED }
+        }));
+        let across = || (0..D).filter(|&axis| !entity.extends(axis));
+        let run = across().map(|axis| runs[axis].1).min().unwrap_or(0);
+        if before == 0.0 || run < knob("RUN", RUN as f64) as usize || ratio < knob("Q", 0.1) {
+            return;
+        }
+        // The evidence is as long as the run, and so far it is trusted.
+        let levels = ((reduction.ln() / ratio.ln()).round() as usize)
+            .min((knob("TRUST", 2.0) * run as f64) as usize)
+            .clamp(1, knob("MOST", MOST_LEVELS as f64) as usize);
+        let size =
+            across().map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
+        let singularity = Singularity { witness, ratio, levels, size };
+        let known = self.found.entry(self.key(cell, entity)).or_insert(singularity);
+        if error_squared > known.witness.error_squared {
+            *known = singularity;
+        }
+    }
+
+    /// How to grade a cell of these sizes, if it touches a singularity.
+    pub(super) fn grading(&self, cell: CellId, sizes: [f64; D]) -> Option<Grading<D>> {
+        if self.found.is_empty() {
+            return None;
+        }
+        let touched = Local::skeleton()
+            .filter_map(|local| Some((local, self.found.get(&self.key(cell, local))?)));
+        let (entity, singularity) = touched
+            .max_by(|a, b| a.1.witness.error_squared.total_cmp(&b.1.witness.error_squared))?;
+        let levels: [usize; D] = from_fn(|axis| match entity.extends(axis) {
+            true => 0,
+            false => ((sizes[axis] / singularity.size).log2().round() as usize)
+                .min(singularity.levels + 2),
+        });
+        let Singularity { ratio, witness: Evidence { weight, .. }, .. } = *singularity;
+        (levels != [0; D]).then_some(Grading { entity, levels, ratio, weight })
+    }
+}
+
+/// The rings of one cell.
+pub(super) struct Grading<const D: usize> {
+    entity: Local<D>,
+    levels: [usize; D],
+    ratio: f64,
+    weight: f64,
 }
 
 impl<const D: usize> Grading<D> {
-    /// The grading that would cut a cell's squared error by the factor `reduction`, if its history
-    /// calls for one. `shares` says how the error is spread over the axes.
-    pub(super) fn detect(
-        mesh: &Mesh<D>,
-        cell: CellId,
-        error_squared: f64,
-        shares: [f64; D],
-        reduction: f64,
-    ) -> Option<Self> {
-        let [before, levels] = mesh.memo(cell);
-        let ratio = (error_squared / before).powf(1.0 / levels).min(0.93);
-        let runs = mesh.place(cell).spans.map(|span| span.last_run());
-        let largest = shares.into_iter().fold(0.0, f64::max);
-        let axes: [bool; D] = from_fn(|axis| shares[axis] >= knob("GSHARE", 0.15) * largest);
-        let persistent =
-            (0..D).all(|axis| !axes[axis] || runs[axis].1 >= knob("RUN", RUN as f64) as usize);
-        // The evidence is as long as the run, and so far it is trusted.
-        let trusted = (0..D).filter(|&axis| axes[axis]).map(|axis| runs[axis].1).min()?;
-        let levels = ((reduction.ln() / ratio.ln()).round() as usize)
-            .min(MOST_LEVELS)
-            .min((knob("TRUST", 1.0) * trusted as f64) as usize);
-        (before > 0.0 && persistent && ratio > knob("Q", 0.2) && levels > 1).then_some(Self {
-            axes,
-            sides: runs.map(|run| run.0),
-            ratio,
-            levels,
-        })
+    pub(super) fn depth(&self) -> usize {
+        self.levels.into_iter().max().unwrap_or(0)
     }
 
-    /// The rings, each with the degrees that its smaller error is worth at this price. `hull` holds
-    /// the choices for one split along the grading's axes.
+    /// Each ring gets the degrees that its smaller error is worth at this price. `hull(axes)` has
+    /// the choices for one split of the cell along those axes.
     pub(super) fn subdivision(
         &self,
         mesh: &Mesh<D>,
-        place: Place<D>,
-        hull: &Hull<D>,
+        cell: CellId,
+        hull: &dyn Fn([bool; D]) -> Hull<D>,
         price: f64,
-        levels: usize,
     ) -> Subdivision<D> {
-        let choice: &Choice<D> = hull.at(price);
-        Subdivision::split(self.axes, |sides| {
-            let is_corner = (0..D).all(|axis| !self.axes[axis] || sides[axis] == self.sides[axis]);
-            let child = Place {
-                spans: from_fn(|a| {
-                    if self.axes[a] { place.spans[a].half(sides[a]) } else { place.spans[a] }
-                }),
-                ..place
+        let (mut place, mut rings) = (*mesh.place(cell), Vec::new());
+        let mut known: Option<([bool; D], Hull<D>)> = None;
+        // The longer axes go first.
+        for (ring, left) in (1..=self.depth()).rev().enumerate() {
+            let can_split = mesh.can_split_place(&place);
+            let axes: [bool; D] = from_fn(|axis| self.levels[axis] >= left && can_split[axis]);
+            let choices = known
+                .take()
+                .filter(|known| known.0 == axes)
+                .map_or_else(|| hull(axes), |known| known.1);
+            rings.push(*choices.at(price / self.weight / self.ratio.powi(ring as i32)));
+            let span = |axis: usize| {
+                if axes[axis] {
+                    place.spans[axis].half(self.entity.0[axis])
+                } else {
+                    place.spans[axis]
+                }
             };
-            if is_corner
-                && levels > 1
-                && mesh
-                    .can_split_place(&child)
-                    .into_iter()
-                    .zip(self.axes)
-                    .all(|(can, must)| can || !must)
-            {
-                return self.subdivision(mesh, child, hull, price / self.ratio, levels - 1);
-            }
-            Subdivision::cell(choice.degrees(sides))
-        })
+            (place, known) = (Place { spans: from_fn(span), ..place }, Some((axes, choices)));
+        }
+        let nested = rings.iter().rev().fold(None, |mut inner: Option<Subdivision<D>>, ring| {
+            Some(Subdivision::split(ring.axes, |sides| {
+                let is_corner =
+                    (0..D).all(|axis| !ring.axes[axis] || sides[axis] == self.entity.0[axis]);
+                inner
+                    .take_if(|_| is_corner)
+                    .unwrap_or_else(|| Subdivision::cell(ring.degrees(sides)))
+            }))
+        });
+        nested.unwrap_or_else(|| Subdivision::cell(mesh.degrees(cell)))
     }
 }

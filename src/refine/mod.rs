@@ -6,6 +6,7 @@ pub(crate) mod coarsen;
 mod grading;
 mod priced;
 mod projection;
+mod stacks;
 mod superconvergence;
 
 pub use priced::Priced;

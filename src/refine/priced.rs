@@ -2,14 +2,15 @@
 
 use std::array::from_fn;
 
-use super::choices::{Choice, Degrees, Hull, push_choices, tail_sums};
-use super::grading::{Grading, memo};
+use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
+use super::grading::{Evidence, Singularities, memo};
+use super::stacks::carry_boundary_data;
 use super::{Refiner, highest_degree};
 use crate::estimate::legendre::knob;
 use crate::estimate::spectrum::{Spectrum, marginals};
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
-use crate::polynomials::tensor::{indices, offset};
+use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
@@ -61,16 +62,18 @@ impl<const D: usize> Refiner<D> for Priced {
                 .expect("postprocessing corrects"),
         };
         let system = solution.galerkin(0)?.0;
-        let reduction = step_reduction(estimate.relative(), tolerance);
+        let reduction = step_reduction::<D>(estimate.relative(), tolerance);
         let planner = Planner { mesh, system: &system, corrected: &corrected, estimate };
-        Ok(parallel::stage(mesh.weight(), || planner.plan(marked, reduction)))
+        Ok(parallel::stage(mesh.weight(), || {
+            carry_boundary_data(&system, planner.plan(marked, reduction))
+        }))
     }
 }
 
 /// The factor by which a step should cut the squared error: the way to a little below the
 /// tolerance, in the fewest equal steps that are not too bold to predict.
-fn step_reduction(estimate: f64, tolerance: f64) -> f64 {
-    let boldest = knob("BOLD", 0.05);
+fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
+    let boldest = if D == 1 { knob("BOLD1", 0.015) } else { knob("BOLD", 0.05) };
     let way = (knob("AIM", 0.85) * tolerance / estimate).powi(2);
     if way > 0.0 {
         way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(0.6)
@@ -106,17 +109,23 @@ impl<const D: usize> Planner<'_, D> {
             / errors.iter().sum::<f64>();
         let price =
             find_price(&candidates, (reduction - (1.0 - marked_share)) / marked_share, reduction);
-        let changes =
-            parallel::map(candidates.len(), |i| self.decide(&candidates[i], price, reduction));
+        let graded = self.graded_cells(&candidates, price, reduction);
         let mut plan = Plan::new();
-        for (candidate, (subdivision, levels)) in candidates.iter().zip(changes) {
+        let mut change = |cell: CellId, subdivision: Subdivision<D>, levels: usize| {
             if levels > 0 {
-                plan.remember(candidate.cell, memo(errors[candidate.cell.index()], levels));
+                plan.remember(cell, memo(errors[cell.index()], levels));
             }
-            if subdivision != Subdivision::cell(self.mesh.degrees(candidate.cell)) {
-                plan.subdivide(candidate.cell, subdivision);
+            if subdivision != Subdivision::cell(self.mesh.degrees(cell)) {
+                plan.subdivide(cell, subdivision);
             }
+        };
+        for candidate in &candidates {
+            let choice = candidate.hull.at(price);
+            change(candidate.cell, choice.subdivision(), usize::from(choice.axes.contains(&true)));
         }
+        graded
+            .into_iter()
+            .for_each(|(cell, subdivision, levels)| change(cell, subdivision, levels));
         plan
     }
 
@@ -152,24 +161,26 @@ impl<const D: usize> Planner<'_, D> {
             is_blind && can_split[axis] && missed[axis] * 2.0 * D as f64 >= all_missed
         });
         let worthwhile: [bool; D] =
-            from_fn(|axis| can_split[axis] && seen[axis] > knob("PRUNE", 0.02) * now);
+            from_fn(|axis| can_split[axis] && seen[axis] > knob("PRUNE", 0.1) * now);
 
         let mut choices = Vec::new();
-        for axes in indices([2; D]).map(|bits| bits.map(|bit| bit == 1)) {
-            if (0..D).all(
-                |axis| if axes[axis] { worthwhile[axis] || forced[axis] } else { !forced[axis] },
-            ) {
-                let mut degrees = self.degrees(cell, axes);
-                if is_blind {
-                    degrees.lowest =
-                        degrees.highest.map(|highest| highest.min(knob("BLOW", 2.0) as usize));
-                }
-                push_choices(&spectrum, axes, degrees, now * (1.0 + 1e-9), &mut choices);
-            }
+        let (worst, mut of_children) = (now * (1.0 + 1e-9), self.degrees(cell, [true; D]));
+        if is_blind {
+            of_children.lowest = [2; D];
         }
+        if !forced.contains(&true) {
+            push_choices(
+                &spectrum,
+                [false; D],
+                self.degrees(cell, [false; D]),
+                worst,
+                &mut choices,
+            );
+        }
+        push_splits(&spectrum, [forced, worthwhile], of_children, worst, &mut choices);
         let mut hull = Hull::new(choices);
         let weight =
-            if now > 0.0 { (error / now).clamp(knob("WLO", 1.0), knob("WHI", 8.0)) } else { 1.0 };
+            if now > 0.0 { (error / now).clamp(knob("WLO", 0.3), knob("WHI", 8.0)) } else { 1.0 };
         hull.scale_errors(weight);
         Candidate {
             cell,
@@ -180,40 +191,56 @@ impl<const D: usize> Planner<'_, D> {
         }
     }
 
-    /// What the cell becomes, and by how many levels it is split.
-    fn decide(
+    /// The cells at singularities, each with its rings and their number.
+    fn graded_cells(
         &self,
-        candidate: &Candidate<D>,
+        candidates: &[Candidate<D>],
         price: f64,
         reduction: f64,
-    ) -> (Subdivision<D>, usize) {
-        let (cell, choice): (_, &Choice<D>) = (candidate.cell, candidate.hull.at(price));
-        if !choice.axes.contains(&true) {
-            return (choice.subdivision(), 0);
+    ) -> Vec<(CellId, Subdivision<D>, usize)> {
+        let (errors, space) = (self.estimate.errors_squared(), self.system.space());
+        let sizes =
+            |cell: CellId| self.system.factored.cells.operators[cell.index()].stiffness[0].sizes;
+        let mut singularities = Singularities::new(space.topology());
+        for Candidate { cell, hull, shares, now, weight } in candidates {
+            let choice = hull.at(price);
+            if choice.axes.contains(&true)
+                || (knob("GANY", 0.0) > 0.0 && choice.error_squared < *now)
+            {
+                let wanted = (knob("GOAL", 0.0) * price * choice.unknowns / errors[cell.index()])
+                    .max(knob("GRED", 0.5) * reduction);
+                singularities.examine(
+                    Evidence {
+                        cell: *cell,
+                        error_squared: errors[cell.index()],
+                        shares: *shares,
+                        sizes: sizes(*cell),
+                        weight: *weight,
+                    },
+                    wanted,
+                );
+            }
         }
-        let (error, can_split) =
-            (self.estimate.errors_squared()[cell.index()], self.mesh.can_split(cell));
-        let wanted = (knob("GOAL", 0.0) * price * choice.unknowns / error)
-            .max(knob("GRED", 0.5) * reduction);
-        let grading = Grading::detect(self.mesh, cell, error, candidate.shares, wanted);
-        let Some(grading) =
-            grading.filter(|grading| (0..D).all(|axis| can_split[axis] || !grading.axes[axis]))
-        else {
-            return (choice.subdivision(), 1);
-        };
-        let mut choices = Vec::new();
-        push_choices(
-            &self.spectrum(cell),
-            grading.axes,
-            self.degrees(cell, grading.axes),
-            f64::INFINITY,
-            &mut choices,
-        );
-        let (hull, place) = (Hull::new(choices), *self.mesh.place(cell));
-        (
-            grading.subdivision(self.mesh, place, &hull, price / candidate.weight, grading.levels),
-            grading.levels,
-        )
+        let gradings: Vec<_> = self
+            .mesh
+            .cells()
+            .filter_map(|cell| Some((cell, singularities.grading(cell, sizes(cell))?)))
+            .collect();
+        parallel::map_owned(gradings, |_, (cell, grading)| {
+            let spectrum = self.spectrum(cell);
+            let hull = |axes| {
+                let mut choices = Vec::new();
+                push_choices(
+                    &spectrum,
+                    axes,
+                    self.degrees(cell, axes),
+                    f64::INFINITY,
+                    &mut choices,
+                );
+                Hull::new(choices)
+            };
+            (cell, grading.subdivision(self.mesh, cell, &hull, price), grading.depth())
+        })
     }
 }
 
@@ -223,11 +250,16 @@ fn find_price<const D: usize>(candidates: &[Candidate<D>], goal: f64, reduction:
     let predicted =
         |price: f64| candidates.iter().map(|c| c.hull.at(price).error_squared).sum::<f64>();
     let (now, least) = (candidates.iter().map(|c| c.now).sum::<f64>(), predicted(0.0));
-    let target = (goal * now).max(least + knob("KEEP", 0.5) * reduction * (now - least));
+    let target = (goal * now).max(least + knob("KEEP", 0.7) * reduction * (now - least));
+    // A price below the error per unknown buys less than refining everything evenly would.
+    let is_enough = |price: f64| {
+        let unknowns: f64 = candidates.iter().map(|c| c.hull.at(price).unknowns).sum();
+        predicted(price) <= target || price * unknowns <= knob("FLOOR", 0.5) * target
+    };
     let (mut low, mut high) = (1e-14 * now, now);
     for _ in 0..16 {
         let middle = low.sqrt() * high.sqrt();
-        *(if predicted(middle) <= target { &mut low } else { &mut high }) = middle;
+        *(if is_enough(middle) { &mut low } else { &mut high }) = middle;
     }
     low
 }

@@ -28,6 +28,8 @@ pub(crate) struct Operators<const D: usize> {
     pub operators: Vec<Arc<CellOperator<D>>>,
     pub condensed: Vec<Arc<Condensed>>,
     pub symmetric: bool,
+    /// The bytes that matrices may take.
+    pub memory: usize,
     /// Per cell, the cell of the previous mesh with the same place and tensor shape.
     pub(super) previous: Vec<Option<CellId>>,
 }
@@ -51,44 +53,61 @@ impl<const D: usize> Operators<D> {
         let count = space.mesh().cell_count();
         let previous =
             old.map_or_else(|| vec![None; count], |old| unchanged_cells(&old.space, &space));
-        let reusable = |cell: usize| old.zip(previous[cell]);
-        let operators = parallel::try_map(count, |cell| match reusable(cell) {
+
+        let operators = parallel::try_map(count, |cell| match old.zip(previous[cell]) {
             Some((old, was)) => Ok(old.operators[was.index()].clone()),
             None => {
                 CellOperator::new(&task(setup, &space, CellId::new(cell), headroom)).map(Arc::new)
             }
         })?;
 
-        let leaders = like_cells(&space, &operators);
-        let rows =
-            |cell| (size(space.interior(cell)) + space.modes(cell).len()) * setup.components();
+        let (condensed, symmetric) = (Vec::new(), setup.symmetric);
+        Self { space, headroom, operators, condensed, symmetric, memory, previous }.condense(old)
+    }
+
+    /// The same operators on a space enriched within their headroom.
+    pub(crate) fn enriched(&self, space: Arc<Space<D>>) -> Result<Self> {
+        let (operators, previous) = (self.operators.clone(), vec![None; self.operators.len()]);
+        Self { space, headroom: 0, operators, condensed: Vec::new(), previous, ..*self }
+            .condense(None)
+    }
+
+    fn condense(self, old: Option<&Self>) -> Result<Self> {
+        let (space, leaders) = (&self.space, like_cells(&self.space, &self.operators));
+        let rows = |cell: CellId| {
+            (size(space.interior(cell)) + space.modes(cell).len())
+                * self.operators[cell.index()].stiffness.len()
+        };
         let bytes = space
             .mesh()
             .cells()
             .filter(|cell| leaders[cell.index()] == *cell)
             .map(|cell| 8 * rows(cell).pow(2))
             .sum();
-        if bytes > memory {
+        if bytes > self.memory {
             return Err(Error::OutOfMemory { bytes });
         }
-        let condensed = parallel::map(count, |index| {
+        let condensed = parallel::map(leaders.len(), |index| {
             let cell = CellId::new(index);
-            (leaders[index] == cell).then(|| match reusable(index) {
-                Some((old, was))
-                    if mode_indices(&old.space, was).eq(mode_indices(&space, cell)) =>
-                {
+            (leaders[index] == cell).then(|| match old.zip(self.previous[index]) {
+                Some((old, was)) if mode_indices(&old.space, was).eq(mode_indices(space, cell)) => {
                     old.condensed[was.index()].clone()
                 }
                 _ => {
-                    let modes: Vec<_> = mode_indices(&space, cell).collect();
+                    let modes: Vec<_> = mode_indices(space, cell).collect();
                     let (shape, interior) = (space.layout.shape(cell), size(space.interior(cell)));
-                    Arc::new(operators[index].condensed(shape, &modes, interior, setup.symmetric))
+                    Arc::new(self.operators[index].condensed(
+                        shape,
+                        &modes,
+                        interior,
+                        self.symmetric,
+                    ))
                 }
             })
         });
         let condensed =
             leaders.iter().filter_map(|leader| condensed[leader.index()].clone()).collect();
-        Ok(Self { space, headroom, operators, condensed, symmetric: setup.symmetric, previous })
+        Ok(Self { condensed, ..self })
     }
 
     /// Whether the form is the square of the energy norm.

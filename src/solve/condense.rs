@@ -82,7 +82,8 @@ impl Partitioned {
         } else {
             Par::Seq
         };
-        let structure = if si.is_none() {
+        // Halving the work pays only for a large triangle.
+        let structure = if si.is_none() && m > 96 {
             BlockStructure::TriangularUpper
         } else {
             BlockStructure::Rectangular

@@ -1,7 +1,8 @@
-//! Dirichlet data, by projection-based interpolation: exact at vertices, and along each axis of an
-//! edge or face the projection in the H¹ seminorm of Yi and Guo (3.2).
+//! Dirichlet data, interpolated at the Lobatto points of each edge and face.
 //!
-//! The projection is hierarchical, so one set of coefficients serves the space and its enrichment.
+//! That interpolant is nearly best in every norm from L² to H¹, so it suits the trace norm between
+//! them, also at a singular vertex, where the projection in H¹ loses a factor of the degree. What lies
+//! between the points is measured by adaptive quadrature and goes into the estimate.
 
 use std::array::from_fn;
 use std::sync::Arc;
@@ -11,14 +12,13 @@ use super::cell::stiffness::Stiffness;
 use crate::mesh::CellId;
 use crate::mesh::entity::Local;
 use crate::mesh::patch::Patch;
-use crate::polynomials::restriction::projection_from_half;
+use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::rule::{Rule, modal_inverse};
-use crate::polynomials::tensor::{Shape, Tensor, offset};
+use crate::polynomials::tensor::{Shape, offset};
 use crate::problem::Coefficient;
 use crate::problem::setup::Setup;
 use crate::space::Space;
 use crate::space::cubature::{Goal, Verdict, subdivide};
-use crate::space::numbering::Mode;
 use crate::space::sampling::{Sampler, Samples};
 use crate::space::topology::EntityId;
 use crate::{Error, Result, parallel};
@@ -32,7 +32,8 @@ struct Trace<const D: usize> {
     component: usize,
     /// In the axes of the entity's owner, with one entry across the entity.
     shape: Shape<D>,
-    coefficients: Vec<f64>,
+    /// The interpolant of the entity's own degrees, and what that of the enriched ones adds to it.
+    coefficients: [Vec<f64>; 2],
     /// By axis, the energy of the data beyond these coefficients.
     unseen: [f64; D],
 }
@@ -53,7 +54,7 @@ struct Task<'a, const D: usize> {
 }
 
 impl<const D: usize> Dirichlet<D> {
-    /// Projects to `headroom` degrees more than the space has.
+    /// Interpolates also to `headroom` degrees more than the space has.
     pub(crate) fn new(
         setup: &Setup<D>,
         space: &Space<D>,
@@ -84,32 +85,30 @@ impl<const D: usize> Dirichlet<D> {
                 (space.mesh().place(cell).patch(), &operators[cell.index()].stiffness[component]);
             let task = Task { setup, data, patch, local, degrees, stiffness };
             let shape = degrees.map(|degree| if degree == 0 { 1 } else { degree + headroom + 1 });
-            let (coefficients, unseen) =
-                if local.dimension() == 0 { task.at_vertex()? } else { task.project(shape, goal)? };
+            let (own, mut added) =
+                (task.interpolant(0, shape)?, task.interpolant(headroom, shape)?);
+            add_scaled(&mut added, -1.0, &own);
+            let unseen = if local.dimension() == 0 { [0.0; D] } else { task.unseen(shape, goal)? };
+            let coefficients = [own, added];
             Ok(Trace { entity, component, shape, coefficients, unseen })
         })?;
         Ok(Self { traces })
     }
 
     /// The skeleton vector that has the data in its fixed slots, and zeros elsewhere. In an
-    /// enriched space it has only the added modes.
+    /// enriched space it has only what the added degrees change.
     pub(crate) fn values(&self, space: &Space<D>, components: usize) -> Vec<f64> {
         let mut values = vec![0.0; space.numbering.independent * components];
         let mut modes = Vec::new();
         for trace in &self.traces {
             let (cell, local) = space.topology().entity(trace.entity).owner();
             space.numbering.push_modes(cell, local, &mut modes);
-            let (entity, frame) =
-                (space.topology().entity(trace.entity), space.topology().of_cell(cell, local).1);
-            let is_added = |mode: &Mode<D>| {
-                local.axes().any(|a| mode.index()[a] > entity.degrees[frame.common_axis(a)].into())
-            };
-            for mode in modes.drain(..).filter(|mode| space.numbering.added == 0 || is_added(mode))
-            {
+            for mode in modes.drain(..) {
                 let index =
                     from_fn(|axis| if local.extends(axis) { mode.index()[axis] } else { 0 });
-                values[mode.slot() * components + trace.component] =
-                    mode.sign() * trace.coefficients[offset(trace.shape, index)];
+                values[mode.slot() * components + trace.component] = mode.sign()
+                    * trace.coefficients[usize::from(space.numbering.added > 0)]
+                        [offset(trace.shape, index)];
             }
         }
         values
@@ -133,63 +132,57 @@ impl<const D: usize> Dirichlet<D> {
             let cell = space.topology().entity(trace.entity).owner().0;
             let along = operators[cell.index()].stiffness[trace.component].along;
             along.into_iter().fold(f64::INFINITY, f64::min)
-                * trace.coefficients.iter().map(|c| c * c).sum::<f64>()
+                * trace.coefficients[0].iter().map(|c| c * c).sum::<f64>()
         };
         self.traces.iter().map(energy).sum()
     }
 }
 
 impl<const D: usize> Task<'_, D> {
-    fn at_vertex(&self) -> Result<(Vec<f64>, [f64; D])> {
-        let batch = self.setup.at(
-            &self.patch,
-            self.local.0.map(|side| &Rule::end(side).fractions[..]),
-            None,
-        );
-        let value = batch.values(self.data).values[0];
-        if !value.is_finite() {
+    /// The shape coefficients of the interpolant of `added` more degrees, padded to `shape`.
+    fn interpolant(&self, added: usize, shape: Shape<D>) -> Result<Vec<f64>> {
+        let rule = |axis: usize| match self.local.extends(axis) {
+            true => Rule::lobatto(self.degrees[axis] + added + 1),
+            false => Rule::end(self.local.0[axis]),
+        };
+        let grid: [&Rule; D] = from_fn(rule);
+        let batch = self.setup.at(&self.patch, grid.map(|rule| &rule.fractions[..]), None);
+        let mut values = batch.values(self.data);
+        if let Some(q) = values.values.iter().position(|value| !value.is_finite()) {
             return Err(Error::NotFinite {
                 name: NAME.into(),
-                point: batch.mapped.point(0).to_vec(),
+                point: batch.mapped.point(q).to_vec(),
             });
         }
-        Ok((vec![value], [0.0; D]))
+        for axis in self.local.axes() {
+            let series = values.view().along(axis, grid[axis].analysis());
+            values = series.view().along(axis, modal_inverse(grid[axis].len()));
+        }
+        Ok(values.view().block([0; D], shape).values.to_vec())
     }
 
-    /// Interpolates on pieces at Lobatto points, which keeps them continuous, and projects up.
-    fn project(&self, shape: Shape<D>, goal: Goal) -> Result<(Vec<f64>, [f64; D])> {
+    /// By axis, the energy of the data beyond the degrees of `shape`.
+    fn unseen(&self, shape: Shape<D>, goal: Goal) -> Result<[f64; D]> {
         let integrand =
             |patch: &Patch<D>, at: [&[f64]; D]| self.setup.at(patch, at, None).values(self.data);
         let rule = |axis: usize| Rule::lobatto(shape[axis].max(self.degrees[axis] + 4) + 2);
         let sampler = Sampler::new(&self.setup.coarse, NAME, &integrand, self.local, rule)
             .with_witnesses(self.setup.witnesses(self.patch.root), &self.patch);
-        let mut pieces = subdivide(&self.setup.coarse, &self.patch, goal, |patch| {
+        let pieces = subdivide(&self.setup.coarse, &self.patch, goal, |patch| {
             let samples = sampler.sample(patch)?;
-            let counts = samples.series.shape;
-            let table =
-                |axis: usize| modal_inverse(counts[axis]).block(0..shape[axis], 0..counts[axis]);
             let stiffness = self.stiffness.on_piece(&self.patch, patch);
             let tails = from_fn(|axis| {
                 samples.tail(axis)
                     * stiffness.of_degree(self.local, axis, samples.series.shape[axis])
             });
-            Ok((
-                self.judge(&samples, &stiffness, tails),
-                (samples.series.view().mapped(from_fn(table)), tails),
-            ))
+            Ok((self.judge(&samples, &stiffness, tails), tails))
         })?;
-        pieces.fold_up(|whole, axis, halves| {
-            let [lower, upper] = halves.map(|half| half.data.0.view());
-            let mut joined: Tensor<D> = lower.along(axis, projection_from_half(0, shape[axis]));
-            upper.add_along(axis, projection_from_half(1, shape[axis]), &mut joined.values);
-            whole.data.0 = joined;
-        });
         // Each level of the tree holds an octave of the data, and its tail is a part of that octave.
         let halved = |axis: usize| {
-            pieces.all.iter().filter(|p| p.halves.is_some()).map(|p| p.data.1[axis]).sum::<f64>()
+            pieces.all.iter().filter(|p| p.halves.is_some()).map(|p| p.data[axis]).sum::<f64>()
         };
         let error = pieces.error();
-        Ok((pieces.all[0].data.0.values.to_vec(), from_fn(|axis| 2.0 * halved(axis) + error[axis])))
+        Ok(from_fn(|axis| 2.0 * halved(axis) + error[axis]))
     }
 
     fn judge(&self, samples: &Samples<D>, stiffness: &Stiffness<D>, tails: [f64; D]) -> Verdict<D> {

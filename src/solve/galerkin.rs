@@ -140,9 +140,11 @@ pub(crate) fn quadrature_goal<const D: usize>(request: &Request, mesh: &Mesh<D>)
     let count = mesh.cell_count();
     let most_pieces = (8_000_000 / count.next_power_of_two()).clamp(16, 2000);
     match request.expected_error {
-        Some(error) => {
-            Goal { share: 0.01, floor: 0.01 * error * error / count as f64, most_pieces }
-        }
+        Some(error) => Goal {
+            share: crate::estimate::legendre::knob("QSHARE", 0.02),
+            floor: crate::estimate::legendre::knob("QFLOOR", 0.02) * error * error / count as f64,
+            most_pieces,
+        },
         None => Goal { share: 1e-8, floor: 0.0, most_pieces },
     }
 }
@@ -167,7 +169,10 @@ pub(crate) fn factor<const D: usize>(
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();
     let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
-    if is_coarse && !(factored.is_energy && setup.is_plainly_held()) {
+    if is_coarse
+        && factored.space().numbering.added == 0
+        && !(factored.is_energy && setup.is_plainly_held())
+    {
         factored.check_regular()?;
     }
     Ok(factored)

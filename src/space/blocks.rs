@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use crate::mesh::CellId;
 use crate::parallel;
-use crate::polynomials::kernel::{add_scaled, dot};
+use crate::polynomials::kernel::{add_scaled, dot, vectorised};
 use crate::polynomials::tensor::{Shape, TensorRef, size};
 
 /// The shape of each cell's tensor of coefficients.
@@ -93,7 +93,14 @@ impl<const D: usize> Blocks<D> {
 
     pub(crate) fn dot(&self, other: &Self) -> f64 {
         let pairs = self.values.chunks(SHARE).zip(other.values.chunks(SHARE)).collect();
-        parallel::map_owned(pairs, |_, (a, b)| dot(a, b)).iter().sum()
+        parallel::map_owned(pairs, |_, (a, b)| {
+            vectorised(
+                #[inline(always)]
+                || dot(a, b),
+            )
+        })
+        .iter()
+        .sum()
     }
 
     /// Whether this response to a load is mere rounding, since the cells' shares of the load cancel.
@@ -107,7 +114,12 @@ impl<const D: usize> Blocks<D> {
     pub(crate) fn add_scaled(&mut self, factor: f64, other: &Self) {
         let share = |i: usize, len: usize| &other.values[i * SHARE..][..len];
         let shares = self.values.chunks_mut(SHARE).collect();
-        parallel::map_owned(shares, |i, y: &mut [f64]| add_scaled(y, factor, share(i, y.len())));
+        parallel::map_owned(shares, |i, y: &mut [f64]| {
+            vectorised(
+                #[inline(always)]
+                || add_scaled(y, factor, share(i, y.len())),
+            )
+        });
     }
 }
 

@@ -44,6 +44,11 @@ impl<const D: usize> Facing<D> {
         Self { small_axes, parts, area_ratio: parts.iter().map(|part| part[1].abs()).product() }
     }
 
+    /// Whether the small face is shorter than the large one along this axis of the large cell.
+    pub(crate) fn is_shorter(&self, axis: usize) -> bool {
+        self.parts[axis][1].abs() < 1.0
+    }
+
     /// A grid of fractions of the small cell as one of the large cell. Across the face they stay.
     pub(crate) fn fractions_of_large(&self, small: [&[f64]; D]) -> [Vec<f64>; D] {
         from_fn(|a| {

@@ -8,9 +8,9 @@ use super::pullback;
 use super::stiffness::Stiffness;
 use crate::Result;
 use crate::polynomials::kernel::{add_scaled, dot, vectorised};
-use crate::polynomials::rule::{Grid, modal};
+use crate::polynomials::rule::{Grid, mass, modal};
 use crate::polynomials::table::View;
-use crate::polynomials::tensor::{Tensor, TensorRef};
+use crate::polynomials::tensor::{Tensor, TensorRef, size, strides};
 
 /// A component's value (`slot` 0) or its derivative along reference axis `slot − 1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -53,6 +53,10 @@ impl<const D: usize> Integral<D> {
         &self.values[usize::from(entry.row) * self.row_length..][..self.row_length]
     }
 
+    fn is_separable(&self) -> bool {
+        self.grid.is_none() && self.entries.iter().all(|entry| entry.test == entry.trial)
+    }
+
     fn table(&self, axis: usize, order: usize, count: usize) -> View<'static> {
         self.grid.map_or_else(|| modal(order, count), |grid| grid[axis].shapes(order, count))
     }
@@ -80,6 +84,20 @@ impl<const D: usize> Integral<D> {
     }
 
     fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        if self.is_separable() {
+            for (component, out) in out.chunks_exact_mut(size(u.shape)).enumerate() {
+                let mut weights = [0.0; 4];
+                for entry in self
+                    .entries
+                    .iter()
+                    .filter(|entry| usize::from(entry.test.component) == component)
+                {
+                    weights[usize::from(entry.test.slot)] = factor * self.row(entry)[0];
+                }
+                add_separable(u.channel(component), weights, out);
+            }
+            return;
+        }
         let trial = self.jet(u, self.needed(|entry| entry.trial));
         let mut test: Jet<D> = Default::default();
         vectorised(
@@ -151,6 +169,52 @@ impl<const D: usize> Integral<D> {
     }
 }
 
+/// Adds `(c ⊗M + Σ aᵢ Sᵢ ⊗M) u` for the weights `[c, a₀, …]`. The stiffness `S` is all but the
+/// identity, so this takes a quarter of the contractions of the general case.
+fn add_separable<const D: usize>(u: TensorRef<D>, weights: [f64; 4], out: &mut [f64]) {
+    // Over the axes so far: `u` times their mass matrices, and the form applied along them.
+    let (mut massed, mut formed): (Option<Tensor<D>>, Option<Tensor<D>>) = (None, None);
+    for axis in 0..D {
+        let (so_far, mass) = (massed.as_ref().map_or(u, Tensor::view), mass(u.shape[axis]));
+        if axis + 1 == D {
+            match &formed {
+                Some(formed) => formed.view().add_along(axis, mass, out),
+                None => add_scaled(out, weights[0], &u.along(axis, mass).values),
+            }
+            return add_stiffness(so_far, axis, weights[axis + 1], out);
+        }
+        let next = so_far.along(axis, mass);
+        let mut sum = formed
+            .map_or_else(|| Tensor::zeros(u.shape, 1), |formed| formed.view().along(axis, mass));
+        if axis == 0 && weights[0] != 0.0 {
+            add_scaled(&mut sum.values, weights[0], &next.values);
+        }
+        add_stiffness(so_far, axis, weights[axis + 1], &mut sum.values);
+        (massed, formed) = (Some(next), Some(sum));
+    }
+}
+
+/// Adds `weight · S u` along one axis. The ends enter by their difference, which is exact.
+fn add_stiffness<const D: usize>(u: TensorRef<D>, axis: usize, weight: f64, out: &mut [f64]) {
+    let inner = strides(u.shape)[axis];
+    let slab = inner * u.shape[axis];
+    vectorised(
+        #[inline(always)]
+        || {
+            for (u, out) in u.values.chunks_exact(slab).zip(out.chunks_exact_mut(slab)) {
+                let (ends, bubbles) = out.split_at_mut(2 * inner);
+                let (lower, upper) = ends.split_at_mut(inner);
+                for (((lower, upper), a), b) in lower.iter_mut().zip(upper).zip(u).zip(&u[inner..])
+                {
+                    let flux = 0.5 * weight * (b - a);
+                    (*lower, *upper) = (*lower - flux, *upper + flux);
+                }
+                add_scaled(bubbles, weight, &u[2 * inner..]);
+            }
+        },
+    );
+}
+
 fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
     let slot = jet[usize::from(channel.slot)].as_ref().expect("every slot in use was computed");
     slot.view().channel(channel.component.into())
@@ -185,6 +249,9 @@ impl<const D: usize> CellOperator<D> {
 
     /// The square of the energy norm on this cell.
     pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
+        if u.values.iter().all(|&value| value == 0.0) {
+            return 0.0;
+        }
         self.integrals.iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
     }
 
@@ -208,6 +275,11 @@ impl<const D: usize> CellOperator<D> {
         self.doubt == other.doubt
             && self.integrals.len() == other.integrals.len()
             && self.integrals.iter().zip(&other.integrals).all(same)
+    }
+
+    /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.
+    pub(crate) fn is_separable(&self) -> bool {
+        self.integrals.iter().all(Integral::is_separable)
     }
 
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.

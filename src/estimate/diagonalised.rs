@@ -1,0 +1,119 @@
+//! Each edge and face on its own, in the basis that makes its energy diagonal.
+//!
+//! A mode with the tangential eigenvalue `λ` decays into a cell like `exp(−(λ/a)^½ ξ)`, as far as the
+//! degree across allows. That gives its energy once the cell's interior has relaxed.
+
+use std::array::from_fn;
+
+use crate::mesh::CellId;
+use crate::mesh::entity::Local;
+use crate::polynomials::bubbles::BubbleModes;
+use crate::polynomials::buffer::Buffer;
+use crate::polynomials::kernel::vectorised;
+use crate::polynomials::legendre::shape_mass;
+use crate::polynomials::tensor::Tensor;
+use crate::solve::cell::stiffness::Stiffness;
+use crate::solve::system::System;
+use crate::space::Space;
+use crate::space::topology::EntityId;
+
+pub(super) struct Diagonalised<'a, const D: usize> {
+    space: &'a Space<D>,
+    /// Per component and slot, the energy of the eigenmode with that slot's index.
+    energies: Vec<Vec<f64>>,
+}
+
+impl<'a, const D: usize> Diagonalised<'a, D> {
+    pub(super) fn new(system: &System<D>, space: &'a Space<D>) -> Self {
+        let topology = space.topology();
+        let mut energies = vec![vec![0.0; space.numbering.independent]; system.setup.components()];
+        for (cell, operator) in space.mesh().cells().zip(&system.factored.cells.operators) {
+            for local in Local::skeleton().filter(|local| local.dimension() > 0) {
+                let master = topology.master(topology.of_cell(cell, local).0);
+                let Some(master) = master.filter(|&id| !space.numbering.slots(id).is_empty())
+                else {
+                    continue;
+                };
+                for (stiffness, energies) in operator.stiffness.iter().zip(&mut energies) {
+                    add_share(
+                        space,
+                        (cell, local),
+                        master,
+                        stiffness,
+                        &mut energies[space.numbering.slots(master)],
+                    );
+                }
+            }
+        }
+        Self { space, energies }
+    }
+
+    /// `factor` times the response of an entity's modes to a load on them.
+    pub(super) fn solve(
+        &self,
+        id: EntityId,
+        component: usize,
+        load: Tensor<D>,
+        factor: f64,
+    ) -> Tensor<D> {
+        let degrees = self.space.topology().entity(id).degrees;
+        let (shape, axes) = (load.shape, || (0..D).filter(|&axis| degrees[axis] > 0));
+        let vectors = |axis: usize| BubbleModes::get(shape[axis]).vectors.view();
+        let mut response =
+            axes().fold(load, |tensor, axis| tensor.view().along(axis, vectors(axis).transposed()));
+        let energies = &self.energies[component][self.space.numbering.slots(id)];
+        response
+            .values
+            .iter_mut()
+            .zip(energies)
+            .for_each(|(value, energy)| *value *= factor / energy);
+        axes().fold(response, |tensor, axis| tensor.view().along(axis, vectors(axis)))
+    }
+}
+
+/// Adds a cell's share in the energies of `master`. A cell on a part of it counts for that part.
+fn add_share<const D: usize>(
+    space: &Space<D>,
+    (cell, local): (CellId, Local<D>),
+    master: EntityId,
+    stiffness: &Stiffness<D>,
+    energies: &mut [f64],
+) {
+    let topology = space.topology();
+    let ((own, frame), master) = (topology.of_cell(cell, local), topology.entity(master));
+    let levels = |common: usize| topology.entity(own).levels[common] - master.levels[common];
+    let ratios: [f64; D] = from_fn(|axis| (1_u128 << levels(frame.common_axis(axis))) as f64);
+    let (stiffness, shape) = (stiffness.scaled(ratios), master.modes(space.numbering.added));
+    let mut terms = shape.map(Buffer::zeros);
+    for axis in local.axes() {
+        let common = frame.common_axis(axis);
+        let eigenvalues =
+            terms[common].iter_mut().zip(&BubbleModes::get(shape[common]).eigenvalues);
+        eigenvalues.for_each(|(term, eigenvalue)| *term = stiffness.along[axis] * eigenvalue);
+    }
+    let eigenvalues = Tensor::outer_sum(terms.each_ref().map(|terms| &terms[..]));
+    let share =
+        (if topology.entity(own).hangs() { super::legendre::knob("HANG", 1.5) } else { 1.0 })
+            * (if local.dimension() + 1 < D {
+                super::legendre::knob("EDGE", shape_mass(0))
+            } else {
+                1.0
+            })
+            / ratios.iter().product::<f64>();
+    for axis in (0..D).filter(|&axis| !local.extends(axis)) {
+        // The old space relaxes its interiors as far as the enriched one, or the two would not cancel.
+        let degree = space.mesh().degrees(cell)[axis] + 3;
+        let (a, robin) = (stiffness.along[axis], stiffness.robin[axis][local.0[axis]]);
+        let (softness, finest) = (a.recip(), 2.0 / (degree * (degree + 2)) as f64);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (energy, eigenvalue) in energies.iter_mut().zip(&*eigenvalues.values) {
+                    let x = (eigenvalue + stiffness.mass) * softness;
+                    *energy +=
+                        share * (a * (0.25 + x + (finest * x) * (finest * x)).sqrt() + robin);
+                }
+            },
+        );
+    }
+}
