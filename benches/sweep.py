@@ -24,7 +24,7 @@ from typing import Any
 import sympy as sp
 
 ALLOWANCE = 1.25
-AXES = sp.symbols("x y z", real=True)
+AXES = sp.symbols("x y z")
 FEATURES = ["peak", "front", "layer", "oscillation", "point", "edge", "source", "pole"]
 
 
@@ -48,7 +48,7 @@ class Generator:
         aspect = [1, 100, 8][self.dim - 1] if self.chance(0.4) else 1
         self.sizes = [scale * self.log_uniform(1, aspect) for _ in range(self.dim)]
         self.lower = [self.uniform(-2, 2) * size if self.chance(0.5) else 0.0 for size in self.sizes]
-        self.unit = [(x - a) / h for x, a, h in zip(AXES, self.lower, self.sizes)]
+        self.unit = [(x - sp.Rational(str(a))) / sp.Rational(str(h)) for x, a, h in zip(AXES, self.lower, self.sizes)]
         # The tightest tolerance that the features allow within the budget.
         self.tightest = [1e-8, 1e-8, 1e-5][self.dim - 1]
         self.tags: list[str] = []
@@ -89,7 +89,7 @@ class Generator:
         if kind == "layer":
             self.limit(1e-8, 1e-8, 1e-4)
             s = self.random.choice(self.unit)
-            return sp.exp(-10 * sharp * (s if self.chance(0.5) else 1 - s)) * sp.cos(3 * self.plane())
+            return sp.exp(-round(10 * sharp) * (s if self.chance(0.5) else 1 - s)) * sp.cos(3 * self.plane())
         if kind == "oscillation":
             self.limit(1e-8, 1e-7, 1e-4)
             return sp.sin(self.log_uniform(5, self.by_dimension(500, 80, 15)) * self.plane()) / 4
@@ -102,7 +102,7 @@ class Generator:
             self.limit(1e-5, 1e-4, 3e-3)
             if self.dim == 3:
                 return self.distance_squared(2) ** self.uniform(0.35, 0.9)
-            self.lower[0], self.unit[0] = 0.0, AXES[0] / self.sizes[0]
+            self.lower[0], self.unit[0] = 0.0, AXES[0] / sp.Rational(str(self.sizes[0]))
             return self.unit[0] ** self.uniform(0.75, 1.6) * (1 + self.unit[-1] ** 2)
         if kind == "source":
             self.limit(1e-8, 1e-8, 1e-3)
@@ -201,7 +201,7 @@ def formula(expression: sp.Expr) -> str:
     """With all the digits of its numbers."""
     expression = sp.sympify(expression)
     exact = expression.xreplace({number: sp.Float(number, 17) for number in expression.atoms(sp.Float)})
-    return str(sp.sstr(exact, full_prec=False)).replace("Abs", "abs")
+    return str(sp.sstr(exact, full_prec=False))
 
 
 def solve(binary: str, file: Path, text: str, tolerance: float, seconds: float) -> dict[str, Any]:
