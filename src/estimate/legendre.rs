@@ -166,6 +166,12 @@ impl<const D: usize> Judge<'_, D> {
         let source = |tail: &Tail<D>| tail.source.iter().sum::<f64>();
         let (all_seen, all_sources) =
             (seen.iter().sum::<f64>(), tails.iter().map(source).sum::<f64>());
+        // An operator that is not its own energy spreads and amplifies errors, those of the data too.
+        let gain = if self.system.factored.is_energy {
+            1.0
+        } else {
+            (all_seen / all_sources.max(f64::MIN_POSITIVE)).clamp(1.0, 1e3)
+        };
         let squares = parallel::map(seen.len(), |index| {
             let (tail, Missed { unseen, unresolved }) = (&tails[index], missed[index]);
             // The tail belongs to the cell that causes an error, wherever that error shows.
@@ -181,7 +187,7 @@ impl<const D: usize> Judge<'_, D> {
             };
             let beyond = (caused * tail.share.max(at_corner)).max(unseen.iter().sum());
             let k = knob("ATS", 0.5);
-            k * caused + (1.0 - k) * seen[index] + beyond + unresolved.iter().sum::<f64>()
+            k * caused + (1.0 - k) * seen[index] + beyond + gain * unresolved.iter().sum::<f64>()
         });
         if knob("DBG", 0.0) > 0.0 {
             eprintln!(

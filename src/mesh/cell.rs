@@ -42,6 +42,10 @@ impl<const D: usize> Place<D> {
         Patch { root: self.root, intervals: self.spans.map(Into::into) }
     }
 
+    pub(crate) fn contains(&self, other: &Self) -> bool {
+        self.root == other.root && (0..D).all(|axis| self.spans[axis].contains(other.spans[axis]))
+    }
+
     /// Child `number` of a split along `axes`.
     pub(crate) fn child(&self, axes: [bool; D], number: usize) -> Self {
         let sides = child_sides(axes, number);

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
-use super::stacks::carry_boundary_data;
+use super::stacks::carry_through_stacks;
 use super::{Refiner, highest_degree};
 use crate::estimate::legendre::knob;
 use crate::estimate::spectrum::{Spectrum, marginals};
@@ -65,7 +65,7 @@ impl<const D: usize> Refiner<D> for Priced {
         let reduction = step_reduction::<D>(estimate.relative(), tolerance);
         let planner = Planner { mesh, system: &system, corrected: &corrected, estimate };
         Ok(parallel::stage(mesh.weight(), || {
-            carry_boundary_data(&system, planner.plan(marked, reduction))
+            carry_through_stacks(&system, planner.plan(marked, reduction))
         }))
     }
 }

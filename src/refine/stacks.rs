@@ -1,32 +1,31 @@
-//! Stacks of thin cells on a boundary with varying Dirichlet data.
+//! Stacks of thin cells.
 //!
-//! A thin cell ties its two long faces together. If the data on one are resolved more finely than
-//! the neighbour behind the other allows, the difference is squeezed into the cell's thickness, and
-//! refining the cell has *raised* the error. So the splits and degrees along the boundary are passed
-//! on inward, until the stack is as thick as the distance over which such a difference dies out.
+//! A thin cell ties its two long faces together, and has next to no volume in which an error could
+//! show. If it is coarser along those faces than its neighbour, it pins that neighbour down. If it
+//! has finer Dirichlet data on one than the neighbour behind the other allows, the difference is
+//! squeezed into its thickness, and refining it has *raised* the error. So splits and degrees along
+//! a face are passed on through a stack, for as far as a difference between them would reach.
 
 use std::array::from_fn;
-
-use rustc_hash::FxHashMap;
 
 use crate::mesh::contact::Contact;
 use crate::mesh::entity::Face;
 use crate::mesh::{CellId, Mesh, Plan};
+use crate::parallel;
 use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::system::System;
 use crate::space::facing::Facing;
 
-/// A stack is thin while it is this much stiffer across than its finest mode is along it.
+/// A stack is thin while it is this much stiffer across than a mode is along it.
 const THIN: f64 = 2.0;
 
-/// Extends a plan for the mesh of `system` until all stacks carry their data.
-pub(super) fn carry_boundary_data<const D: usize>(system: &System<D>, plan: Plan<D>) -> Plan<D> {
-    let conditions = &system.setup.problem.parts.conditions;
-    if D == 1 || !conditions.iter().any(|(_, c)| c.is_dirichlet() && c.value.constant().is_none()) {
-        return plan;
-    }
-    let (mut plan, mut mesh) = (plan.clone(), system.space().mesh().refined(&plan));
-    while let Ok(current) = mesh {
+/// Extends a plan for the mesh of `system` until all stacks carry what their ends resolve.
+pub(super) fn carry_through_stacks<const D: usize>(
+    system: &System<D>,
+    mut plan: Plan<D>,
+) -> Plan<D> {
+    let mut mesh = system.space().mesh().refined(&plan);
+    while let Some(current) = mesh.ok().filter(|_| D > 1) {
         let next = Stacks::new(system, &current).plan();
         if next.is_empty() {
             break;
@@ -40,40 +39,58 @@ pub(super) fn carry_boundary_data<const D: usize>(system: &System<D>, plan: Plan
 struct Stacks<'a, const D: usize> {
     system: &'a System<D>,
     mesh: &'a Mesh<D>,
-    /// For each face that is no larger than its neighbour's, their contact; the face is its `small`.
-    behind: FxHashMap<(CellId, Face), Contact>,
+    /// Per cell, that of the cell of the solved mesh that it came from, scaled to it.
+    stiffness: Vec<Stiffness<D>>,
+    /// Per cell and face that is no larger than its neighbour's, their contact; the face is `small`.
+    behind: Vec<[[Option<Contact>; 2]; D]>,
 }
+
+/// The axes to split a cell along, and its degrees.
+type Change<const D: usize> = ([bool; D], [usize; D]);
 
 impl<'a, const D: usize> Stacks<'a, D> {
     fn new(system: &'a System<D>, mesh: &'a Mesh<D>) -> Self {
+        let mut behind = vec![[[None; 2]; D]; mesh.cell_count()];
         let mirrored = mesh.contacts().iter().filter(|c| !c.hanging).map(|c| Contact {
             small: c.large,
             large: c.small,
             ..*c
         });
-        let behind = mesh
-            .contacts()
-            .iter()
-            .copied()
-            .chain(mirrored)
-            .map(|contact| (contact.small, contact))
-            .collect();
-        Self { system, mesh, behind }
+        for contact @ Contact { small: (cell, face), .. } in
+            mesh.contacts().iter().copied().chain(mirrored)
+        {
+            behind[cell.index()][face.axis()][face.side()] = Some(contact);
+        }
+        let (solved, mut sources) = (system.space().mesh(), Vec::with_capacity(mesh.cell_count()));
+        // Both meshes list their cells depth first, and this one refines the other.
+        let mut source = 0;
+        for place in mesh.cells().map(|cell| mesh.place(cell)) {
+            source += solved.forest().cells[source..]
+                .iter()
+                .take_while(|cell| !cell.place.contains(place))
+                .count();
+            sources.push(CellId::new(source));
+        }
+        let stiffness = parallel::map(sources.len(), |cell| {
+            let (old, new) = (solved.levels(sources[cell]), mesh.levels(CellId::new(cell)));
+            let ratios = from_fn(|axis| 0.5_f64.powi((new[axis] - old[axis]) as i32));
+            system.factored.cells.operators[sources[cell].index()].stiffness[0].scaled(ratios)
+        });
+        Self { system, mesh, stiffness, behind }
     }
 
     fn plan(&self) -> Plan<D> {
-        let (mesh, setup) = (self.mesh, &self.system.setup);
-        let mut changes: Vec<_> =
+        let mesh = self.mesh;
+        let mut changes: Vec<Change<D>> =
             mesh.cells().map(|cell| ([false; D], mesh.degrees(cell))).collect();
-        for (cell, face) in
-            mesh.cells().flat_map(|cell| mesh.boundary_faces(cell).map(move |face| (cell, face)))
-        {
-            let entity = mesh.coarse().entity(mesh.place(cell).root, face.local());
-            let varies = |&c: &usize| {
-                setup.dirichlet(entity, c).is_some_and(|data| data.constant().is_none())
-            };
-            if let Some(component) = (0..setup.components()).find(varies) {
-                self.pass_inward(cell, face, component, &mut changes);
+        for cell in mesh.cells() {
+            for face in Face::all::<D>() {
+                let thickness = if self.has_varying_data(cell, face) {
+                    self.stiffness[cell.index()].sizes[face.axis()]
+                } else {
+                    0.0
+                };
+                self.pass_on(cell, face, thickness, &mut changes);
             }
         }
         let mut plan = Plan::new();
@@ -87,54 +104,62 @@ impl<'a, const D: usize> Stacks<'a, D> {
         plan
     }
 
-    /// That of the cell of the solved mesh that this one came from, scaled to it.
-    fn stiffness(&self, cell: CellId, component: usize) -> Stiffness<D> {
-        let (place, solved, mut source) =
-            (self.mesh.place(cell), self.system.space().mesh(), CellId::new(0));
-        solved.forest().overlapping(place, &mut |found| source = found);
-        self.system.factored.cells.operators[source.index()].stiffness[component]
-            .on_piece(&solved.place(source).patch(), &place.patch())
+    fn has_varying_data(&self, cell: CellId, face: Face) -> bool {
+        let (setup, place) = (&self.system.setup, self.mesh.place(cell));
+        let varies = |component| {
+            let data = setup.dirichlet(setup.coarse.entity(place.root, face.local()), component);
+            data.is_some_and(|data| data.constant().is_none())
+        };
+        place.spans[face.axis()].reaches(face.side()) && (0..setup.components()).any(varies)
     }
 
-    fn pass_inward(
+    /// Passes a cell's resolution on, away from `face`. `thickness` is the cell's own if that face
+    /// has Dirichlet data, which then also the first thick cell must follow; else it is zero.
+    fn pass_on(
         &self,
         mut cell: CellId,
         mut face: Face,
-        component: usize,
-        changes: &mut [([bool; D], [usize; D])],
+        mut thickness: f64,
+        changes: &mut [Change<D>],
     ) {
-        let (first, mut degrees) = (self.stiffness(cell, component), self.mesh.degrees(cell));
-        let mut waves: [f64; D] = from_fn(|axis| {
-            first.along[axis] * (degrees[axis] * (degrees[axis] + 1)) as f64 + first.mass
+        let (first, mut degrees, has_data) =
+            (&self.stiffness[cell.index()], self.mesh.degrees(cell), thickness > 0.0);
+        let thin =
+            if has_data { THIN } else { crate::estimate::legendre::knob("THIN", 16.0 * THIN) };
+        // Per axis, the thickness up to which its finest mode is tied.
+        let mut reach: [f64; D] = from_fn(|axis| {
+            let wave =
+                first.along[axis] * (degrees[axis] * (degrees[axis] + 1)) as f64 + first.mass;
+            if axis == face.axis() {
+                0.0
+            } else {
+                first.sizes[face.axis()] * (first.along[face.axis()] / (thin * wave)).sqrt()
+            }
         });
-        let (across, first_thickness) = (first.along[face.axis()], first.sizes[face.axis()]);
-        let tied = |waves: [f64; D], face: Face, thickness: f64| -> [bool; D] {
-            from_fn(|axis| {
-                axis != face.axis()
-                    && across * (first_thickness / thickness).powi(2) > THIN * waves[axis]
-            })
-        };
-        let mut thickness = first_thickness;
-        while tied(waves, face, thickness).contains(&true) {
-            let Some(contact) = self.behind.get(&(cell, Face::new(face.axis(), 1 - face.side())))
-            else {
-                return;
-            };
-            let facing = Facing::new(self.mesh, contact);
+        while let Some(contact) = &self.behind[cell.index()][face.axis()][1 - face.side()] {
             (cell, face) = contact.large;
-            (waves, degrees) = (
-                facing.small_axes.map(|axis| waves[axis]),
+            let before = thickness;
+            thickness += self.stiffness[cell.index()].sizes[face.axis()];
+            let split_within = if has_data { before } else { thickness };
+            if reach.iter().all(|&reach| reach <= split_within) {
+                return;
+            }
+            let (facing, change) = (Facing::new(self.mesh, contact), &mut changes[cell.index()]);
+            (reach, degrees) = (
+                facing.small_axes.map(|axis| reach[axis]),
                 facing.small_axes.map(|axis| degrees[axis]),
             );
-            let (must_split, can_split) = (tied(waves, face, thickness), self.mesh.can_split(cell));
-            thickness += self.stiffness(cell, component).sizes[face.axis()];
-            let (change, must_rise) = (&mut changes[cell.index()], tied(waves, face, thickness));
+            let split: [bool; D] = from_fn(|axis| {
+                reach[axis] > split_within
+                    && facing.is_shorter(axis)
+                    && self.mesh.can_split(cell)[axis]
+            });
             for axis in 0..D {
-                change.0[axis] |= must_split[axis] && can_split[axis] && facing.is_shorter(axis);
+                change.0[axis] |= split[axis];
                 change.1[axis] =
-                    change.1[axis].max(if must_rise[axis] { degrees[axis] } else { 1 });
+                    change.1[axis].max(if reach[axis] > thickness { degrees[axis] } else { 1 });
             }
-            if (0..D).any(|axis| change.0[axis] && facing.is_shorter(axis)) {
+            if split.contains(&true) {
                 return;
             }
         }

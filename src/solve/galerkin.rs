@@ -77,6 +77,10 @@ impl<const D: usize> Galerkin<D> {
         drop(old);
 
         let mut goal = quadrature_goal(request, mesh);
+        // A negative reaction can amplify an error of the load, by as much as it is near a resonance.
+        if cells.operators.iter().any(|operator| operator.has_negative_reaction()) {
+            (goal.share, goal.floor) = (0.01 * goal.share, 0.01 * goal.floor);
+        }
         let dirichlet =
             Dirichlet::new(&setup, &cells.space, &cells.operators, request.headroom, goal)?;
         // A source that is zero but for rounding must not be resolved.

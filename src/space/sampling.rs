@@ -98,7 +98,7 @@ impl Hidden {
             self.axis = axis;
         }
         self.square += difference_squared * volume;
-        self.mass_squared += mass_squared;
+        self.mass_squared = (self.mass_squared.sqrt() + mass_squared.sqrt()).powi(2);
     }
 }
 
@@ -247,35 +247,63 @@ impl<'a, const D: usize> Sampler<'a, D> {
         self.entity.axes().max_by(|&a, &b| variation(a).total_cmp(&variation(b))).unwrap_or(0)
     }
 
-    /// Probes at the witness and on both sides, so that neither an even nor an odd feature vanishes.
+    /// Probes round the witness at every scale from its width up to that of the grid. A cusp holds
+    /// its mass at the largest of them, a spike at the smallest.
     fn probe_witness(&self, patch: &Patch<D>, witness: &Witness<D>, samples: &mut Samples<D>) {
-        let shape = grid_shape(self.grid);
-        let widths: [f64; D] = from_fn(|axis| match self.entity.extends(axis) {
+        let spacing: [f64; D] = grid_shape(self.grid).map(|n| 1.0 / n as f64);
+        let mut widths: [f64; D] = from_fn(|axis| match self.entity.extends(axis) {
             true => (2.0 * witness.width[axis] / patch.intervals[axis].length).min(1.0),
             false => 1.0,
         });
         let axis = (0..D).min_by(|&a, &b| widths[a].total_cmp(&widths[b])).unwrap_or(0);
-        if widths[axis] * shape[axis] as f64 >= 2.0 || widths[axis] == 1.0 {
+        if widths[axis] >= 2.0 * spacing[axis] || widths[axis] == 1.0 {
             return;
         }
-        let probes: [[f64; 3]; D] = from_fn(|axis| {
-            let centre = patch.intervals[axis].fraction_of(Position::new(witness.at[axis]));
-            let centre = centre.clamp(0.4 * widths[axis], 1.0 - 0.3 * widths[axis]);
-            [centre - 0.35 * widths[axis], centre, centre + 0.25 * widths[axis]]
+        // Only the narrowest probes include the witness itself: a peak's top says nothing of its flanks.
+        let mut offsets = &[-0.35, 0.0, 0.25][..];
+        while self.probe_at(patch, witness, widths, offsets, axis, samples)
+            && widths[axis] < 0.5 * spacing[axis]
+        {
+            widths = from_fn(|a| widths[a].max((8.0 * widths[a]).min(spacing[a])));
+            offsets = &[-0.35, 0.25];
+        }
+    }
+
+    /// Probes on both sides, so that neither an even nor an odd feature vanishes. Returns whether
+    /// it found more than the tail accounts for.
+    fn probe_at(
+        &self,
+        patch: &Patch<D>,
+        witness: &Witness<D>,
+        widths: [f64; D],
+        offsets: &[f64],
+        axis: usize,
+        samples: &mut Samples<D>,
+    ) -> bool {
+        let probes: [[f64; 3]; D] = from_fn(|a| {
+            let centre = patch.intervals[a].fraction_of(Position::new(witness.at[a]));
+            let centre = centre.clamp(0.4 * widths[a], 1.0 - 0.3 * widths[a]);
+            from_fn(|i| centre + offsets.get(i).unwrap_or(&0.0) * widths[a])
         });
-        let fractions =
-            from_fn(
-                |a| if self.entity.extends(a) { &probes[a][..] } else { &self.grid[a].fractions },
-            );
+        let fractions = from_fn(|a| {
+            if self.entity.extends(a) {
+                &probes[a][..offsets.len()]
+            } else {
+                &self.grid[a].fractions
+            }
+        });
         let expected = interpolate(samples.series.view(), fractions);
         let worst = largest_difference_squared(
             &expected.values,
             &(self.integrand)(patch, fractions).values,
         );
-        if worst > samples.expected_difference_squared() {
+        let is_unexplained =
+            worst * size(samples.values.shape) as f64 > samples.expected_difference_squared();
+        if is_unexplained {
             let volume = widths.iter().product::<f64>() * f64::from(1 << self.entity.dimension());
             samples.hidden.include::<D>(worst, volume, 1.0 / widths[axis], axis);
         }
+        is_unexplained
     }
 }
 

@@ -52,12 +52,7 @@ impl<const D: usize> CellOperator<D> {
 /// exactly, and the interior of a cell or a front would be singular; iterative refinement, which
 /// uses the true form, removes the difference.
 fn detuning<const D: usize>(integral: &Integral<D>, entry: &Entry) -> f64 {
-    let is_reaction = entry.test.slot == 0 && entry.trial.slot == 0;
-    if is_reaction && integral.row(entry).iter().any(|&value| value < 0.0) {
-        1.0 + 1e-8
-    } else {
-        1.0
-    }
+    if integral.is_negative_reaction(entry) { 1.0 + 1e-8 } else { 1.0 }
 }
 
 /// Each entry of the form is a Kronecker product of banded matrices.

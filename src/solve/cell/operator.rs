@@ -57,6 +57,12 @@ impl<const D: usize> Integral<D> {
         self.grid.is_none() && self.entries.iter().all(|entry| entry.test == entry.trial)
     }
 
+    pub(super) fn is_negative_reaction(&self, entry: &Entry) -> bool {
+        entry.test.slot == 0
+            && entry.trial.slot == 0
+            && self.row(entry).iter().any(|&value| value < 0.0)
+    }
+
     fn table(&self, axis: usize, order: usize, count: usize) -> View<'static> {
         self.grid.map_or_else(|| modal(order, count), |grid| grid[axis].shapes(order, count))
     }
@@ -280,6 +286,12 @@ impl<const D: usize> CellOperator<D> {
     /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.
     pub(crate) fn is_separable(&self) -> bool {
         self.integrals.iter().all(Integral::is_separable)
+    }
+
+    pub(crate) fn has_negative_reaction(&self) -> bool {
+        self.integrals.iter().any(|integral| {
+            integral.entries.iter().any(|entry| integral.is_negative_reaction(entry))
+        })
     }
 
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.
