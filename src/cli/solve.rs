@@ -78,9 +78,13 @@ impl Limits {
 
     /// Does the work in a pool with the chosen number of threads.
     pub(super) fn in_pool<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        // Freeing one large block tells glibc to keep such blocks. It would otherwise hand every
+        // step's vectors back to the system, and fault them in again, for a tenth of the time.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, usize::from))
             .stack_size(8 << 20)
+            .use_current_thread()
             .build();
         pool.map_err(|cause| Failure::other(format!("cannot start threads: {cause}")))?
             .install(work)

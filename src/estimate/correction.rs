@@ -142,7 +142,7 @@ impl<'a, const D: usize> Correction<'a, D> {
         if super::legendre::knob("DBG", 0.0) > 0.0 {
             eprint!("{:.3}({:.1}) ", step * step * energy / self.energy, step);
         }
-        if self.directions.len() == if self.definite { 2 } else { 8 } {
+        if self.directions.len() == if self.definite { 1 } else { 8 } {
             self.directions.pop_front();
         }
         self.directions.push_back((new, curvature));

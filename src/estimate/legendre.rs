@@ -68,9 +68,8 @@ impl Postprocess {
         }
         let (system, galerkin) = solution.galerkin(self.added)?;
         let rich = Arc::new(system.space().enriched(self.added));
-        let u = galerkin.blocks().in_layout(&rich.layout);
-        let residual = system.residual(&u);
-        let judge = Judge { system: &system, solution, galerkin: &galerkin, u: &u };
+        let residual = system.residual(&galerkin.blocks().in_layout(&rich.layout));
+        let judge = Judge { system: &system, solution, galerkin: &galerkin };
         if self.plain {
             let (corrected, squares) = judge.corrected(&jacobi_step(&system, &rich, residual));
             return Ok(Estimate {
@@ -99,6 +98,7 @@ impl Postprocess {
                 return Err(Error::SolverCap { iterations: correction.steps(), residual: 1.0 });
             }
             if correction.steps() > before {
+                drop(estimate);
                 estimate = judge.estimate(&correction.function, &missed)?;
             }
         }
@@ -130,15 +130,14 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
 struct Judge<'a, const D: usize> {
     system: &'a System<D>,
     solution: &'a Solution<D>,
-    /// The Galerkin solution, which the correction belongs to, and its enriched coefficients.
+    /// The Galerkin solution, which the correction belongs to.
     galerkin: &'a Field<D>,
-    u: &'a Blocks<D>,
 }
 
 impl<const D: usize> Judge<'_, D> {
     /// `u*`, and its squared distance from the solution on each cell.
     fn corrected(&self, correction: &Blocks<D>) -> (Field<D>, Vec<f64>) {
-        let mut corrected = self.u.clone();
+        let mut corrected = self.galerkin.blocks().in_layout(&correction.layout);
         corrected.add_scaled(1.0, correction);
         let squares = if std::ptr::eq(self.galerkin.blocks(), self.solution.field().blocks()) {
             self.system.factored.energies(correction)

@@ -6,6 +6,7 @@ use super::coarse::{Coarse, RootId};
 use super::entity::{EXTENDED, Face, Local};
 use super::patch::{Patch, Position};
 use crate::polynomials::buffer::Buffer;
+use crate::polynomials::kernel::vectorised;
 use crate::polynomials::rule::Grid;
 
 /// `matrix[i][j]` is `∂xᵢ/∂ξⱼ` for a Jacobian, `∂ξᵢ/∂xⱼ` for its inverse.
@@ -45,10 +46,6 @@ impl<const D: usize> Mapped<D> {
         self.coordinates().map(|values| values[q])
     }
 
-    pub(crate) fn is_affine(&self) -> bool {
-        matches!(self.jacobians, Jacobians::Constant(_))
-    }
-
     #[inline]
     pub(crate) fn jacobian(&self, q: usize) -> Matrix<D> {
         match &self.jacobians {
@@ -73,9 +70,24 @@ impl<const D: usize> Mapped<D> {
     /// At each point, the volume (or the area of `face`) per unit of reference measure.
     pub(crate) fn measures(&self, face: Option<Face>) -> Buffer {
         let mut measures = Buffer::dirty(self.len());
-        match face {
-            None => self.fill(&mut measures, |jacobian| determinant(jacobian).abs()),
-            Some(face) => self.fill(&mut measures, |j| norm(&adjugate(j)[face.axis()])),
+        match (face, &self.jacobians) {
+            (None, Jacobians::Varying(all)) => {
+                let n = self.len();
+                let (entry, mut minors) =
+                    (|i: usize, j: usize| &all[(j % D * D + i % D) * n..][..n], Buffer::dirty(n));
+                measures.fill(0.0);
+                for i in 0..D {
+                    cofactors::<D>(&entry, i, 0, &mut minors);
+                    measures
+                        .iter_mut()
+                        .zip(&*minors)
+                        .zip(entry(i, 0))
+                        .for_each(|((sum, a), b)| *sum += a * b);
+                }
+                measures.iter_mut().for_each(|determinant| *determinant = determinant.abs());
+            }
+            (None, _) => self.fill(&mut measures, |jacobian| determinant(jacobian).abs()),
+            (Some(face), _) => self.fill(&mut measures, |j| norm(&adjugate(j)[face.axis()])),
         }
         measures
     }
@@ -102,11 +114,28 @@ impl<const D: usize> Mapped<D> {
             inverses.chunks_exact_mut(n).zip(entries).for_each(|(out, entry)| out.fill(entry));
             return inverses;
         }
-        for q in 0..n {
-            for (k, &entry) in inverse(&self.jacobian(q)).as_flattened().iter().enumerate() {
-                inverses[k * n + q] = entry;
-            }
-        }
+        let Jacobians::Varying(all) = &self.jacobians else { return inverses };
+        let entry = |i: usize, j: usize| &all[(j % D * D + i % D) * n..][..n];
+        let mut scales = Buffer::zeros(n);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, out) in inverses.chunks_exact_mut(n).enumerate() {
+                    cofactors::<D>(&entry, k % D, k / D, out);
+                    if k < D {
+                        scales
+                            .iter_mut()
+                            .zip(&*out)
+                            .zip(entry(k, 0))
+                            .for_each(|((sum, a), b)| *sum += a * b);
+                    }
+                }
+                scales.iter_mut().for_each(|determinant| *determinant = determinant.recip());
+                inverses.chunks_exact_mut(n).for_each(|out| {
+                    out.iter_mut().zip(&*scales).for_each(|(out, scale)| *out *= scale)
+                });
+            },
+        );
         inverses
     }
 }
@@ -186,8 +215,8 @@ impl<const D: usize> Coarse<D> {
             let length = norm(&jacobian.map(|row| row[j]));
             let interval = patch.intervals[j];
             interval.length > RESOLUTION * interval.at(0.5).offset.abs()
-                && (0..D).all(|i| {
-                    jacobian[i][j].abs() < 1e-3 * length || length > RESOLUTION * point[i].abs()
+                && (0..D).any(|i| {
+                    jacobian[i][j].abs() > 0.1 * length && length > RESOLUTION * point[i].abs()
                 })
         })
     }
@@ -209,6 +238,17 @@ fn multilinear<const D: usize>(
     fractions: [&[f64]; D],
     out: &mut [f64],
 ) {
+    // In a box, each coordinate follows one axis alone.
+    let follows =
+        |&axis: &usize| (0..1 << D).all(|corner| corners[corner] == corners[corner & 1 << axis]);
+    if let Some(axis) = (0..D).find(follows) {
+        let inner: usize = fractions[..axis].iter().map(|fractions| fractions.len()).product();
+        let (slab, rest) = out.split_at_mut(inner * fractions[axis].len());
+        for (run, &fraction) in slab.chunks_exact_mut(inner).zip(fractions[axis]) {
+            run.fill(patch.intervals[axis].at(fraction).between(corners[0], corners[1 << axis]));
+        }
+        return rest.chunks_exact_mut(slab.len()).for_each(|copy| copy.copy_from_slice(slab));
+    }
     let stage = |axis: usize, inner: usize, from: &[f64], to: &mut [f64]| {
         let mut lines = to.chunks_exact_mut(inner);
         for pair in from.chunks_exact(2 * inner) {
@@ -228,6 +268,37 @@ fn multilinear<const D: usize>(
         (values, inner) = (next, inner * fractions[axis].len());
     }
     stage(D - 1, inner, &values, out);
+}
+
+/// The cofactor of entry `(i, j)` at many points; `entry` takes its indices cyclically.
+#[inline(always)]
+fn cofactors<'a, const D: usize>(
+    entry: &impl Fn(usize, usize) -> &'a [f64],
+    i: usize,
+    j: usize,
+    out: &mut [f64],
+) {
+    match D {
+        1 => out.fill(1.0),
+        2 => out
+            .iter_mut()
+            .zip(entry(i + 1, j + 1))
+            .for_each(|(out, &a)| *out = if i == j { a } else { -a }),
+        _ => {
+            let [a, b, c, d] = [
+                entry(i + 1, j + 1),
+                entry(i + 2, j + 2),
+                entry(i + 1, j + 2),
+                entry(i + 2, j + 1),
+            ];
+            out.iter_mut()
+                .zip(a)
+                .zip(b)
+                .zip(c)
+                .zip(d)
+                .for_each(|((((out, a), b), c), d)| *out = a * b - c * d);
+        }
+    }
 }
 
 /// The transposed matrix of cofactors.

@@ -19,6 +19,9 @@ use crate::space::Space;
 use crate::space::cubature::Goal;
 use crate::{Error, Result, parallel};
 
+/// Beyond this, the weights of varying operators are computed for each use instead of kept.
+const MOST_WEIGHT_BYTES: usize = 600 << 20;
+
 /// The left side, cell by cell.
 #[derive(Clone)]
 pub(crate) struct Operators<const D: usize> {
@@ -54,15 +57,37 @@ impl<const D: usize> Operators<D> {
         let previous =
             old.map_or_else(|| vec![None; count], |old| unchanged_cells(&old.space, &space));
 
+        let points: usize = space
+            .mesh()
+            .cells()
+            .map(|cell| size(space.layout.shape(cell).map(|n| n + headroom.max(3))))
+            .sum();
+        let rows = D * setup.components() * (D * setup.components() + 1) / 2;
+        let shared = (8 * points * rows > MOST_WEIGHT_BYTES).then(|| Arc::new(setup.clone()));
         let operators = parallel::try_map(count, |cell| match old.zip(previous[cell]) {
             Some((old, was)) => Ok(old.operators[was.index()].clone()),
             None => {
-                CellOperator::new(&task(setup, &space, CellId::new(cell), headroom)).map(Arc::new)
+                let task = task(setup, &space, CellId::new(cell), headroom);
+                let operator = CellOperator::new(&task)?;
+                Ok(Arc::new(match &shared {
+                    Some(setup) => operator.without_weights(setup, task.patch),
+                    None => operator,
+                }))
             }
         })?;
 
         let (condensed, symmetric) = (Vec::new(), setup.symmetric);
         Self { space, headroom, operators, condensed, symmetric, memory, previous }.condense(old)
+    }
+
+    /// Lets go of the cells that `next` cannot reuse, before the new ones take their memory.
+    pub(crate) fn release_changed(&mut self, next: &Space<D>) {
+        let (operator, condensed) = (self.operators[0].clone(), self.condensed[0].clone());
+        for (cell, _) in
+            unchanged_cells(next, &self.space).iter().enumerate().filter(|cell| cell.1.is_none())
+        {
+            (self.operators[cell], self.condensed[cell]) = (operator.clone(), condensed.clone());
+        }
     }
 
     /// The same operators on a space enriched within their headroom.
@@ -155,13 +180,18 @@ pub(crate) fn task<'a, const D: usize>(
 ) -> CellTask<'a, D> {
     let (mesh, shape) = (space.mesh(), space.layout.shape(cell));
     let headroom = if setup.lobatto { 0 } else { headroom };
+    let has_functions =
+        setup.equation(mesh.place(cell).root).data().any(|datum| datum.1.constant().is_none())
+            || mesh.boundary_faces(cell).next().is_some();
     CellTask {
         setup,
         patch: mesh.place(cell).patch(),
         boundary: mesh.boundary_faces(cell).collect(),
         degrees: mesh.degrees(cell),
         capacity: shape.map(|count| count + headroom),
-        points: shape.map(|count| (count + headroom.max(3)).next_multiple_of(2)),
+        points: shape.map(|count| {
+            (count + headroom.max(3)).next_multiple_of(if has_functions { 2 } else { 1 })
+        }),
     }
 }
 

@@ -60,13 +60,14 @@ impl<const D: usize> Galerkin<D> {
     ) -> Result<System<D>> {
         request.check()?;
         let setup = self.setup(problem, mesh)?;
-        let old = self.operators.take().filter(|old| old.headroom == request.headroom);
+        let mut old = self.operators.take().filter(|old| old.headroom == request.headroom);
         let old_loads = self.loads.take();
         let space = Arc::new(Space::new(mesh));
         let dofs = count_dofs(&setup, &space);
         if dofs > request.dofs {
             return Err(Error::TooManyUnknowns { dofs });
         }
+        old.as_mut().and_then(Arc::get_mut).into_iter().for_each(|old| old.release_changed(&space));
         let cells = Arc::new(Operators::new(
             &setup,
             space,

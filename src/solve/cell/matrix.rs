@@ -1,11 +1,13 @@
 //! The matrix of a cell: from one-dimensional matrices where the weights are constant, and by sum
 //! factorisation in `O(p^(2D+1))` operations where they are not.
 
+use std::array::from_fn;
+
 use super::operator::{CellOperator, Entry, Integral};
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::{add_scaled, dot};
 use crate::polynomials::rule::{Grid, grid_shape, modal};
-use crate::polynomials::table::BySize;
+use crate::polynomials::table::{BySize, View};
 use crate::polynomials::tensor::{Shape, Tensor, offset, size, strides};
 use crate::solve::condense::{Condensed, Partitioned};
 
@@ -14,6 +16,7 @@ struct Basis<'a, const D: usize> {
     shape: Shape<D>,
     modes: &'a [[usize; D]],
     components: usize,
+    symmetric: bool,
 }
 
 impl<const D: usize> Basis<'_, D> {
@@ -31,9 +34,9 @@ impl<const D: usize> CellOperator<D> {
         interior: usize,
         symmetric: bool,
     ) -> Condensed {
-        let basis = Basis { shape, modes, components: self.stiffness.len() };
+        let basis = Basis { shape, modes, components: self.stiffness.len(), symmetric };
         let mut matrix = Buffer::zeros(basis.len() * basis.len());
-        for integral in &self.integrals {
+        for integral in self.integrals().iter() {
             match integral.grid {
                 None => add_constant(integral, &basis, &mut matrix),
                 Some(grid) => add_varying(integral, grid, &basis, &mut matrix),
@@ -101,32 +104,86 @@ fn band(orders: [usize; 2], count: usize) -> &'static [Nonzero] {
 
 fn add_varying<const D: usize>(
     integral: &Integral<D>,
-    grid: Grid<D>,
+    grid: Grid<'static, D>,
     basis: &Basis<D>,
     matrix: &mut [f64],
 ) {
-    let pair_shape = basis.shape.map(|count| count * count);
-    let rows: Vec<usize> = basis.modes.iter().map(|&mode| offset(pair_shape, mode)).collect();
     let mut entries: Vec<Entry> = integral.entries.clone();
-    let components =
-        |entry: &Entry| (usize::from(entry.test.component), usize::from(entry.trial.component));
+    let components = |entry: &Entry| [entry.test.component, entry.trial.component].map(usize::from);
     entries.sort_by_key(|entry| {
         (components(entry), (0..D).rev().fold(0, |key, axis| 4 * key + orders_key(entry, axis)))
     });
     for entries in entries.chunk_by(|a, b| components(a) == components(b)) {
-        let (test, trial) = components(&entries[0]);
-        let pairs = contract_pairs(integral, grid, basis.shape, entries, D);
-        for (position, mode) in basis.modes.iter().enumerate() {
-            let pairs = &pairs.values
-                [offset(pair_shape, std::array::from_fn(|a| mode[a] * basis.shape[a]))..];
-            let column = &mut matrix[(position * basis.components + trial) * basis.len()..]
-                [test..basis.len()];
-            column
-                .chunks_mut(basis.components)
-                .zip(&rows)
-                .for_each(|(out, &row)| out[0] += pairs[row]);
-        }
+        let alike = entries.chunk_by(|a, b| orders_key(a, D - 1) == orders_key(b, D - 1));
+        let partial = |alike: &[Entry]| {
+            (
+                products(grid, basis.shape, &alike[0], D - 1),
+                contract_pairs(integral, grid, basis.shape, alike, D - 1),
+            )
+        };
+        add_last_axis(
+            &alike.map(partial).collect::<Vec<_>>(),
+            basis,
+            components(&entries[0]),
+            matrix,
+        );
     }
+}
+
+/// Finishes the contraction for one trial function along the last axis at a time, which keeps the
+/// work in the cache and lets a symmetric form skip half of it.
+fn add_last_axis<const D: usize>(
+    partials: &[(View, Tensor<D>)],
+    basis: &Basis<D>,
+    [test, trial]: [usize; 2],
+    matrix: &mut [f64],
+) {
+    let (count, n, is_mirrored) =
+        (basis.shape[D - 1], basis.len(), basis.symmetric && test == trial);
+    let mut shape = basis.shape.map(|count| count * count);
+    // The position of each mode in the matrix, and its offset as a test function; by rising last index.
+    let mut modes: Vec<_> = basis
+        .modes
+        .iter()
+        .zip(0..)
+        .map(|(&mode, i)| (mode, i * basis.components, offset(shape, mode)))
+        .collect();
+    modes.sort_unstable_by_key(|mode| mode.2);
+    let mut done = 0;
+    for columns in modes.chunk_by(|a, b| a.0[D - 1] == b.0[D - 1]) {
+        let last = columns[0].0[D - 1];
+        shape[D - 1] = if is_mirrored { last + 1 } else { count };
+        let mut slab = Tensor::zeros(shape, 1);
+        for (products, partial) in partials {
+            let rows =
+                products.block(count * last..count * last + shape[D - 1], 0..products.columns);
+            partial.view().add_along(D - 1, rows, &mut slab.values);
+        }
+        let rows = if is_mirrored { &modes[..done + columns.len()] } else { &modes[..] };
+        for &(mode, column, _) in columns {
+            let slab = &slab.values[offset(
+                shape,
+                from_fn(|a| if a + 1 < D { mode[a] * basis.shape[a] } else { 0 }),
+            )..];
+            let out = &mut matrix[(column + trial) * n + test..];
+            rows.iter().for_each(|&(_, row, at)| out[row] += slab[at]);
+            if is_mirrored {
+                modes[..done].iter().for_each(|&(_, row, at)| {
+                    matrix[(row + test) * n + column + trial] += slab[at]
+                });
+            }
+        }
+        done += columns.len();
+    }
+}
+
+fn products<const D: usize>(
+    grid: Grid<'static, D>,
+    counts: Shape<D>,
+    entry: &Entry,
+    axis: usize,
+) -> View<'static> {
+    grid[axis].products([entry.test.order(axis), entry.trial.order(axis)], counts[axis])
 }
 
 fn orders_key(entry: &Entry, axis: usize) -> usize {
@@ -137,16 +194,14 @@ fn orders_key(entry: &Entry, axis: usize) -> usize {
 /// of shape functions. Entries that agree along the later axes, which cost most, share that work.
 fn contract_pairs<const D: usize>(
     integral: &Integral<D>,
-    grid: Grid<D>,
+    grid: Grid<'static, D>,
     counts: Shape<D>,
     entries: &[Entry],
     axes: usize,
 ) -> Tensor<D> {
     let points = grid_shape(grid);
-    let mut sum = Tensor::zeros(
-        std::array::from_fn(|a| if a < axes { counts[a] * counts[a] } else { points[a] }),
-        1,
-    );
+    let mut sum =
+        Tensor::zeros(from_fn(|a| if a < axes { counts[a] * counts[a] } else { points[a] }), 1);
     let Some(axis) = axes.checked_sub(1) else {
         entries.iter().for_each(|entry| {
             add_scaled(&mut sum.values, detuning(integral, entry), integral.row(entry))
@@ -154,8 +209,7 @@ fn contract_pairs<const D: usize>(
         return sum;
     };
     for alike in entries.chunk_by(|a, b| orders_key(a, axis) == orders_key(b, axis)) {
-        let products = grid[axis]
-            .products([alike[0].test.order(axis), alike[0].trial.order(axis)], counts[axis]);
+        let products = products(grid, counts, &alike[0], axis);
         contract_pairs(integral, grid, counts, alike, axis).view().add_along(
             axis,
             products,

@@ -22,7 +22,8 @@ pub(crate) struct CellTask<'a, const D: usize> {
     pub degrees: [usize; D],
     /// The largest tensor of coefficients to be served.
     pub capacity: Shape<D>,
-    /// Gauss points per axis; always even, so that none falls on a dyadic point.
+    /// Gauss points per axis; even where functions are evaluated, so that none falls on a
+    /// dyadic point.
     pub points: Shape<D>,
 }
 

@@ -1,16 +1,20 @@
 //! The weak form on one cell, applied without a matrix in `O(p^(D+1))` operations.
 
 use std::array::from_fn;
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::CellTask;
 use super::doubt::Doubt;
 use super::pullback;
 use super::stiffness::Stiffness;
 use crate::Result;
+use crate::mesh::patch::Patch;
 use crate::polynomials::kernel::{add_scaled, dot, vectorised};
 use crate::polynomials::rule::{Grid, mass, modal};
 use crate::polynomials::table::View;
 use crate::polynomials::tensor::{Tensor, TensorRef, size, strides};
+use crate::problem::setup::Setup;
 
 /// A component's value (`slot` 0) or its derivative along reference axis `slot − 1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,7 +39,7 @@ pub(super) struct Entry {
 }
 
 /// An integral over the cell or over one of its faces, in reference coordinates.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Integral<const D: usize> {
     /// `None` where all weights are constant: orthogonality then takes the place of quadrature.
     pub grid: Option<Grid<'static, D>>,
@@ -226,10 +230,13 @@ fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
     slot.view().channel(channel.component.into())
 }
 
-#[derive(Debug)]
 pub(crate) struct CellOperator<const D: usize> {
     /// That over the cell, then those of Robin conditions.
-    pub(super) integrals: Vec<Integral<D>>,
+    integrals: Vec<Integral<D>>,
+    /// What it takes to compute the weights again, if they are not kept.
+    recipe: Option<Box<(Arc<Setup<D>>, Patch<D>)>>,
+    is_energy: bool,
+    has_negative_reaction: bool,
     /// Per component.
     pub stiffness: Vec<Stiffness<D>>,
     pub doubt: Option<Box<Doubt<D>>>,
@@ -242,14 +249,47 @@ impl<const D: usize> CellOperator<D> {
         for &face in &task.boundary {
             integrals.extend(pullback::robin_integral(task, face, &mut stiffness)?);
         }
+        let entries = || {
+            integrals
+                .iter()
+                .flat_map(|integral| integral.entries.iter().map(move |entry| (integral, entry)))
+        };
+        let has_negative_reaction =
+            entries().any(|(integral, entry)| integral.is_negative_reaction(entry));
+        let is_energy = !has_negative_reaction
+            && entries().all(|(_, e)| e.test == e.trial || (e.test.slot > 0 && e.trial.slot > 0));
         let doubt = Doubt::new(task, &stiffness)?;
-        Ok(Self { integrals, stiffness, doubt })
+        Ok(Self { integrals, recipe: None, is_energy, has_negative_reaction, stiffness, doubt })
+    }
+
+    /// Lets varying weights go, to compute them anew for each use. On a large mesh of distorted
+    /// cells they would take more memory than the matrices.
+    pub(crate) fn without_weights(mut self, setup: &Arc<Setup<D>>, patch: Patch<D>) -> Self {
+        if let [Integral { grid: Some(_), values, .. }] = &mut self.integrals[..] {
+            (*values, self.recipe) = (Vec::new(), Some(Box::new((setup.clone(), patch))));
+        }
+        self
+    }
+
+    pub(super) fn integrals(&self) -> Cow<'_, [Integral<D>]> {
+        let Some(((setup, patch), grid)) = self.recipe.as_deref().zip(self.integrals[0].grid)
+        else {
+            return Cow::Borrowed(&self.integrals);
+        };
+        let batch = setup.at(patch, grid.map(|rule| &rule.fractions[..]), None);
+        // They were finite before. A function that has changed its mind shows in the residual.
+        Cow::Owned(
+            pullback::weights(setup, patch, &batch, Some(grid))
+                .into_iter()
+                .map(|weights| weights.0)
+                .collect(),
+        )
     }
 
     /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
     pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
         if u.values.iter().any(|&value| value != 0.0) {
-            self.integrals.iter().for_each(|integral| integral.add_product(u, factor, out));
+            self.integrals().iter().for_each(|integral| integral.add_product(u, factor, out));
         }
     }
 
@@ -258,20 +298,12 @@ impl<const D: usize> CellOperator<D> {
         if u.values.iter().all(|&value| value == 0.0) {
             return 0.0;
         }
-        self.integrals.iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
+        self.integrals().iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
     }
 
     /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
     pub(crate) fn is_energy(&self) -> bool {
-        self.integrals.iter().all(|integral| {
-            let mut lower_order = integral
-                .entries
-                .iter()
-                .filter(|entry| entry.test.slot == 0 || entry.trial.slot == 0);
-            lower_order.all(|entry| {
-                entry.test == entry.trial && integral.row(entry).iter().all(|&value| value >= 0.0)
-            })
-        })
+        self.is_energy
     }
 
     /// Whether another operator on the same cell is the same, bit for bit.
@@ -280,7 +312,7 @@ impl<const D: usize> CellOperator<D> {
             |(a, b): (&Integral<D>, &Integral<D>)| a.entries == b.entries && a.values == b.values;
         self.doubt == other.doubt
             && self.integrals.len() == other.integrals.len()
-            && self.integrals.iter().zip(&other.integrals).all(same)
+            && self.integrals().iter().zip(other.integrals().iter()).all(same)
     }
 
     /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.
@@ -289,9 +321,7 @@ impl<const D: usize> CellOperator<D> {
     }
 
     pub(crate) fn has_negative_reaction(&self) -> bool {
-        self.integrals.iter().any(|integral| {
-            integral.entries.iter().any(|entry| integral.is_negative_reaction(entry))
-        })
+        self.has_negative_reaction
     }
 
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.

@@ -8,10 +8,11 @@ use super::operator::{Channel, Entry, Integral};
 use super::stiffness::Stiffness;
 use crate::mesh::entity::Face;
 use crate::mesh::geometry::{Mapped, norm};
+use crate::mesh::patch::Patch;
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::vectorised;
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
-use crate::problem::setup::Batch;
+use crate::problem::setup::{Batch, Setup};
 use crate::problem::{Coefficient, Operand};
 use crate::{Error, Result};
 
@@ -24,29 +25,8 @@ pub(super) fn volume_integral<const D: usize>(
         && task.setup.coarse.constant_jacobian(&task.patch).is_some();
     let grid: Grid<D> = from_fn(|axis| if constant { Rule::gauss(1) } else { task.gauss(axis) });
     let batch = task.setup.at(&task.patch, grid.map(|rule| &rule.fractions[..]), None);
-    let mut measures = batch.mapped.measures(None);
-    if !constant {
-        measures
-            .iter_mut()
-            .zip(&*grid_weights(grid).values)
-            .for_each(|(measure, weight)| *measure *= weight);
-    }
-    let inverses = batch.mapped.inverses();
-    let mut sums = Sums::new(batch.mapped.len(), task.setup.symmetric);
-    let mut previous: Option<(&Coefficient<D>, Buffer)> = None;
-    for term in &equation.terms {
-        let values = match previous.take() {
-            Some((coefficient, values)) if coefficient.same_as(&term.coefficient) => values,
-            _ => weighted_values(&batch, &term.coefficient, term.name(), &measures)?,
-        };
-        for (test, test_factors) in channels::<D>(term.test, &inverses) {
-            for (trial, trial_factors) in channels::<D>(term.trial, &inverses) {
-                sums.add(test, trial, term.factor, &values, [test_factors, trial_factors]);
-            }
-        }
-        previous = Some((&term.coefficient, values));
-    }
-    let mut integral = sums.finish((!constant).then_some(grid));
+    let (mut integral, volume) =
+        weights(task.setup, &task.patch, &batch, (!constant).then_some(grid))?;
     if constant {
         tidy(&mut integral);
     }
@@ -66,11 +46,43 @@ pub(super) fn volume_integral<const D: usize>(
             mass: mean(0),
             robin: [[0.0; 2]; D],
             sizes: from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis]))),
-            volume: measures.iter().sum::<f64>() / reference_volume,
+            volume: volume / reference_volume,
         }
     };
     let stiffness = components.map(stiffness).collect();
     Ok((integral, stiffness))
+}
+
+/// The integral over a cell, and the sum of the measures at its points.
+pub(super) fn weights<const D: usize>(
+    setup: &Setup<D>,
+    patch: &Patch<D>,
+    batch: &Batch<D>,
+    grid: Option<Grid<'static, D>>,
+) -> Result<(Integral<D>, f64)> {
+    let mut measures = batch.mapped.measures(None);
+    if let Some(grid) = grid {
+        measures
+            .iter_mut()
+            .zip(&*grid_weights(grid).values)
+            .for_each(|(measure, weight)| *measure *= weight);
+    }
+    let inverses = batch.mapped.inverses();
+    let mut sums = Sums::new(batch.mapped.len(), setup.symmetric);
+    let mut previous: Option<(&Coefficient<D>, Buffer)> = None;
+    for term in &setup.equation(patch.root).terms {
+        let values = match previous.take() {
+            Some((coefficient, values)) if coefficient.same_as(&term.coefficient) => values,
+            _ => weighted_values(batch, &term.coefficient, term.name(), &measures)?,
+        };
+        for (test, test_factors) in channels::<D>(term.test, &inverses) {
+            for (trial, trial_factors) in channels::<D>(term.trial, &inverses) {
+                sums.add(test, trial, term.factor, &values, [test_factors, trial_factors]);
+            }
+        }
+        previous = Some((&term.coefficient, values));
+    }
+    Ok((sums.finish(grid), measures.iter().sum()))
 }
 
 pub(super) fn robin_integral<const D: usize>(
@@ -113,7 +125,9 @@ fn weighted_values<const D: usize>(
     measures: &[f64],
 ) -> Result<Buffer> {
     let mut values = batch.values(coefficient).values;
-    if let Some(q) = values.iter().position(|value| !value.is_finite()) {
+    let all_finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
+    if let Some(q) = values.iter().take_while(|_| !all_finite).position(|value| !value.is_finite())
+    {
         return Err(Error::NotFinite { name: name.into(), point: batch.mapped.point(q).to_vec() });
     }
     values.iter_mut().zip(measures).for_each(|(value, measure)| *value *= measure);
