@@ -147,7 +147,7 @@ class Generator:
 
     def mesh(self) -> str:
         cells = [self.random.randint(1, 3) for _ in self.unit]
-        if self.dim == 1 or self.chance(0.7):
+        if self.dim == 1 or self.chance(0.6):
             return f"box = {[[a, a + h] for a, h in zip(self.lower, self.sizes)]}\ncells = {cells}"
         self.tags.append("distorted")
         cells = [max(n, 2) for n in cells]
@@ -164,6 +164,11 @@ class Generator:
             [lattice.index(tuple(i + step for i, step in zip(at, corner))) for corner in corners]
             for at in itertools.product(*map(range, cells))
         ]
+        if self.chance(0.5):
+            self.tags.append("simplices")
+            cuts = [(0, 1, 2), (0, 2, 3)] if self.dim == 2 else [(0, a, b, 6) for a, b in itertools.pairwise((1, 2, 3, 7, 4, 5, 1))]
+            listed = [[cell[corner] for corner in cut] for cell in listed for cut in cuts]
+            self.limit(0, 1e-7, 1e-3)
         return f"points = {points}\ncells = {listed}"
 
     def boundary(self, u: sp.Expr, diffusion: sp.Matrix, convection: list[sp.Expr], derive: bool) -> str:

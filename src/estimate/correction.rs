@@ -129,12 +129,8 @@ impl<'a, const D: usize> Correction<'a, D> {
         } else {
             self.system.factored.energies(&new.function).iter().sum()
         };
-        // Without definiteness a short step may be a stall, so the whole direction is counted.
-        self.changes.push(if self.definite {
-            step * step * energy
-        } else {
-            (step * step).max(1.0) * energy
-        });
+        // A short step may be a stall, so part of the direction counts anyway; without definiteness, all.
+        self.changes.push((step * step).max(if self.definite { 0.1 } else { 1.0 }) * energy);
         self.energy = match self.definite {
             true => self.energy + step * (2.0 * overlap + step * curvature),
             false => self.system.factored.energies(&self.function).iter().sum(),

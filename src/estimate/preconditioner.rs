@@ -8,6 +8,7 @@ use super::diagonalised::Diagonalised;
 use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::buffer::Buffer;
+use crate::polynomials::kernel::{add_scaled, dot};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::skeleton::Accuracy;
@@ -134,24 +135,34 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             let (cell, operator) =
                 (CellId::new(index), &self.system.factored.cells.operators[index]);
             let shape = self.rich.layout.shape(cell);
-            let mut left = Buffer::copy_of(residual.block(cell).values);
+            let operator = operator.at_hand();
             if let Some(skeleton) = skeleton {
                 self.rich.add_skeleton(cell, skeleton, shape, z);
-                operator.add_product(TensorRef::new(shape, z), -1.0, &mut left);
+                operator.add_product(TensorRef::new(shape, z), 1.0, product);
             }
-            for (component, stiffness) in operator.stiffness.iter().enumerate() {
-                let response = solve_interior(
+            let mut left = Buffer::copy_of(residual.block(cell).values);
+            add_scaled(&mut left, -1.0, product);
+            let [mut response, mut reaction] = [0; 2].map(|_| Buffer::zeros(z.len()));
+            for (component, stiffness) in
+                self.system.factored.cells.operators[index].stiffness.iter().enumerate()
+            {
+                let bubbles = solve_interior(
                     TensorRef::new(shape, &left).channel(component),
                     self.rich.interior(cell),
                     stiffness,
                 );
-                response.view().add_to(
+                bubbles.view().add_to(
                     [2; D],
                     shape,
-                    &mut z[component * size(shape)..][..size(shape)],
+                    &mut response[component * size(shape)..][..size(shape)],
                 );
             }
-            operator.add_product(TensorRef::new(shape, z), 1.0, product);
+            operator.add_product(TensorRef::new(shape, &response), 1.0, &mut reaction);
+            // In a skewed cell the stand-in may be far too soft, so each cell takes its own best step.
+            let step = dot(&response, &left) / dot(&response, &reaction);
+            let step = if step > 0.0 && step.is_finite() { step } else { 1.0 };
+            add_scaled(z, step, &response);
+            add_scaled(product, step, &reaction);
         });
         Direction { function, product }
     }

@@ -250,12 +250,12 @@ fn multilinear<const D: usize>(
         return rest.chunks_exact_mut(slab.len()).for_each(|copy| copy.copy_from_slice(slab));
     }
     let stage = |axis: usize, inner: usize, from: &[f64], to: &mut [f64]| {
-        let mut lines = to.chunks_exact_mut(inner);
-        for pair in from.chunks_exact(2 * inner) {
-            let (lower, upper) = pair.split_at(inner);
-            for (&fraction, line) in fractions[axis].iter().zip(&mut lines) {
-                let position = patch.intervals[axis].at(fraction);
-                for ((out, &lower), &upper) in line.iter_mut().zip(lower).zip(upper) {
+        let slab = inner * fractions[axis].len();
+        for (i, &fraction) in fractions[axis].iter().enumerate() {
+            let position = patch.intervals[axis].at(fraction);
+            for (pair, to) in from.chunks_exact(2 * inner).zip(to.chunks_exact_mut(slab)) {
+                let (lower, upper) = pair.split_at(inner);
+                for ((out, &lower), &upper) in to[i * inner..].iter_mut().zip(lower).zip(upper) {
                     *out = position.between(lower, upper);
                 }
             }

@@ -136,6 +136,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
                 first.sizes[face.axis()] * (first.along[face.axis()] / (thin * wave)).sqrt()
             }
         });
+        let mut is_finer = [false; D];
         while let Some(contact) = &self.behind[cell.index()][face.axis()][1 - face.side()] {
             (cell, face) = contact.large;
             let before = thickness;
@@ -149,18 +150,12 @@ impl<'a, const D: usize> Stacks<'a, D> {
                 facing.small_axes.map(|axis| reach[axis]),
                 facing.small_axes.map(|axis| degrees[axis]),
             );
-            let split: [bool; D] = from_fn(|axis| {
-                reach[axis] > split_within
-                    && facing.is_shorter(axis)
-                    && self.mesh.can_split(cell)[axis]
-            });
+            is_finer = from_fn(|axis| is_finer[facing.small_axes[axis]] || facing.is_shorter(axis));
             for axis in 0..D {
-                change.0[axis] |= split[axis];
+                change.0[axis] |=
+                    reach[axis] > split_within && is_finer[axis] && self.mesh.can_split(cell)[axis];
                 change.1[axis] =
                     change.1[axis].max(if reach[axis] > thickness { degrees[axis] } else { 1 });
-            }
-            if split.contains(&true) {
-                return;
             }
         }
     }

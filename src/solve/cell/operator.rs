@@ -230,6 +230,16 @@ fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
     slot.view().channel(channel.component.into())
 }
 
+/// An operator with its weights.
+pub(crate) struct AtHand<'a, const D: usize>(Cow<'a, [Integral<D>]>);
+
+impl<const D: usize> AtHand<'_, D> {
+    /// See [`CellOperator::add_product`].
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        self.0.iter().for_each(|integral| integral.add_product(u, factor, out));
+    }
+}
+
 pub(crate) struct CellOperator<const D: usize> {
     /// That over the cell, then those of Robin conditions.
     integrals: Vec<Integral<D>>,
@@ -286,10 +296,15 @@ impl<const D: usize> CellOperator<D> {
         )
     }
 
+    /// Ready for several products.
+    pub(crate) fn at_hand(&self) -> AtHand<'_, D> {
+        AtHand(self.integrals())
+    }
+
     /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
     pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
         if u.values.iter().any(|&value| value != 0.0) {
-            self.integrals().iter().for_each(|integral| integral.add_product(u, factor, out));
+            self.at_hand().add_product(u, factor, out);
         }
     }
 
