@@ -34,6 +34,9 @@ pub enum Error {
     /// A refinement plan cannot be carried out.
     #[error("invalid refinement: {0}")]
     InvalidPlan(String),
+    /// A checkpoint is cut short, damaged, of a newer version or for another problem.
+    #[error("cannot resume from the checkpoint: {0}")]
+    InvalidCheckpoint(String),
     /// A function gave NaN or an infinite value.
     #[error("the {name} is not finite (or is beyond 1e150) at {point:?}")]
     #[non_exhaustive]

@@ -28,7 +28,7 @@ const DEFAULT_STEPS: usize = 200;
 /// An adaptive run of a stationary problem: set it up, then [`run`](Self::run) it or take it
 /// [`step`](Self::step) by step.
 pub struct Adapt<const D: usize> {
-    problem: Problem<D>,
+    pub(crate) problem: Problem<D>,
     pub(crate) tolerance: f64,
     pub(crate) budget: Budget,
     true_errors: bool,
@@ -50,6 +50,12 @@ pub(crate) struct State<const D: usize> {
     pub seconds: StageSeconds,
 }
 
+impl<const D: usize> State<D> {
+    fn new(mesh: Mesh<D>) -> Self {
+        Self { mesh, expected_error: 0.0, history: Vec::new(), seconds: StageSeconds::default() }
+    }
+}
+
 struct Last<const D: usize> {
     solution: Solution<D>,
     estimate: Option<Estimate<D>>,
@@ -67,12 +73,7 @@ impl<const D: usize> Adapt<D> {
             true_errors: true,
             solver: Box::new(Galerkin::new()),
             strategy: Strategy::default(),
-            state: State {
-                mesh,
-                expected_error: 0.0,
-                history: Vec::new(),
-                seconds: StageSeconds::default(),
-            },
+            state: State::new(mesh),
             last: None,
         }
     }
@@ -101,6 +102,17 @@ impl<const D: usize> Adapt<D> {
     /// it does. The run itself is the same either way.
     pub fn true_errors(self, true_errors: bool) -> Self {
         Self { true_errors, ..self }
+    }
+
+    /// Goes on with other data from the mesh that the run has reached, as an outer iteration does.
+    /// The history, and with it the budget of steps and time, begins anew.
+    pub fn set_problem(&mut self, problem: Problem<D>) {
+        self.problem = problem;
+        self.restore(State::new(self.state.mesh.clone()));
+    }
+
+    pub(crate) fn restore(&mut self, state: State<D>) {
+        (self.state, self.last) = (state, None);
     }
 
     /// The latest solution.
@@ -254,10 +266,10 @@ impl<const D: usize> Adapt<D> {
                 return Err(imbalance.error());
             }
         }
-        if is_new {
-            let step = self.record(&solution, verdict.map(|verdict| verdict.0))?;
-            self.state.history.push(step);
-        }
+        // Under other settings the same mesh may get other figures, so they replace the old ones.
+        let step = self.record(&solution, verdict.map(|verdict| verdict.0))?;
+        self.state.history.truncate(earlier.len());
+        self.state.history.push(step);
         (self.state.mesh, self.state.expected_error) = (mesh, expected_error);
         let status = status.or(self.budget.spent(
             self.history().len(),

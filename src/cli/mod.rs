@@ -5,6 +5,7 @@ mod compare;
 mod folder;
 mod mesh;
 mod progress;
+mod resume;
 mod solve;
 mod summary;
 mod terminal;

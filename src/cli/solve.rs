@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
-use hpadapt::{Mesh, Solution};
+use hpadapt::{Adapt, Mesh, Solution};
 
 use super::folder::{Folder, Page};
 use super::mesh::extent;
 use super::progress::Progress;
+use super::resume::{Saver, interrupt_flag, resumed};
 use super::summary::Summary;
 use super::{Exit, Failure, Result, terminal, transient};
 
@@ -26,9 +27,12 @@ pub(super) struct Options {
     /// Report the solution and its gradient at a point; may be repeated
     #[arg(long, value_name = "X[,Y[,Z]]", allow_hyphen_values = true)]
     probe: Vec<String>,
-    /// Write the summary, the history, the solution and a report into this folder
+    /// Write the summary, the history, the solution, a report and a checkpoint into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Go on from the checkpoint that --out left in this folder
+    #[arg(long, value_name = "DIR")]
+    resume: Option<PathBuf>,
     /// Skip the true errors, for timing
     #[arg(long)]
     no_exact: bool,
@@ -104,13 +108,17 @@ fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<
     settings.tolerance = options.tol.unwrap_or(settings.tolerance);
     options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
     options.limits.apply(settings);
+    settings.budget = settings.budget.clone().cancel_on(interrupt_flag());
     let probes = options.probe.iter().map(|text| probe(text, &file.mesh));
     let probes = probes.collect::<Result<Vec<_>>>()?;
     terminal::warn(&file.warnings);
 
     let (summary, written) = match file.time {
         None => stationary(&file, &probes, options)?,
-        Some(_) => transient::run(&file, &probes, options.out.as_deref(), !options.no_exact)?,
+        Some(_) => {
+            let (out, resume) = (options.out.as_deref(), options.resume.as_deref());
+            transient::run(&file, &probes, out, resume, !options.no_exact)?
+        }
     };
 
     terminal::warn(&summary.warnings[file.warnings.len()..]);
@@ -126,22 +134,25 @@ fn stationary<const D: usize>(
     probes: &[[f64; D]],
     options: &Options,
 ) -> Result<(Summary, Result<()>)> {
-    let mut adapt = file.adapt()?.true_errors(!options.no_exact);
+    let adapt = file.adapt()?.true_errors(!options.no_exact);
+    let mut adapt = resumed(adapt, options.resume.as_deref(), Adapt::resume)?;
     let folder = options.out.as_deref().map(Folder::claim).transpose()?;
     let mut page = options.out.as_deref().map(Page::claim).transpose()?;
+    let mut saver = Saver::claim(options.out.as_deref())?;
     let progress = Progress::new();
     let outcome = adapt.run_with(|run| {
         progress.step(run.history(), file.settings.tolerance);
         let field = run.solution().map(Solution::field);
         page.iter_mut().for_each(|page| page.record(run.history(), field));
-        Ok(())
+        saver.after_step(|| run.checkpoint())
     });
     let outcome = outcome.map_err(|error| file.explain(error))?;
+    let saved = saver.finish(|| adapt.checkpoint());
     let summary = Summary::stationary(file, &outcome, probes)?;
     let reported = page.map_or(Ok(()), |page| page.write(&summary, &outcome));
     let written =
         folder.map_or(Ok(()), |folder| folder.write(&summary, &Vtu::of_outcome(&outcome)));
-    Ok((summary, written.and(reported)))
+    Ok((summary, saved.and(written).and(reported)))
 }
 
 /// The point of one `--probe`, which must lie in the domain.

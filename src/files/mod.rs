@@ -4,6 +4,7 @@ pub(crate) mod formula;
 pub(crate) mod text;
 
 mod cases;
+mod checkpoint;
 mod gmsh;
 mod output;
 mod problem;
@@ -11,6 +12,7 @@ mod report;
 mod vtu;
 
 pub use cases::{CASES, Case};
+pub use checkpoint::{Checkpoint, CheckpointFile};
 pub use gmsh::{GmshMesh, parse_gmsh, read_gmsh};
 pub use output::OutputFile;
 pub use problem::{AnyProblemFile, ProblemFile, Settings, TimeSettings};

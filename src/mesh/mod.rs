@@ -87,6 +87,13 @@ impl<const D: usize> Mesh<D> {
         }
     }
 
+    /// Other trees on the same coarse cells, unless two of their faces cross.
+    pub(crate) fn with_forest(&self, forest: Forest<D>) -> Option<Self> {
+        let Contacts { nested, crossed } = Contacts::find(&self.coarse, &forest);
+        let (coarse, forest) = (self.coarse.clone(), Arc::new(forest));
+        crossed.is_empty().then(|| Self { coarse, forest, contacts: nested.into() })
+    }
+
     /// The same cells, all with this degree, or with the order of the geometry if that is higher.
     pub fn with_degree(&self, degree: usize) -> Result<Self> {
         check_degrees([degree; D])?;

@@ -13,7 +13,7 @@ impl Clock {
         Self { anchor: time, elapsed: 0.0 }
     }
 
-    pub(super) fn time(self) -> f64 {
+    pub(crate) fn time(self) -> f64 {
         self.anchor + self.elapsed
     }
 

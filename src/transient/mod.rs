@@ -66,7 +66,7 @@ const SAFETY: f64 = 0.9;
 ///
 /// It keeps the solution of the latest step only, and one [`Step`] of figures for each earlier one.
 pub struct Heat<const D: usize> {
-    problem: Problem<D>,
+    pub(crate) problem: Problem<D>,
     interval: [f64; 2],
     initial: Vec<Coefficient<D>>,
     scheme: Scheme,
@@ -159,6 +159,19 @@ impl<const D: usize> Heat<D> {
         (self.problem, self.stepper, self.last) = (problem, None, None);
         (self.state.progress.is_unsettled, self.state.progress.switch) = (true, None);
         Ok(())
+    }
+
+    pub(crate) fn restore(&mut self, state: State<D>) {
+        (self.state, self.stepper, self.last) = (state, None, None);
+    }
+
+    /// Whether the error of the steps so far leaves enough of the tolerance for the rest.
+    pub(crate) fn can_afford(&self, progress: &state::Progress) -> bool {
+        if progress.clock.until(self.interval[1]) <= 0.0 {
+            return progress.ledger.estimate() <= self.tolerance;
+        }
+        let (whole, left) = progress.ledger.budget(SAFETY * self.tolerance);
+        left >= 0.25 * whole
     }
 
     /// The times that the run starts and ends at.
@@ -293,7 +306,7 @@ impl<const D: usize> Heat<D> {
         self.budget.check()
     }
 
-    fn initial_values(&self) -> Vec<Coefficient<D>> {
+    pub(crate) fn initial_values(&self) -> Vec<Coefficient<D>> {
         match (&self.initial[..], &self.problem.parts.exact[..]) {
             ([], []) => vec![0.0.into(); self.problem.components()],
             ([], exact) => exact.iter().map(|exact| exact.value.clone()).collect(),
@@ -363,7 +376,9 @@ impl<const D: usize> Heat<D> {
                 share,
             )
         };
-        let errors = (self.true_errors && self.problem.has_exact())
+        // The true error is a sum over all steps, which cannot begin midway.
+        let is_summed = state.history.last().is_none_or(|step| step.error.is_some());
+        let errors = (self.true_errors && is_summed && self.problem.has_exact())
             .then(|| parallel::stage(mesh.weight(), measure))
             .transpose()?;
         let time = state.progress.clock.time();

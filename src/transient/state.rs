@@ -99,7 +99,7 @@ impl Ledger {
     }
 
     /// The budget of the whole run and what is left of it, both discounted for the growth to come.
-    fn budget(&self, tolerance: f64) -> (f64, f64) {
+    pub(super) fn budget(&self, tolerance: f64) -> (f64, f64) {
         let forecast = self.forecast.unwrap_or_default();
         let discount = (-2.0 * (forecast.growth - self.growth).clamp(0.0, 300.0)).exp();
         let whole =

@@ -12,8 +12,8 @@ use crate::solve::true_error::squares;
 /// Integrals over the time so far of squared norms: of the error, then of the exact solution.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TrueSums {
-    energy: [f64; 2],
-    h1: [f64; 2],
+    pub energy: [f64; 2],
+    pub h1: [f64; 2],
 }
 
 impl TrueSums {

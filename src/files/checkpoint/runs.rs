@@ -1,0 +1,193 @@
+//! From a run to its checkpoint, and back.
+
+use serde::{Deserialize, Serialize};
+
+use super::fingerprint::Sampled;
+use super::trees::Trees;
+use super::{Checkpoint, VERSION, refusal, require};
+use crate::adapt::{self, StageSeconds, Step};
+use crate::space::Space;
+use crate::space::blocks::Blocks;
+use crate::transient::state::{self, Progress};
+use crate::{Adapt, Budget, Field, Heat, Mesh, Result};
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(super) enum Run {
+    /// The solution is not stored: solving on the same mesh gives it back.
+    Stationary {
+        expected_error: f64,
+        seconds: StageSeconds,
+    },
+    Transient(Box<Transient>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Transient {
+    pub interval: [f64; 2],
+    pub tolerance: f64,
+    pub progress: Progress,
+    pub field: Option<StoredField>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredField {
+    pub mesh: Trees,
+    /// The coefficients of the shape functions, cell by cell.
+    pub values: Vec<f64>,
+}
+
+impl<const D: usize> Adapt<D> {
+    /// The state of the run after its latest step.
+    pub fn checkpoint(&self) -> Result<Checkpoint> {
+        let adapt::State { mesh, expected_error, history, seconds } = &self.state;
+        Ok(Checkpoint {
+            version: VERSION,
+            problem: Sampled::stationary(&self.problem, mesh)?.fingerprint,
+            mesh: Trees::of(mesh),
+            history: history.clone(),
+            run: Run::Stationary { expected_error: *expected_error, seconds: *seconds },
+        })
+    }
+
+    /// Goes on from a checkpoint of the same problem and coarse mesh; with the same settings, bit
+    /// for bit as the run that made it. The tolerance, the strategy and the budget may differ, and
+    /// the budget counts the earlier steps and seconds too. Set it before you call this.
+    pub fn resume(mut self, checkpoint: &Checkpoint) -> Result<Self> {
+        let Run::Stationary { expected_error, seconds } = checkpoint.run else {
+            return Err(refusal("it is for another problem: one in time"));
+        };
+        Sampled::stationary(&self.problem, &self.state.mesh)?.check(&checkpoint.problem)?;
+        require((0.0..1e150).contains(&expected_error), "expected error")?;
+        check_figures(&checkpoint.history, &seconds)?;
+        let mesh = checkpoint.mesh.on(&self.state.mesh)?;
+        check_size(&mesh, &self.state.mesh, &self.budget)?;
+        let history = checkpoint.history.clone();
+        require(history.last().is_none_or(|last| last.cells == mesh.cell_count()), "history")?;
+        self.restore(adapt::State { mesh, expected_error, history, seconds });
+        Ok(self)
+    }
+}
+
+impl<const D: usize> Heat<D> {
+    /// The state of the run after its latest step.
+    pub fn checkpoint(&self) -> Result<Checkpoint> {
+        let state::State { field, mesh, progress, history } = &self.state;
+        let field = field.as_ref().map(|field| StoredField {
+            mesh: Trees::of(field.mesh()),
+            values: field.blocks().in_layout(&Space::new(field.mesh()).layout).values,
+        });
+        let (interval, tolerance, progress) = (self.interval(), self.tolerance, progress.clone());
+        Ok(Checkpoint {
+            version: VERSION,
+            problem: self.sampled(interval)?.fingerprint,
+            mesh: Trees::of(mesh),
+            history: history.clone(),
+            run: Run::Transient(Box::new(Transient { interval, tolerance, progress, field })),
+        })
+    }
+
+    /// Goes on from a checkpoint of the same problem, coarse mesh, start and initial value; with the
+    /// same settings, bit for bit as the run that made it. The end time, the tolerance, the strategy
+    /// and the budget may differ, and the budget counts the earlier steps and seconds too. Call this
+    /// after all other settings.
+    ///
+    /// No later step can undo the error of an earlier one. So if the steps so far are too rough for
+    /// a tighter tolerance, or their error in space was not estimated and now must be, the run stays
+    /// at its start, with an empty [`history`](Self::history).
+    pub fn resume(mut self, checkpoint: &Checkpoint) -> Result<Self> {
+        let Run::Transient(run) = &checkpoint.run else {
+            return Err(refusal("it is for another problem: a stationary one"));
+        };
+        let (history, progress) = (checkpoint.history.clone(), run.progress.clone());
+        run.check(&history)?;
+        let ([start, end], time) = (self.interval(), progress.clock.time());
+        if start != run.interval[0] {
+            return Err(refusal("it is for another problem: the start time differs"));
+        }
+        self.sampled(run.interval)?.check(&checkpoint.problem)?;
+        if time > end {
+            return Err(refusal(format!("it has reached t = {time}, past the end time {end}")));
+        }
+        let (base, components) = (&self.state.mesh, self.problem.components());
+        let mesh = checkpoint.mesh.on(base)?;
+        check_size(&mesh, base, &self.budget)?;
+        let field = run.field.as_ref().map(|field| field.on(base, components)).transpose()?;
+        let is_unknown = history.iter().any(|step| step.estimate.is_none());
+        let is_rough = self.tolerance < run.tolerance && !self.can_afford(&progress);
+        if !(is_rough || is_unknown && self.strategy.stages.is_some()) {
+            self.restore(state::State { field, mesh, progress, history });
+        }
+        Ok(self)
+    }
+
+    fn sampled(&self, interval: [f64; 2]) -> Result<Sampled> {
+        Sampled::transient(&self.problem, &self.state.mesh, interval, &self.initial_values())
+    }
+}
+
+impl Transient {
+    fn check(&self, history: &[Step]) -> Result<()> {
+        let Progress { clock, step, last_step, switch, ledger, true_sums, seconds, .. } =
+            &self.progress;
+        let [start, end] = self.interval;
+        check_figures(history, seconds)?;
+        require(start < end && (end - start).is_finite(), "interval")?;
+        require(self.tolerance > 0.0 && self.tolerance < 1.0, "tolerance")?;
+        let is_inside = clock.anchor >= start && clock.elapsed >= 0.0 && clock.time() <= end;
+        require(is_inside && switch.is_none_or(f64::is_finite), "time")?;
+        require(are_sizes([*step, last_step[0]]) && last_step[1] >= 0.0, "time step")?;
+        let forecast = ledger.forecast.unwrap_or_default();
+        let sizes = [ledger.spent, ledger.imposed, ledger.energy, ledger.stored];
+        let is_counted = ledger.steps == history.len() && ledger.switches <= ledger.steps;
+        let is_finite = (ledger.growth + forecast.growth + forecast.norm_squared).is_finite();
+        require(is_counted && is_finite && are_sizes(sizes), "account of errors")?;
+        require(!true_sums.energy.iter().chain(&true_sums.h1).any(|&sum| sum < 0.0), "true error")?;
+        let has_begun = !history.is_empty() || clock.time() > start;
+        require(!has_begun || self.field.is_some() && !history.is_empty(), "history")
+    }
+}
+
+impl StoredField {
+    fn on<const D: usize>(&self, base: &Mesh<D>, components: usize) -> Result<Field<D>> {
+        let (mesh, values) = (self.mesh.on(base)?, &self.values);
+        // This comes first, so that the space is no larger than the file has paid for.
+        let is_enough = coefficients(&mesh, 1) <= values.len();
+        require(is_enough && values.iter().all(|value| value.abs() < 1e150), "solution")?;
+        let layout = Space::new(&mesh).layout;
+        require(layout.len() * components == values.len(), "solution")?;
+        Ok(Field::new(mesh, Blocks { layout, components, values: values.clone() }))
+    }
+}
+
+/// The sum over the cells of the product of their degrees, each raised by `added`.
+fn coefficients<const D: usize>(mesh: &Mesh<D>, added: usize) -> usize {
+    mesh.cells().map(|cell| mesh.degrees(cell).iter().map(|p| p + added).product::<usize>()).sum()
+}
+
+/// A few bytes can state a high degree, so the budget has to say what is too much.
+fn check_size<const D: usize>(mesh: &Mesh<D>, first: &Mesh<D>, budget: &Budget) -> Result<()> {
+    let allowed = budget.request(false).dofs.max(Budget::new().request(false).dofs);
+    let dofs = coefficients(mesh, 0);
+    if dofs / 2 <= allowed.max(coefficients(first, 0)) {
+        return Ok(());
+    }
+    Err(refusal(format!("its mesh has about {dofs} unknowns; raise the budget of unknowns")))
+}
+
+fn check_figures(history: &[Step], seconds: &StageSeconds) -> Result<()> {
+    let is_valid = |step: &Step| {
+        let mut errors = [step.estimate, step.error, step.error_h1].into_iter().flatten();
+        are_sizes([step.seconds])
+            && step.time.is_none_or(f64::is_finite)
+            && !errors.any(|error| error < 0.0)
+    };
+    require(history.iter().all(is_valid), "history")?;
+    require(are_sizes([seconds.solve, seconds.estimate, seconds.mark, seconds.refine]), "wall time")
+}
+
+fn are_sizes(numbers: impl IntoIterator<Item = f64>) -> bool {
+    numbers.into_iter().all(|number| (0.0..f64::INFINITY).contains(&number))
+}

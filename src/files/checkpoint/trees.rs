@@ -1,0 +1,66 @@
+//! A refined mesh without its coarse mesh.
+
+use serde::{Deserialize, Serialize};
+
+use super::require;
+use crate::mesh::cell::child_count;
+use crate::mesh::forest::{Forest, Growth, Node};
+use crate::mesh::{MAX_LEVEL, Memo, Mesh};
+use crate::{MAX_DEGREE, Result};
+
+/// The refinement trees one after the other, each depth first.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Trees {
+    /// Per node, bit `a` says that it is halved along axis `a`; 0 is a cell.
+    pub splits: Vec<u8>,
+    /// Per cell and axis.
+    pub degrees: Vec<usize>,
+    /// Per cell, or empty if all are zero.
+    pub memos: Vec<Memo>,
+}
+
+impl Trees {
+    pub(super) fn of<const D: usize>(mesh: &Mesh<D>) -> Self {
+        let (forest, mut splits) = (mesh.forest(), Vec::new());
+        let mut waiting: Vec<_> = forest.nodes()[..mesh.coarse().root_count()].into();
+        waiting.reverse();
+        while let Some(node) = waiting.pop() {
+            splits.push(match node {
+                Node::Leaf(_) => 0,
+                Node::Split { axes, .. } => (0..D).map(|axis| u8::from(axes[axis]) << axis).sum(),
+            });
+            waiting.extend(forest.children(node).iter().rev());
+        }
+        let mut memos: Vec<Memo> = forest.cells.iter().map(|cell| cell.memo).collect();
+        if memos.as_flattened().iter().all(|number| number.to_bits() == 0) {
+            memos.clear();
+        }
+        Self { splits, degrees: forest.cells.iter().flat_map(|cell| cell.degrees).collect(), memos }
+    }
+
+    /// The mesh on the coarse cells of `base`. Its memory is in proportion to the trees' own.
+    pub(super) fn on<const D: usize>(&self, base: &Mesh<D>) -> Result<Mesh<D>> {
+        let cells = self.splits.iter().filter(|&&split| split == 0).count();
+        let in_range = self.degrees.iter().all(|degree| (1..=MAX_DEGREE).contains(degree));
+        require(in_range && self.degrees.len() == D * cells, "list of degrees")?;
+        require(self.memos.is_empty() || self.memos.len() == cells, "list of memos")?;
+        let (mut splits, mut memos) = (self.splits.iter(), self.memos.iter());
+        let (mut degrees, mut is_valid) = (self.degrees.as_chunks::<D>().0.iter(), true);
+        let levels = (0..base.coarse().root_count()).map(|_| [0; D]);
+        let forest = Forest::grow(levels, |levels: [usize; D]| {
+            let split = splits.next().copied().unwrap_or(u8::MAX);
+            let axes = std::array::from_fn(|axis| split >> axis & 1 == 1);
+            let levels = std::array::from_fn(|axis| levels[axis] + usize::from(axes[axis]));
+            is_valid &= split < 1 << D && levels.iter().all(|&level| level <= MAX_LEVEL);
+            if is_valid && split != 0 {
+                return Growth::Split { axes, children: vec![levels; child_count(axes)] };
+            }
+            let degrees = degrees.next().copied().unwrap_or([1; D]);
+            Growth::Leaf { degrees, memo: memos.next().copied().unwrap_or_default() }
+        });
+        require(is_valid && splits.next().is_none(), "refinement tree")?;
+        let mesh = base.with_forest(forest);
+        mesh.ok_or_else(|| super::damaged("faces of its cells cross each other"))
+    }
+}
