@@ -222,3 +222,42 @@ fn a_transient_run_writes_its_frames_and_probes() {
     let stopped = desk.run("solve cool.toml --tol 1e-6 --max-steps 2");
     assert!(stopped.status == 3 && stopped.err.contains("not for the end time 1"));
 }
+
+#[test]
+fn compare_goes_on_after_a_failure_and_writes_its_files() {
+    let unbalanced = "mesh = { box = [[0, 1]], cells = [2] }\nequation.source = 1";
+    let desk = Desk::new().with("bad.toml", unbalanced);
+    let line =
+        "compare bad.toml singular-1d --strategy uniform-p --strategy decay+maximum:0.5 --tol 1e-2";
+    let run = desk.run(&format!("{line} --max-dofs 200 --json --out results"));
+    assert!(run.status == 1 && run.err.contains("bad.toml with uniform-p failed"), "{}", run.err);
+    let json = run.json();
+    assert_eq!(json["standings"][0]["strategy"], "decay+maximum:0.5");
+    assert_eq!(
+        (&json["standings"][0]["failed"], &json["runs"][3]["status"]),
+        (&json!(1), &json!("converged"))
+    );
+    assert_eq!(desk.read("results/summary.json"), run.out);
+    assert_eq!(desk.read("results/comparison.csv").lines().count(), 1 + 4 * 2);
+    assert!(desk.read("results/history.csv").ends_with("singular-1d,decay+maximum:0.5\n"));
+    assert!(desk.read("results/report.html").contains("singular-1d"));
+    assert!(
+        desk.run(&format!("{line} --markdown"))
+            .out
+            .contains("| bad.toml | 1e-2† | failed | failed |")
+    );
+    let misspelt = desk.run("compare singular-1d --strategy decay+residuum");
+    assert!(misspelt.status == 2 && misspelt.out.is_empty() && misspelt.err.contains("residual"));
+}
+
+#[test]
+fn a_report_is_written_but_never_over_a_foreign_file() {
+    for command in ["solve singular-1d", "solve heat-sine", "compare singular-1d --strategy decay"]
+    {
+        let desk = Desk::new().with("report.html", "mine");
+        assert_eq!(desk.run(&format!("{command} --tol 0.1 --out .")).status, 1);
+        assert_eq!(desk.read("report.html"), "mine");
+        assert_eq!(desk.run(&format!("{command} --tol 0.1 --out new")).status, 0);
+        assert!(desk.read("new/report.html").contains("\"frames\":[{"));
+    }
+}

@@ -4,6 +4,7 @@ mod builder;
 mod cases;
 #[cfg(feature = "cli")]
 mod command;
+mod compare;
 mod dupont;
 mod galerkin;
 mod gmsh;
@@ -16,5 +17,6 @@ mod mistakes;
 mod output;
 mod problem_file;
 mod stopping;
+mod strategies;
 mod yi_guo;
 mod zhang;

@@ -14,9 +14,10 @@ const MEMORY: usize = 2000 << 20;
 /// Solves again with every cell halved and raised by a degree, and gives each marked cell the
 /// candidate that best approximates that solution for its unknowns.
 ///
-/// The score is Hermes's, `ln(e₀ / (w e)) / (N − N₀)`, with the weight `w` = 1 without a split, 2 for
-/// a split along all axes and √2 along some. Along each axis the cell gets up to two more degrees,
-/// and a child from `⌈p/2⌉` (`p` if that axis is not split) up to two more, but at most `p + 1`.
+/// The score is Hermes's, `ln(e₀ / e) / (N − N₀)`. Along each axis the cell may get up to two more
+/// degrees, and a child any degree up to `p + 1`. Hermes's weights on splits are left out: on errors
+/// in the true energy norm, they would never let the cell at a corner be split. No candidate counts
+/// as cheaper than one more degree, or as more than ten times better than the cell.
 ///
 /// It is for stationary problems. A run ends as `max-memory` if the finer mesh needs over 2 GB.
 #[derive(Default)]
@@ -71,22 +72,17 @@ fn best<const D: usize>(
     degrees: [usize; D],
     can_split: [bool; D],
 ) -> Option<Subdivision<D>> {
-    let (unknowns, now) =
-        (degrees.iter().product(), projector.errors(cell, [false; D])[0].squared(degrees));
+    let now = projector.errors(cell, [false; D])[0].squared(degrees);
+    let unknowns: usize = degrees.iter().product();
+    let cheapest = unknowns / degrees.into_iter().fold(1, usize::max);
     let (mut best, mut record) = (None, 0.0);
     let splits = (0..1 << D).map(|bits: usize| from_fn(|axis| bits >> axis & 1 == 1));
     for axes in splits.filter(|axes: &[bool; D]| (0..D).all(|axis| can_split[axis] || !axes[axis]))
     {
-        let weight_squared = match axes.iter().filter(|&&split| split).count() {
-            0 => 1.0,
-            count if count == D => 4.0,
-            _ => 2.0,
-        };
-        let all = candidates(&projector.errors(cell, axes), &child_degrees(degrees, axes));
-        for candidate in all.into_iter().filter(|candidate| candidate.unknowns > unknowns) {
-            let gain = (now / (weight_squared * candidate.error_squared)).ln();
-            let score = gain / (candidate.unknowns - unknowns) as f64;
-            if score > record {
+        for candidate in candidates(&projector.errors(cell, axes), &child_degrees(degrees, axes)) {
+            let gain = (now / candidate.error_squared.max(0.01 * now)).ln();
+            let score = gain / candidate.unknowns.saturating_sub(unknowns).max(cheapest) as f64;
+            if score > record && candidate.degrees != [degrees] {
                 (best, record) = (Some((axes, candidate.degrees)), score);
             }
         }
@@ -101,36 +97,47 @@ fn best<const D: usize>(
 
 /// What to try on each child of a split.
 fn child_degrees<const D: usize>(degrees: [usize; D], axes: [bool; D]) -> Vec<[usize; D]> {
-    let most_added = if axes.contains(&true) { 1 } else { 2 };
-    let tried = |number: usize| {
-        from_fn(|axis| {
-            let p = degrees[axis];
-            let lowest = if axes[axis] { p.div_ceil(2) } else { p };
-            let highest = (p + most_added).min(highest_degree(D)).max(p);
-            highest.min(lowest + number / 3_usize.pow(axis as u32) % 3)
-        })
-    };
-    (0..3_usize.pow(D as u32)).map(tried).collect()
+    let is_split = axes.contains(&true);
+    (0..D).fold(vec![degrees], |tried, axis| {
+        let p = degrees[axis];
+        let (lowest, highest) = if is_split { (1, p + 1) } else { (p, p + 2) };
+        let range = lowest..=highest.min(highest_degree(D)).max(p);
+        let with = |others: [usize; D], own| from_fn(|a| if a == axis { own } else { others[a] });
+        tried
+            .into_iter()
+            .flat_map(|others| range.clone().map(move |own| with(others, own)))
+            .collect()
+    })
 }
 
-/// For each number of unknowns the combination of least error, built up child by child.
+/// The combinations of degrees that no other beats in both unknowns and error, child by child.
 fn candidates<const D: usize>(
     children: &[ProjectionErrors<D>],
     tried: &[[usize; D]],
 ) -> Vec<Candidate<D>> {
     children.iter().fold(vec![Candidate::default()], |earlier, child| {
-        let mut least = std::collections::BTreeMap::new();
-        for (before, &degrees) in earlier.iter().flat_map(|b| tried.iter().map(move |d| (b, d))) {
-            let choice = (before.error_squared + child.squared(degrees), before, degrees);
-            let unknowns = before.unknowns + degrees.iter().product::<usize>();
-            let known = least.entry(unknowns).or_insert(choice);
-            if choice.0 < known.0 {
-                *known = choice;
-            }
-        }
-        let extended = least.into_iter().map(|(unknowns, (error_squared, before, last))| {
-            Candidate { degrees: [&before.degrees[..], &[last]].concat(), unknowns, error_squared }
+        let own = unbeaten(tried.iter().map(|&p| (p.iter().product(), child.squared(p), p)));
+        let pairs = earlier.iter().flat_map(|before| {
+            own.iter().map(move |&(unknowns, error, degrees)| {
+                (before.unknowns + unknowns, before.error_squared + error, (before, degrees))
+            })
         });
+        let extended =
+            unbeaten(pairs).into_iter().map(|(unknowns, error_squared, (before, last))| {
+                Candidate {
+                    degrees: [&before.degrees[..], &[last]].concat(),
+                    unknowns,
+                    error_squared,
+                }
+            });
         extended.collect()
     })
+}
+
+/// Of unknowns with their errors, those that are a hundredth better than any with no more unknowns.
+fn unbeaten<T>(all: impl Iterator<Item = (usize, f64, T)>) -> Vec<(usize, f64, T)> {
+    let mut all: Vec<_> = all.collect();
+    all.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    all.dedup_by(|later, kept| later.1 >= 0.99 * kept.1);
+    all
 }
