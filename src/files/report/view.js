@@ -134,7 +134,8 @@ function drawMesh(canvas, camera, meshes, frame, highest) {
     return [{ path, shape, degrees, width }];
   });
   pen.strokeStyle = "#20242e";
-  for (const { path, width } of cells) {
+  // Over a raster, the outlines of some small cells among others without would look like features.
+  for (const { path, width } of cells.filter((cell) => !frame.raster || cell.width > 8)) {
     pen.lineWidth = Math.min(0.6, 0.05 + 0.05 * width);
     pen.stroke(path);
   }
