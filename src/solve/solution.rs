@@ -46,6 +46,12 @@ impl<const D: usize> Solution<D> {
         &self.setup.problem
     }
 
+    /// Whether it belongs to a step in time, so that solving its [`problem`](Self::problem) alone
+    /// would not give it again.
+    pub fn is_in_time(&self) -> bool {
+        self.setup.is_transient
+    }
+
     /// The free unknowns: interior modes count, Dirichlet and hanging ones do not.
     pub fn dofs(&self) -> usize {
         self.dofs

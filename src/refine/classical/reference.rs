@@ -6,7 +6,7 @@ use hpadapt::estimate::Estimate;
 use hpadapt::mesh::{CellId, Plan, Subdivision};
 use hpadapt::refine::{ProjectionErrors, Projector, Refiner, highest_degree};
 use hpadapt::solve::{Galerkin, Request, Solver};
-use hpadapt::{Result, Solution};
+use hpadapt::{Error, Result, Solution};
 
 /// The most bytes for the matrices of the reference solution.
 const MEMORY: usize = 2000 << 20;
@@ -33,9 +33,9 @@ impl<const D: usize> Refiner<D> for ReferenceSolution<D> {
         marked: &[CellId],
         _tolerance: f64,
     ) -> Result<Plan<D>> {
-        if solution.setup.is_transient {
+        if solution.is_in_time() {
             let cause = "the strategy `reference` is for stationary problems";
-            return Err(crate::Error::Unsupported(cause.into()));
+            return Err(Error::Unsupported(cause.into()));
         }
         let (mesh, mut everywhere) = (solution.mesh(), Plan::new());
         for cell in mesh.cells() {
