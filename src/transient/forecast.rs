@@ -24,6 +24,12 @@ pub(super) fn forecast<const D: usize>(
     adapts_mesh: bool,
 ) -> Result<Forecast> {
     let (model, request) = (&main.model, main.workspace.request);
+    // Dirichlet values that agree at a corner at first may part later.
+    for share in [0.37, 0.99].into_iter().filter(|_| adapts_mesh && model.boundary_varies) {
+        model
+            .at(model.start + share * model.duration())
+            .check_dirichlet_jumps(0.1 * rules.tolerance)?;
+    }
     let mut stepper =
         Stepper::new(model.clone(), main.signals.clone(), Scheme::Radau, mesh, request);
     let mut stages = adapts_mesh.then(Stages::default);

@@ -21,6 +21,9 @@ const RECORDS: usize = 2048;
 /// About the points of a signal, by dimension.
 const POINTS: [usize; 3] = [256, 2048, 4096];
 
+/// A coarse cell, or a face of one.
+type Site<const D: usize> = (Patch<D>, Option<Face>);
+
 /// One datum at fixed points, inside the domain or on its boundary.
 struct Signal<const D: usize> {
     datum: Coefficient<D>,
@@ -181,7 +184,7 @@ impl<const D: usize> Signal<D> {
 
 /// One for each datum that depends on time, on the cells or faces where it holds.
 fn signals<const D: usize>(setup: &Setup<D>) -> Vec<Signal<D>> {
-    let mut uses: Vec<(&Coefficient<D>, Vec<(Patch<D>, Option<Face>)>)> = Vec::new();
+    let mut uses: Vec<(&Coefficient<D>, Vec<Site<D>>)> = Vec::new();
     for root in setup.coarse.roots() {
         let equation = setup.equation(root);
         let inside = equation
@@ -206,7 +209,7 @@ fn signals<const D: usize>(setup: &Setup<D>) -> Vec<Signal<D>> {
             }
         }
     }
-    let signal = |(datum, sites): (&Coefficient<D>, Vec<(Patch<D>, Option<Face>)>)| {
+    let signal = |(datum, sites): (&Coefficient<D>, Vec<Site<D>>)| {
         let on_faces = sites[0].1.is_some();
         let normals = on_faces.then(|| from_fn(|_| Vec::new()));
         let mut signal = Signal {

@@ -144,7 +144,7 @@ impl<const D: usize> Stepper<D> {
         } else {
             FIRST_STEP * self.model.duration()
         };
-        let mut is_coarsened = !progress.is_unsettled && !state.mesh.same_cells(&own_mesh);
+        let mut is_coarsened = !state.mesh.same_cells(&own_mesh);
         let mesh = if is_coarsened { &state.mesh } else { &own_mesh };
         let mut trial = Trial {
             pace: Pace::new(
@@ -169,7 +169,7 @@ impl<const D: usize> Stepper<D> {
                 if is_estimated { self.allowance(&trial.ledger, rules, &stride) } else { 0.0 };
             if is_coarsened && trial.start.loss > TRANSFER * allowance {
                 (trial.start, is_coarsened) =
-                    (self.start_on(&own_mesh, state, rules, None)?, false);
+                    (self.start_on(&own_mesh, state, rules, stages.as_deref_mut())?, false);
             }
             let (start, size) = (trial.start.field.clone(), trial.start.field.mesh().weight());
             let attempt = timed(&mut seconds.solve, || {

@@ -193,7 +193,8 @@ fn a_caller_can_own_the_time_loop_and_change_the_data() {
 /// A closure names no events, so these are found by sampling alone.
 #[test]
 fn switches_and_pulses_of_closures_are_found() {
-    let pulses: [(fn(f64) -> f64, f64); 3] = [
+    type Pulse = fn(f64) -> f64;
+    let pulses: [(Pulse, f64); 3] = [
         (|t| f64::from((0.61..0.611).contains(&t)), 1e-3),
         (|t| (-((t - 0.37) / 2e-4).powi(2)).exp(), 2e-4 * PI.sqrt()),
         (|t| (-t / 1e-7).exp(), 1e-7),
@@ -231,4 +232,11 @@ fn mistakes_are_named() {
         let error = ProblemFile::parse(&text(time, more), "test").and_then(run).unwrap_err();
         assert!(error.is_bad_input() && error.to_string().contains(expected), "{error}");
     }
+}
+
+#[test]
+fn dirichlet_values_that_part_at_a_corner_are_refused() {
+    let sides = "[[boundary]]; on = 'xmin'; dirichlet = 't'; [[boundary]]; dirichlet = 0";
+    let error = heat::<2>("", "end = 1; initial = 0", sides).run().unwrap_err();
+    assert!(error.to_string().contains("infinite energy"), "{error}");
 }
