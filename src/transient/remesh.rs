@@ -5,7 +5,6 @@ use super::charges::Charges;
 use super::projection::{Projector, Source};
 use super::state::State;
 use super::stepper::{Halt, PATIENCE, Rules, Stepper};
-use super::workspace::CellForms;
 use crate::adapt::Status;
 use crate::adapt::strategy::Stages;
 use crate::estimate::Estimate;
@@ -80,20 +79,10 @@ impl<const D: usize> Stepper<D> {
                 loss,
             ))
         };
-        let (mut mesh, mut energy) = (mesh.clone(), f64::INFINITY);
+        let mut mesh = mesh.clone();
         for round in 0..PATIENCE {
             rules.check()?;
             let (solution, estimate, loss) = project(&mesh, stages)?;
-            // A fixed step turns whatever is resolved of rough data into a far larger error in time.
-            if let Some(length) = rules.fixed_step {
-                let forms =
-                    CellForms::new(&self.model.at(time), solution.galerkin(0)?.0.space(), 0)?;
-                let before =
-                    std::mem::replace(&mut energy, forms.energy(solution.field().blocks()));
-                if energy > 1.5 * before && length * (energy - before) > 100.0 * loss {
-                    return Ok(Start { field: solution.field, loss, is_settled: true });
-                }
-            }
             let excess = loss / bound.max(1e-27 * solution.energy());
             if let Some(finer) = self.refine(stages, &solution, &estimate, excess, 0.6)? {
                 mesh = finer;

@@ -265,9 +265,8 @@ impl<const D: usize> Stepper<D> {
     ) -> Taken<D> {
         let (Trial { pace, mut ledger, start, .. }, stride) = (trial, attempt.slab.stride);
         let bound = ledger.settling_allowance(rules.tolerance);
-        let is_imposed = start.is_settled && rules.fixed_step.is_some() && start.loss > bound;
         ledger.switches += usize::from(start.is_settled && start.loss > 0.01 * bound);
-        *(if is_imposed { &mut ledger.imposed } else { &mut ledger.spent }) += start.loss;
+        ledger.spent += start.loss;
         charges.enter(&mut ledger, &attempt, rules.fixed_step.is_some());
         let has_switched =
             pace.switch.is_some_and(|time| time <= stride.to.time() + 2.0 * margin(time));

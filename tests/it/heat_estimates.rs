@@ -58,8 +58,8 @@ fn rough_and_mismatched_initial_data() {
 #[test]
 fn data_that_the_first_mesh_cannot_see_or_that_are_singular_at_the_start() {
     let wave = "exact = 'exp(-1600 * pi^2 * t) * sin(40*pi*x)'; source = 0";
-    check(heat::<1>(wave, "end = 1", HELD), 1e-3, 2.0, 40);
-    check(heat::<1>("exact = 't^0.6 * sin(3*x)'", "end = 1", ""), 1e-4, 2.0, 60);
+    check(heat::<1>(wave, "end = 1", HELD), 1e-3, 2.0, 20);
+    check(heat::<1>("exact = 't^0.6 * sin(3*x)'", "end = 1", ""), 1e-4, 2.0, 85);
 }
 
 #[test]
