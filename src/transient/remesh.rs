@@ -7,8 +7,8 @@ use super::state::State;
 use super::stepper::{Halt, PATIENCE, Rules, Stepper};
 use crate::adapt::Status;
 use crate::adapt::strategy::Stages;
-use crate::estimate::Estimate;
 use crate::estimate::blend::stack;
+use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh};
 use crate::refine::coarsen::coarsened;
 use crate::solve::Solution;
@@ -68,10 +68,11 @@ impl<const D: usize> Stepper<D> {
         self.model.at(time).check_dirichlet_jumps(0.1 * rules.tolerance)?;
         let bound = progress.ledger.settling_allowance(rules.tolerance);
         let request = request.expected_error((0.1 * bound).sqrt());
-        let mut project = |mesh: &Mesh<D>, stages: &mut Stages<D>| {
+        // Estimators that look at fluxes or gradients cannot judge a projection.
+        let mut project = |mesh: &Mesh<D>| {
             let solution = parallel::stage(mesh.weight(), || projector.onto(mesh, &request))?;
             let estimate =
-                stages.estimator.estimate(&solution, (bound / solution.energy()).sqrt())?;
+                Postprocess::new().estimate(&solution, (bound / solution.energy()).sqrt())?;
             let loss = projector.loss(solution.field()).unwrap_or(estimate.absolute().powi(2));
             Ok::<_, Error>((
                 solution,
@@ -82,7 +83,7 @@ impl<const D: usize> Stepper<D> {
         let mut mesh = mesh.clone();
         for round in 0..PATIENCE {
             rules.check()?;
-            let (solution, estimate, loss) = project(&mesh, stages)?;
+            let (solution, estimate, loss) = project(&mesh)?;
             let excess = loss / bound.max(1e-27 * solution.energy());
             if let Some(finer) = self.refine(stages, &solution, &estimate, excess, 0.6)? {
                 mesh = finer;
@@ -93,7 +94,7 @@ impl<const D: usize> Stepper<D> {
             let norms = |cell: CellId| operators[cell.index()].stiffness.clone();
             let tidier = (round > 2 && loss < bound)
                 .then(|| coarsened(solution.field(), &norms, 0.1 * (bound - loss), WORTHWHILE));
-            let tidier = tidier.flatten().map(|mesh| project(&mesh, stages)).transpose()?;
+            let tidier = tidier.flatten().map(|mesh| project(&mesh)).transpose()?;
             let (solution, _, loss) =
                 tidier.filter(|tidier| tidier.2 <= bound).unwrap_or((solution, estimate, loss));
             return Ok(Start { field: solution.field, loss, is_settled: true });
