@@ -1,7 +1,7 @@
 //! Recovery at any point, and the two methods with splines.
 
 use hpadapt::files::ProblemFile;
-use hpadapt::solve::{Fallback, Galerkin, Request, Solver, Splines};
+use hpadapt::solve::{Collocation, Fallback, Galerkin, Request, Solver, Splines};
 use hpadapt::{Solution, Strategy};
 
 #[path = "../../examples/point_recovery.rs"]
@@ -104,6 +104,17 @@ fn a_jump_inside_another_cell_does_not_mislead_recovery() {
         });
         assert!(gains > 0 || tolerance > 1e-3);
     }
+}
+
+#[test]
+fn the_wiggles_of_an_unresolved_layer_do_not_mislead_recovery() {
+    let file =
+        file("diffusion = 1e-6\nreaction = '1 + x'\nexact = 'exp(-1000 * x) + cos(x)'", 4, 3);
+    let solution =
+        Collocation::new().solve(&file.problem, &file.mesh, &Request::default()).unwrap();
+    let found = solution.recover(&[[0.255]]).unwrap()[0];
+    assert_eq!(found.fallback, Some(Fallback::NoGain));
+    assert!((found.gradient[0] + 0.255_f64.sin()).abs() < 1e-3);
 }
 
 #[test]

@@ -151,7 +151,10 @@ impl Check {
         let jacobian =
             mesh.coarse().map_point(&mesh.place(cell).patch(), [fraction]).determinant(0);
         // Inside the cell, a bubble's slope is about its coefficient, and its value `1/p` of that.
-        let last: f64 = u.iter().rev().take(2).map(|c| c.abs()).sum();
+        let pair = |skipped| u.iter().rev().skip(skipped).take(2).map(|c| c.abs()).sum::<f64>();
+        // Coefficients that do not fall are the wiggles of a layer, and they add up near an end.
+        let falls = pair(0) <= 0.5 * pair(CHECK_DEGREES - 2);
+        let last = pair(0) * if falls { 1.0 } else { u.len().pow(2) as f64 };
         let local = [last / u.len() as f64, last / jacobian.abs()];
         let values = [probe.value, probe.gradient[0]];
         [0, 1].map(|i| (values[i], local[i] + self.pollution * (self.sizes[i] + values[i].abs())))
