@@ -135,9 +135,6 @@ impl<'a, const D: usize> Correction<'a, D> {
             true => self.energy + step * (2.0 * overlap + step * curvature),
             false => self.system.factored.energies(&self.function).iter().sum(),
         };
-        if super::legendre::knob("DBG", 0.0) > 0.0 {
-            eprint!("{:.3}({:.1}) ", step * step * energy / self.energy, step);
-        }
         if self.directions.len() == if self.definite { 1 } else { 8 } {
             self.directions.pop_front();
         }

@@ -93,13 +93,7 @@ fn add_share<const D: usize>(
     }
     let eigenvalues = Tensor::outer_sum(terms.each_ref().map(|terms| &terms[..]));
     let share =
-        (if topology.entity(own).hangs() { super::legendre::knob("HANG", 1.5) } else { 1.0 })
-            * (if local.dimension() + 1 < D {
-                super::legendre::knob("EDGE", shape_mass(0))
-            } else {
-                1.0
-            })
-            / ratios.iter().product::<f64>();
+        shape_mass(0).powi((D - 1 - local.dimension()) as i32) / ratios.iter().product::<f64>();
     for axis in (0..D).filter(|&axis| !local.extends(axis)) {
         // The old space relaxes its interiors as far as the enriched one, or the two would not cancel.
         let degree = space.mesh().degrees(cell)[axis] + 3;

@@ -9,9 +9,17 @@ use super::{Estimate, Estimator, residual};
 use crate::mesh::CellId;
 use crate::solve::Solution;
 use crate::solve::system::System;
-use crate::space::Field;
 use crate::space::blocks::Blocks;
+use crate::space::{Field, Space};
 use crate::{Error, Result, parallel};
+
+/// The share of the correction's energy that may be left to gain when it only steers the refinement,
+/// and when a run stops on it.
+const LEFT_TO_STEER: f64 = 0.08;
+const LEFT_TO_STOP: f64 = 0.03;
+
+/// The weight of a share in the residual indicators, whose scale varies more from cell to cell.
+const RESIDUAL_WEIGHT: f64 = 0.3;
 
 /// The default estimator: corrects the solution with the next few Legendre modes, and takes the
 /// size of the correction `u* − u_h` for the error.
@@ -67,41 +75,26 @@ impl Postprocess {
             return Err(Error::out_of_range("the number of added degrees", 0, "at least 1"));
         }
         let (system, galerkin) = solution.galerkin(self.added)?;
-        let rich = Arc::new(system.space().enriched(self.added));
-        let residual = system.residual(&galerkin.blocks().in_layout(&rich.layout));
         let judge = Judge { system: &system, solution, galerkin: &galerkin };
-        if self.plain {
+        let (rich, (residual, residuals)) = parallel::join(
+            || Arc::new(system.space().enriched(self.added)),
+            || {
+                let layout = system.space().layout.widened(self.added);
+                let residual = system.residual(&galerkin.blocks().in_layout(&layout));
+                let indicators =
+                    (!self.plain).then(|| residual::indicators_squared(&system, &residual));
+                (residual, indicators)
+            },
+        );
+        let Some(residuals) = residuals else {
             let (corrected, squares) = judge.corrected(&jacobi_step(&system, &rich, residual));
             return Ok(Estimate {
                 corrected: Some(corrected),
                 ..Estimate::new(solution, squares)?
             });
-        }
-        let (residuals, missed) =
-            (residual::indicators_squared(&system, &residual), missed(&system, solution));
-
-        let mut correction = Correction::new(&system, &rich, residual);
-        // Far from the tolerance a rough correction steers well enough, and in three dimensions the
-        // enriched system costs many solves.
-        let most = if system.factored.is_energy { 6 } else { 4 };
-        if !correction.iterate(knob("S1", 0.08), Correction::energy, most)? && D < 3 {
-            affordable(correction.solve_outright(&rich))?;
-        }
-        let mut estimate = judge.estimate(&correction.function, &missed)?;
-        if estimate.relative() <= tolerance {
-            let (energy, before) = (estimate.absolute().powi(2), correction.steps());
-            let share = knob("S2", 0.03);
-            let is_settled = correction.iterate(share, |_| energy, 14)?
-                || affordable(correction.solve_outright(&rich))?
-                || correction.iterate(share, |_| energy, 200)?;
-            if !is_settled {
-                return Err(Error::SolverCap { iterations: correction.steps(), residual: 1.0 });
-            }
-            if correction.steps() > before {
-                drop(estimate);
-                estimate = judge.estimate(&correction.function, &missed)?;
-            }
-        }
+        };
+        let estimate =
+            judge.converge(Correction::new(&system, &rich, residual), &rich, tolerance)?;
         let indicators =
             larger_shares(estimate.errors_squared(), solution.functional().unwrap_or(&residuals));
         estimate.with_indicators_squared(indicators)
@@ -116,16 +109,6 @@ fn affordable(attempt: Result<()>) -> Result<bool> {
     }
 }
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-
 /// Turns a correction into an estimate.
 struct Judge<'a, const D: usize> {
     system: &'a System<D>,
@@ -135,6 +118,37 @@ struct Judge<'a, const D: usize> {
 }
 
 impl<const D: usize> Judge<'_, D> {
+    /// Takes the correction as far as steering needs, and further if the run would stop on it.
+    fn converge(
+        &self,
+        mut correction: Correction<D>,
+        rich: &Arc<Space<D>>,
+        tolerance: f64,
+    ) -> Result<Estimate<D>> {
+        let missed = missed(self.system, self.solution);
+        let most = if self.system.factored.is_energy { 6 } else { 4 };
+        // In three dimensions the enriched system costs many solves, too many for mere steering.
+        if !correction.iterate(LEFT_TO_STEER, Correction::energy, most)? && D < 3 {
+            affordable(correction.solve_outright(rich))?;
+        }
+        let estimate = self.estimate(&correction.function, &missed)?;
+        if estimate.relative() > tolerance {
+            return Ok(estimate);
+        }
+        let (energy, before) = (estimate.absolute().powi(2), correction.steps());
+        let is_settled = correction.iterate(LEFT_TO_STOP, |_| energy, 14)?
+            || affordable(correction.solve_outright(rich))?
+            || correction.iterate(LEFT_TO_STOP, |_| energy, 200)?;
+        if !is_settled {
+            return Err(Error::SolverCap { iterations: correction.steps(), residual: 1.0 });
+        }
+        if correction.steps() == before {
+            return Ok(estimate);
+        }
+        drop(estimate);
+        self.estimate(&correction.function, &missed)
+    }
+
     /// `u*`, and its squared distance from the solution on each cell.
     fn corrected(&self, correction: &Blocks<D>) -> (Field<D>, Vec<f64>) {
         let mut corrected = self.galerkin.blocks().in_layout(&correction.layout);
@@ -173,7 +187,7 @@ impl<const D: usize> Judge<'_, D> {
         };
         let squares = parallel::map(seen.len(), |index| {
             let (tail, Missed { unseen, unresolved }) = (&tails[index], missed[index]);
-            // The tail belongs to the cell that causes an error, wherever that error shows.
+            // The tail belongs to the cell that causes an error, and so does half of what shows.
             let caused = if all_sources > 0.0 {
                 all_seen * (source(tail) / all_sources)
             } else {
@@ -185,19 +199,8 @@ impl<const D: usize> Judge<'_, D> {
                 0.0
             };
             let beyond = (caused * tail.share.max(at_corner)).max(unseen.iter().sum());
-            let k = knob("ATS", 0.5);
-            k * caused + (1.0 - k) * seen[index] + beyond + gain * unresolved.iter().sum::<f64>()
+            0.5 * (caused + seen[index]) + beyond + gain * unresolved.iter().sum::<f64>()
         });
-        if knob("DBG", 0.0) > 0.0 {
-            eprintln!(
-                "n={} size={} seen {:.2e} total/seen {:.2} missed {:.2}",
-                self.solution.dofs(),
-                correction.values.len(),
-                (all_seen / self.solution.energy()).sqrt(),
-                squares.iter().sum::<f64>() / all_seen,
-                missed.iter().flat_map(Missed::total).sum::<f64>() / all_seen
-            );
-        }
         let missed = missed.iter().map(Missed::total).collect();
         Ok(Estimate {
             corrected: Some(corrected),
@@ -207,9 +210,9 @@ impl<const D: usize> Judge<'_, D> {
     }
 }
 
-/// Per cell, the larger of its shares in two sums.
+/// Per cell, the larger of its shares in the errors and in the residual indicators.
 fn larger_shares(a: &[f64], b: &[f64]) -> Vec<f64> {
     let [total_a, total_b] =
         [a, b].map(|squares| squares.iter().sum::<f64>().max(f64::MIN_POSITIVE));
-    a.iter().zip(b).map(|(a, b)| (a / total_a).max(knob("RES", 0.3) * b / total_b)).collect()
+    a.iter().zip(b).map(|(a, b)| (a / total_a).max(RESIDUAL_WEIGHT * b / total_b)).collect()
 }

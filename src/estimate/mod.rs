@@ -3,7 +3,7 @@
 pub(crate) mod blend;
 mod correction;
 mod diagonalised;
-pub(crate) mod legendre;
+mod legendre;
 mod missed;
 mod preconditioner;
 pub(crate) mod recovered;

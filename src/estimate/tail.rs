@@ -21,6 +21,13 @@ const DAMPING: f64 = 1.6;
 /// coefficients that do not fall at all. Singular data and corners have their own terms.
 const MOST: f64 = 1.0;
 
+/// A singularity is strong if each halving toward it keeps more than this share of the energy; a
+/// slit keeps a half.
+const STRONG: f64 = 0.62;
+
+/// For the error that spreads from a strong singularity; measured on Kellogg's problem.
+const SPREAD: f64 = 2.2;
+
 /// What the correction says about one cell.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Tail<const D: usize> {
@@ -59,10 +66,7 @@ impl<const D: usize> Tail<D> {
             tail += source[axis] / (((p + 3) as f64 / p as f64).powf(power - 1.0) - 1.0);
         }
         let share = tail / source.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        Self {
-            source,
-            share: if D == 1 { share } else { share.min(super::legendre::knob("CAP", MOST)) },
-        }
+        Self { source, share: if D == 1 { share } else { share.min(MOST) } }
     }
 
     /// The share at a vertex or edge of the cell that may be singular; zero elsewhere. No fit to
@@ -70,7 +74,6 @@ impl<const D: usize> Tail<D> {
     ///
     /// If each halving toward it keeps the share `q` of the solution's energy, the error goes as
     /// `(p (p + 1))^(log₂ q)`, since degree `p` resolves the distance `h / (p (p + 1))` from an end.
-    /// The factor in front is for the error that spreads from there, as measured on Kellogg's problem.
     pub(super) fn share_at_corner(&self, solution: &Solution<D>, cell: CellId) -> f64 {
         let (mesh, largest) = (solution.mesh(), self.source.into_iter().fold(0.0, f64::max));
         let (place, across) =
@@ -93,11 +96,7 @@ impl<const D: usize> Tail<D> {
         let ratio = (solution.energies[cell.index()] / around).powf(1.0 / levels as f64).min(0.9);
         let p = across().map(|axis| mesh.degrees(cell)[axis]).max().unwrap_or(1) as f64;
         let finer = (p + 3.0) * (p + 4.0) / (p * (p + 1.0));
-        let strong = if ratio > super::legendre::knob("QS", 0.62) {
-            super::legendre::knob("KS", 2.2) / (finer.powf(-ratio.log2()) - 1.0)
-        } else {
-            0.0
-        };
+        let strong = if ratio > STRONG { SPREAD / (finer.powf(-ratio.log2()) - 1.0) } else { 0.0 };
         strong.max(DAMPING * self.share)
     }
 }

@@ -14,7 +14,7 @@ pub struct Dorfler {
 impl Default for Dorfler {
     /// The fraction 0.99, which leaves it to the refiner how much each marked cell gets.
     fn default() -> Self {
-        Self { fraction: crate::estimate::legendre::knob("MARK", 0.99) }
+        Self { fraction: 0.99 }
     }
 }
 

@@ -10,7 +10,6 @@ use std::array::from_fn;
 use rustc_hash::FxHashMap;
 
 use super::choices::Hull;
-use crate::estimate::legendre::knob;
 use crate::mesh::cell::Place;
 use crate::mesh::entity::{EXTENDED, Local};
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
@@ -19,7 +18,10 @@ use crate::space::topology::{EntityId, Topology};
 /// A run of halvings this long toward one side is taken for a singularity. With two, a smooth peak
 /// is mistaken for one.
 const RUN: usize = 3;
-const MOST_LEVELS: usize = 20;
+const MOST_LEVELS: usize = 30;
+
+/// A smooth function loses far more than nine tenths of its squared error with each halving.
+const LEAST_RATIO: f64 = 0.1;
 
 /// The memo of a cell whose parent had this squared error and was split by this many levels.
 pub(super) fn memo(error_squared: f64, levels: usize) -> Memo {
@@ -80,18 +82,21 @@ impl<'a, const D: usize> Singularities<'a, D> {
             mesh.place(cell).spans.map(|span| span.last_run()),
             shares.into_iter().fold(0.0, f64::max),
         );
-        let entity = Local(from_fn(|axis| {
-            if shares[axis] >= knob("GSHARE", 0.15) * largest { runs[axis].0 } else { EXTENDED }
-        }));
+        let entity =
+            Local(from_fn(
+                |axis| {
+                    if shares[axis] >= 0.15 * largest { runs[axis].0 } else { EXTENDED }
+                },
+            ));
         let across = || (0..D).filter(|&axis| !entity.extends(axis));
         let run = across().map(|axis| runs[axis].1).min().unwrap_or(0);
-        if before == 0.0 || run < knob("RUN", RUN as f64) as usize || ratio < knob("Q", 0.1) {
+        if before == 0.0 || run < RUN || ratio < LEAST_RATIO {
             return;
         }
-        // The evidence is as long as the run, and so far it is trusted.
-        let levels = ((reduction.ln() / ratio.ln()).round() as usize)
-            .min((knob("TRUST", 2.0) * run as f64) as usize)
-            .clamp(1, knob("MOST", MOST_LEVELS as f64) as usize);
+        // The stronger the singularity, the cheaper a ring, and the further ahead it pays to go. The
+        // evidence is trusted for three times its length.
+        let wanted = ((0.7 * (1.0 - ratio) * reduction).ln() / ratio.ln()).round() as usize;
+        let levels = wanted.min(3 * run).clamp(1, MOST_LEVELS);
         let size =
             across().map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
         let singularity = Singularity { witness, ratio, levels, size };

@@ -6,7 +6,6 @@ use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
 use super::stacks::carry_through_stacks;
 use super::{Refiner, highest_degree};
-use crate::estimate::legendre::knob;
 use crate::estimate::spectrum::{Spectrum, marginals};
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
@@ -15,6 +14,12 @@ use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
 use crate::{Error, Result, parallel};
+
+/// The last step aims at this share of the tolerance, since a near miss costs a whole step.
+const AIM: f64 = 0.85;
+
+/// A split is tried only along an axis that holds this share of the cell's error.
+const LEAST_SHARE: f64 = 0.1;
 
 /// Lets the postprocessed solution pick h or p.
 ///
@@ -73,8 +78,8 @@ impl<const D: usize> Refiner<D> for Priced {
 /// The factor by which a step should cut the squared error: the way to a little below the
 /// tolerance, in the fewest equal steps that are not too bold to predict.
 fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
-    let boldest = if D == 1 { knob("BOLD1", 0.015) } else { knob("BOLD", 0.05) };
-    let way = (knob("AIM", 0.85) * tolerance / estimate).powi(2);
+    let boldest: f64 = if D == 1 { 0.015 } else { 0.05 };
+    let way = (AIM * tolerance / estimate).powi(2);
     if way > 0.0 {
         way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(0.6)
     } else {
@@ -126,6 +131,12 @@ impl<const D: usize> Planner<'_, D> {
         graded
             .into_iter()
             .for_each(|(cell, subdivision, levels)| change(cell, subdivision, levels));
+        // An error that no tail sum accounts for may still give way to higher degrees.
+        if plan.is_empty() {
+            marked
+                .iter()
+                .for_each(|&cell| plan.set_degrees(cell, self.degrees(cell, [true; D]).highest));
+        }
         plan
     }
 
@@ -138,7 +149,7 @@ impl<const D: usize> Planner<'_, D> {
 
     /// Up to two degrees more for the whole cell, and one more for children.
     fn degrees(&self, cell: CellId, axes: [bool; D]) -> Degrees<D> {
-        let raise = if axes.contains(&true) { knob("PC", 1.0) } else { knob("PU", 2.0) } as usize;
+        let raise = if axes.contains(&true) { 1 } else { 2 };
         let highest = self
             .mesh
             .degrees(cell)
@@ -156,12 +167,12 @@ impl<const D: usize> Planner<'_, D> {
         let (missed, can_split) = (self.estimate.missed[cell.index()], self.mesh.can_split(cell));
         let (error, all_missed) =
             (self.estimate.errors_squared()[cell.index()], missed.iter().sum::<f64>());
-        let is_blind = all_missed > knob("BLIND", 0.5) * error;
+        let is_blind = all_missed > 0.5 * error;
         let forced: [bool; D] = from_fn(|axis| {
             is_blind && can_split[axis] && missed[axis] * 2.0 * D as f64 >= all_missed
         });
         let worthwhile: [bool; D] =
-            from_fn(|axis| can_split[axis] && seen[axis] > knob("PRUNE", 0.1) * now);
+            from_fn(|axis| can_split[axis] && seen[axis] > LEAST_SHARE * now);
 
         let mut choices = Vec::new();
         let (worst, mut of_children) = (now * (1.0 + 1e-9), self.degrees(cell, [true; D]));
@@ -179,8 +190,7 @@ impl<const D: usize> Planner<'_, D> {
         }
         push_splits(&spectrum, [forced, worthwhile], of_children, worst, &mut choices);
         let mut hull = Hull::new(choices);
-        let weight =
-            if now > 0.0 { (error / now).clamp(knob("WLO", 0.3), knob("WHI", 8.0)) } else { 1.0 };
+        let weight = if now > 0.0 { (error / now).clamp(0.3, 3.0) } else { 1.0 };
         hull.scale_errors(weight);
         Candidate {
             cell,
@@ -202,24 +212,12 @@ impl<const D: usize> Planner<'_, D> {
         let sizes =
             |cell: CellId| self.system.factored.cells.operators[cell.index()].stiffness[0].sizes;
         let mut singularities = Singularities::new(space.topology());
-        for Candidate { cell, hull, shares, now, weight } in candidates {
-            let choice = hull.at(price);
-            if choice.axes.contains(&true)
-                || (knob("GANY", 0.0) > 0.0 && choice.error_squared < *now)
-            {
-                let wanted = (knob("GOAL", 0.0) * price * choice.unknowns / errors[cell.index()])
-                    .max(knob("GRED", 0.5) * reduction);
-                singularities.examine(
-                    Evidence {
-                        cell: *cell,
-                        error_squared: errors[cell.index()],
-                        shares: *shares,
-                        sizes: sizes(*cell),
-                        weight: *weight,
-                    },
-                    wanted,
-                );
-            }
+        for &Candidate { cell, shares, weight, .. } in
+            candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
+        {
+            let (error_squared, sizes) = (errors[cell.index()], sizes(cell));
+            singularities
+                .examine(Evidence { cell, error_squared, shares, sizes, weight }, reduction);
         }
         let gradings: Vec<_> = self
             .mesh
@@ -250,11 +248,11 @@ fn find_price<const D: usize>(candidates: &[Candidate<D>], goal: f64, reduction:
     let predicted =
         |price: f64| candidates.iter().map(|c| c.hull.at(price).error_squared).sum::<f64>();
     let (now, least) = (candidates.iter().map(|c| c.now).sum::<f64>(), predicted(0.0));
-    let target = (goal * now).max(least + knob("KEEP", 0.7) * reduction * (now - least));
+    let target = (goal * now).max(least + 0.7 * reduction * (now - least));
     // A price below the error per unknown buys less than refining everything evenly would.
     let is_enough = |price: f64| {
         let unknowns: f64 = candidates.iter().map(|c| c.hull.at(price).unknowns).sum();
-        predicted(price) <= target || price * unknowns <= knob("FLOOR", 0.5) * target
+        predicted(price) <= target || price * unknowns <= 0.5 * target
     };
     let (mut low, mut high) = (1e-14 * now, now);
     for _ in 0..16 {

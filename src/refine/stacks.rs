@@ -19,6 +19,9 @@ use crate::space::facing::Facing;
 /// A stack is thin while it is this much stiffer across than a mode is along it.
 const THIN: f64 = 2.0;
 
+/// Away from Dirichlet data a mismatch only slows convergence, and more of it is let pass.
+const THIN_INSIDE: f64 = 32.0;
+
 /// Extends a plan for the mesh of `system` until all stacks carry what their ends resolve.
 pub(super) fn carry_through_stacks<const D: usize>(
     system: &System<D>,
@@ -124,8 +127,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
     ) {
         let (first, mut degrees, has_data) =
             (&self.stiffness[cell.index()], self.mesh.degrees(cell), thickness > 0.0);
-        let thin =
-            if has_data { THIN } else { crate::estimate::legendre::knob("THIN", 16.0 * THIN) };
+        let thin = if has_data { THIN } else { THIN_INSIDE };
         // Per axis, the thickness up to which its finest mode is tied.
         let mut reach: [f64; D] = from_fn(|axis| {
             let wave =

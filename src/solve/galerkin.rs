@@ -15,7 +15,7 @@ use crate::problem::Problem;
 use crate::problem::setup::Setup;
 use crate::space::cubature::Goal;
 use crate::space::{Field, Space};
-use crate::{Error, Result};
+use crate::{Error, Result, parallel};
 
 /// The Galerkin method with static condensation: the default [`Solver`].
 ///
@@ -77,22 +77,13 @@ impl<const D: usize> Galerkin<D> {
         )?);
         drop(old);
 
-        let mut goal = quadrature_goal(request, mesh);
-        // A negative reaction can amplify an error of the load, by as much as it is near a resonance.
-        if cells.operators.iter().any(|operator| operator.has_negative_reaction()) {
-            (goal.share, goal.floor) = (0.01 * goal.share, 0.01 * goal.floor);
-        }
-        let dirichlet =
-            Dirichlet::new(&setup, &cells.space, &cells.operators, request.headroom, goal)?;
-        // A source that is zero but for rounding must not be resolved.
-        goal.floor = goal.floor.max(
-            1e-27 * dirichlet.rough_energy(&cells.space, &cells.operators)
-                / mesh.cell_count() as f64,
+        self.operators = Some(cells.clone());
+        let (data, factored) = parallel::join(
+            || integrate_data(&setup, &cells, request, old_loads.as_deref()),
+            || factor(&setup, cells.clone(), &self.linear_solver, request.memory),
         );
-        let loads = Arc::new(cells.loads(&setup, goal, old_loads.as_deref())?);
-        (self.operators, self.loads) = (Some(cells.clone()), Some(loads.clone()));
-
-        let factored = Arc::new(factor(&setup, cells, &self.linear_solver, request.memory)?);
+        let ((dirichlet, loads), factored) = (data?, Arc::new(factored?));
+        self.loads = Some(loads.clone());
         let accuracy = Accuracy {
             absolute: 1e-4 * request.expected_error.unwrap_or(0.0).powi(2),
             ..Accuracy::FULL
@@ -108,8 +99,27 @@ impl<const D: usize> Solver<D> for Galerkin<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Solution<D>> {
-        crate::parallel::stage(mesh.weight(), || solve_system(self.system(problem, mesh, request)?))
+        parallel::stage(mesh.weight(), || solve_system(self.system(problem, mesh, request)?))
     }
+}
+
+fn integrate_data<const D: usize>(
+    setup: &Setup<D>,
+    cells: &Operators<D>,
+    request: &Request,
+    old: Option<&Loads<D>>,
+) -> Result<(Dirichlet<D>, Arc<Loads<D>>)> {
+    let mesh = cells.space.mesh();
+    let mut goal = quadrature_goal(request, mesh);
+    // A negative reaction can amplify an error of the load, by as much as it is near a resonance.
+    if cells.operators.iter().any(|operator| operator.has_negative_reaction()) {
+        (goal.share, goal.floor) = (0.01 * goal.share, 0.01 * goal.floor);
+    }
+    let dirichlet = Dirichlet::new(setup, &cells.space, &cells.operators, request.headroom, goal)?;
+    // A source that is zero but for rounding must not be resolved.
+    let rounding = 1e-27 * dirichlet.rough_energy(&cells.space, &cells.operators);
+    goal.floor = goal.floor.max(rounding / mesh.cell_count() as f64);
+    Ok((dirichlet, Arc::new(cells.loads(setup, goal, old)?)))
 }
 
 pub(crate) fn solve_system<const D: usize>(mut system: System<D>) -> Result<Solution<D>> {
@@ -145,11 +155,9 @@ pub(crate) fn quadrature_goal<const D: usize>(request: &Request, mesh: &Mesh<D>)
     let count = mesh.cell_count();
     let most_pieces = (8_000_000 / count.next_power_of_two()).clamp(16, 2000);
     match request.expected_error {
-        Some(error) => Goal {
-            share: crate::estimate::legendre::knob("QSHARE", 0.02),
-            floor: crate::estimate::legendre::knob("QFLOOR", 0.02) * error * error / count as f64,
-            most_pieces,
-        },
+        Some(error) => {
+            Goal { share: 0.02, floor: 0.02 * error * error / count as f64, most_pieces }
+        }
         None => Goal { share: 1e-8, floor: 0.0, most_pieces },
     }
 }

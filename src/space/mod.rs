@@ -18,6 +18,7 @@ pub use field::{Field, Probe, Series};
 use crate::mesh::entity::Local;
 use crate::mesh::{CellId, Mesh};
 use crate::parallel;
+use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::tensor::{Shape, offset, size};
 use blocks::{Blocks, Layout};
 use constraints::{Constraints, constraints};
@@ -100,16 +101,23 @@ impl<const D: usize> Space<D> {
 
     /// Appends the hanging slots to the skeleton vector of a function.
     pub(crate) fn distribute(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
-        values.reserve_exact(self.constraints.rows() * components);
-        for slot in self.numbering.independent..self.numbering.total {
-            let (columns, weights) = self.constraint(slot);
-            for c in 0..components {
-                let term = |(&column, weight): (&u32, &f64)| {
-                    weight * values[column as usize * components + c]
-                };
-                values.push(columns.iter().zip(weights).map(term).sum());
+        let (independent, hanging) = (self.numbering.independent, self.constraints.rows());
+        values.resize(self.numbering.total * components, 0.0);
+        let (known, rest) = values.split_at_mut(independent * components);
+        let rows = hanging.div_ceil(8).max(1024);
+        parallel::map_owned(rest.chunks_mut(rows * components).collect(), |share, out| {
+            for (values, slot) in out.chunks_exact_mut(components).zip(independent + share * rows..)
+            {
+                let (columns, weights) = self.constraint(slot);
+                for (c, value) in values.iter_mut().enumerate() {
+                    *value = columns
+                        .iter()
+                        .zip(weights)
+                        .map(|(&column, weight)| weight * known[column as usize * components + c])
+                        .sum();
+                }
             }
-        }
+        });
         values
     }
 
@@ -119,6 +127,9 @@ impl<const D: usize> Space<D> {
             let (columns, weights) = self.constraint(slot);
             for c in 0..components {
                 let value = values[slot * components + c];
+                if value == 0.0 {
+                    continue;
+                }
                 for (&column, weight) in columns.iter().zip(weights) {
                     values[column as usize * components + c] += weight * value;
                 }
@@ -130,9 +141,22 @@ impl<const D: usize> Space<D> {
 
     /// The values of a functional on the independent skeleton modes.
     pub(crate) fn assemble(&self, functional: &Blocks<D>) -> Vec<f64> {
+        let count = self.mesh().cell_count();
+        if self.numbering.total < 10_000 {
+            return self.assemble_cells(functional, 0..count);
+        }
+        let (mut sum, second) = parallel::join(
+            || self.assemble_cells(functional, 0..count / 2),
+            || self.assemble_cells(functional, count / 2..count),
+        );
+        add_scaled(&mut sum, 1.0, &second);
+        sum
+    }
+
+    fn assemble_cells(&self, functional: &Blocks<D>, cells: std::ops::Range<usize>) -> Vec<f64> {
         let components = functional.components;
         let mut values = vec![0.0; self.numbering.total * components];
-        for cell in self.mesh().cells() {
+        for cell in cells.map(CellId::new) {
             let block = functional.block(cell);
             for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
                 for mode in self.modes(cell) {

@@ -152,7 +152,7 @@ impl Schwarz {
             coarse: parts.analysis.factor(matrices, &parts.coarse),
             coarse_unknowns,
             patches,
-            damping: overlap.powf(-crate::estimate::legendre::knob("DAMP", 0.7)),
+            damping: overlap.powf(-0.7),
         }
     }
 
