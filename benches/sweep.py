@@ -166,7 +166,11 @@ class Generator:
         ]
         if self.chance(0.5):
             self.tags.append("simplices")
-            cuts = [(0, 1, 2), (0, 2, 3)] if self.dim == 2 else [(0, a, b, 6) for a, b in itertools.pairwise((1, 2, 3, 7, 4, 5, 1))]
+            cuts = (
+                [(0, 1, 2), (0, 2, 3)]
+                if self.dim == 2
+                else [(0, a, b, 6) for a, b in itertools.pairwise((1, 2, 3, 7, 4, 5, 1))]
+            )
             listed = [[cell[corner] for corner in cut] for cell in listed for cut in cuts]
             self.limit(0, 1e-7, 1e-3)
         return f"points = {points}\ncells = {listed}"
@@ -182,7 +186,11 @@ class Generator:
             text += f'[[boundary]]\nwhere = "abs({formula(self.unit[axis] - side)}) < 1e-6"\n'
             robin = self.log_uniform(0.1, 1e4) * diffusion[axis, axis] / self.sizes[axis] if self.chance(0.5) else 0
             value = "exact" if derive else formula(outward * flux[axis] + robin * u)
-            text += f'robin = {{ coefficient = "{formula(robin)}", value = "{value}" }}\n' if robin else f'neumann = "{value}"\n'
+            text += (
+                f'robin = {{ coefficient = "{formula(robin)}", value = "{value}" }}\n'
+                if robin
+                else f'neumann = "{value}"\n'
+            )
         return text if derive else text + f'[[boundary]]\ndirichlet = "{formula(u)}"\n'
 
     def problem(self) -> Problem:
@@ -211,7 +219,18 @@ def formula(expression: sp.Expr) -> str:
 
 def solve(binary: str, file: Path, text: str, tolerance: float, seconds: float) -> dict[str, Any]:
     file.write_text(text)
-    command = [binary, "solve", str(file), "--tol", str(tolerance), "--json", "--threads", "1", "--max-seconds", str(seconds)]
+    command = [
+        binary,
+        "solve",
+        str(file),
+        "--tol",
+        str(tolerance),
+        "--json",
+        "--threads",
+        "1",
+        "--max-seconds",
+        str(seconds),
+    ]
     try:
         run = subprocess.run(command, capture_output=True, text=True, timeout=4 * seconds + 10, check=False)
     except subprocess.TimeoutExpired:
@@ -228,10 +247,21 @@ def judge(problem: Problem, binary: str, folder: Path, seconds: float) -> tuple[
         result["error"] = twin["error"] if same else math.inf
     ratio = (result.get("error") or 0) / problem.tolerance
     converged = result["status"] == "converged"
-    verdict = "false" if converged and ratio > ALLOWANCE else "good" if converged and result["seconds"] <= seconds else "short"
+    verdict = (
+        "false"
+        if converged and ratio > ALLOWANCE
+        else "good"
+        if converged and result["seconds"] <= seconds
+        else "short"
+    )
     if verdict != "good" or result["seconds"] > seconds / 4:
-        figures = " ".join(f"{key}={result[key]:.3g}" for key in ("dofs", "steps", "seconds", "estimate") if key in result)
-        print(f"{verdict} {problem.seed} [{problem.label}] tol={problem.tolerance} {result['status']} {figures} error/tol={ratio:.3g}", flush=True)
+        figures = " ".join(
+            f"{key}={result[key]:.3g}" for key in ("dofs", "steps", "seconds", "estimate") if key in result
+        )
+        print(
+            f"{verdict} {problem.seed} [{problem.label}] tol={problem.tolerance} {result['status']} {figures} error/tol={ratio:.3g}",
+            flush=True,
+        )
     return verdict, ratio if converged else 0
 
 

@@ -1,4 +1,22 @@
-//! Adaptive hp spectral elements.
+//! Adaptive hp spectral elements for elliptic and heat problems in one, two and three dimensions.
+//!
+//! State a [`Problem`] on a [`Mesh`], and let [`Adapt`] (or [`Heat`], in time) choose cells and degrees
+//! until the estimated error meets a tolerance:
+//!
+//! ```
+//! use hpadapt::{Adapt, Condition, Equation, Mesh, On, Problem, Status};
+//!
+//! let equation = Equation::new().diffusion(1e-6).reaction(1.0).source(1.0);
+//! let problem = Problem::new(equation).boundary(On::all(), Condition::dirichlet(0.0));
+//! let outcome = Adapt::new(problem, Mesh::from_box([[0.0, 1.0]], [2])?).tolerance(1e-8).run()?;
+//! assert_eq!(outcome.status(), Status::Converged);
+//! assert!((outcome.solution().field().value([1e-3])? - (1.0 - f64::exp(-1.0))).abs() < 1e-6);
+//! # Ok::<(), hpadapt::Error>(())
+//! ```
+//!
+//! The loop has four stages, each a trait that you can call or implement: [`solve::Solver`],
+//! [`estimate::Estimator`], [`mark::Marker`] and [`refine::Refiner`]. [`files`] reads problem files
+//! and Gmsh meshes, and writes results and checkpoints. [`compare`] ranks strategies.
 
 // The classical rules name this crate as any other program would.
 extern crate self as hpadapt;

@@ -1,11 +1,13 @@
 //! Tests through the public interface.
 
+mod adaptivity;
 mod builder;
 mod cases;
 #[cfg(feature = "cli")]
 mod command;
 mod compare;
 mod dupont;
+mod examples;
 mod galerkin;
 mod gmsh;
 mod heat;
