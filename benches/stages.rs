@@ -43,7 +43,8 @@ fn time<const D: usize>(file: &mut ProblemFile<D>, tolerance: f64) -> Result<Tim
     }
     let outcome = file.adapt()?.true_errors(false).run()?;
     let solution = outcome.solution();
-    let request = Request::default().headroom(0).expected_error(tolerance * solution.energy().sqrt());
+    let request =
+        Request::default().headroom(0).expected_error(tolerance * solution.energy().sqrt());
     let start = Instant::now();
     Galerkin::new().solve(&file.problem, solution.mesh(), &request)?;
     Ok(Timing {
@@ -75,15 +76,23 @@ fn fastest(name: &str, tolerance: f64) -> Result<Timing> {
 
 fn main() -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool exists yet");
-    let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    println!("| case | tolerance | status | unknowns | steps | ms | solve | estimate | refine | over one solve |");
+    let filter =
+        std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    println!(
+        "| case | tolerance | status | unknowns | steps | ms | solve | estimate | refine | over one solve |"
+    );
     println!("|---|--:|---|--:|--:|--:|--:|--:|--:|--:|");
     for (name, tolerance) in CASES.into_iter().filter(|case| case.0.contains(&filter)) {
         let Timing { status, dofs, steps, stages, one_solve } = fastest(name, tolerance)?;
         let total = stages.total();
-        let shares = [stages.solve, stages.estimate, stages.mark + stages.refine].map(|s| format!("{:.0} %", 100.0 * s / total));
+        let shares = [stages.solve, stages.estimate, stages.mark + stages.refine]
+            .map(|s| format!("{:.0} %", 100.0 * s / total));
         let multiple = one_solve.map(|one| format!("{:.1}", total / one)).unwrap_or_default();
-        println!("| `{name}` | {tolerance:.0e} | {status} | {dofs} | {steps} | {:.1} | {} | {multiple} |", 1e3 * total, shares.join(" | "));
+        println!(
+            "| `{name}` | {tolerance:.0e} | {status} | {dofs} | {steps} | {:.1} | {} | {multiple} |",
+            1e3 * total,
+            shares.join(" | ")
+        );
     }
     Ok(())
 }

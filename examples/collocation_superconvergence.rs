@@ -36,7 +36,8 @@ pub fn errors(nodes: Nodes, degree: usize) -> Result<[f64; 4]> {
     Ok(largest)
 }
 
-fn main() -> Result<()> {
+/// Prints the tables.
+pub fn main() -> Result<()> {
     let header = "u, everywhere  u, Lobatto  u', everywhere   u', Gauss";
     let row = |[a, b, c, d]: [f64; 4]| format!("{a:13.3e} {b:11.3e} {c:15.3e} {d:11.3e}");
     println!("Largest errors of collocation at the Lobatto points\n p  {header}");

@@ -39,7 +39,8 @@ impl<const D: usize> Refiner<D> for AxisByAxis {
     }
 }
 
-fn main() -> Result<()> {
+/// Ranks the rule beside the default.
+pub fn main() -> Result<()> {
     let mut comparison = Comparison::new();
     for case in ["lshape", "peak", "layer"] {
         let mut file = ProblemFile::<2>::load(case)?;

@@ -46,7 +46,8 @@ fn run(step: f64, degree: usize) -> Result<Row> {
     Ok(Row { time, space, source_in_space, source_in_time, initial, error: relative * norm })
 }
 
-fn main() -> Result<()> {
+/// Prints both tables.
+pub fn main() -> Result<()> {
     println!("Degree 30, so that the error in space is negligible\n");
     println!("{:>6} {:>12} {:>12} {:>6}", "step", "time (27)", "error", "ratio");
     for step in [0.1, 0.01, 0.001] {

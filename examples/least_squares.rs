@@ -119,7 +119,8 @@ pub fn jump_error(sigma: f64, cells: usize, degree: usize) -> Result<f64> {
     Ok(error.expect("the problem has an exact solution").relative().energy)
 }
 
-fn main() -> Result<()> {
+/// Prints the tables.
+pub fn main() -> Result<()> {
     println!(
         "Chebyshev weight, α = β = 1\nExample  b        c   N       ‖e_p‖      ‖∇e_p‖       ‖e_u‖"
     );

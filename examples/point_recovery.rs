@@ -48,7 +48,8 @@ pub fn rates(errors: &[[f64; 4]]) -> [f64; 4] {
     std::array::from_fn(|i| (errors[2][i] / errors[3][i]).ln() / refinement.ln())
 }
 
-fn main() -> Result<()> {
+/// Prints the tables.
+pub fn main() -> Result<()> {
     let methods: [(&str, &mut dyn Solver<1>, usize, usize); 3] = [
         ("Galerkin", &mut Galerkin::new(), 3, 6),
         ("H¹-Galerkin", &mut Splines::h1_galerkin(), 4, 6),

@@ -5,7 +5,6 @@ use std::array::from_fn;
 
 use super::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
-use crate::mesh::cell::Place;
 use crate::solve::Solution;
 use crate::solve::cell::stiffness::Stiffness;
 use crate::space::blocks::Blocks;
@@ -87,13 +86,9 @@ impl<const D: usize> Tail<D> {
         if self.share < 0.03 || levels == 0 {
             return DAMPING * self.share;
         }
-        let mut spans = place.spans;
-        across().for_each(|axis| spans[axis] = spans[axis].ancestor(levels));
-        let mut around = 0.0;
-        mesh.forest().overlapping(&Place { spans, ..*place }, &mut |other| {
-            around += solution.energies[other.index()]
-        });
-        let ratio = (solution.energies[cell.index()] / around).powf(1.0 / levels as f64).min(0.9);
+        let ratio = solution
+            .energy_ratio(cell, from_fn(|axis| across().any(|a| a == axis)), levels)
+            .min(0.9);
         let p = across().map(|axis| mesh.degrees(cell)[axis]).max().unwrap_or(1) as f64;
         let finer = (p + 3.0) * (p + 4.0) / (p * (p + 1.0));
         let strong = if ratio > STRONG { SPREAD / (finer.powf(-ratio.log2()) - 1.0) } else { 0.0 };

@@ -85,7 +85,7 @@ impl<const D: usize> Forest<D> {
             New(&'a Subdivision<D>, Memo),
         }
         let new = |subdivision: &'a Subdivision<D>, memo| match subdivision.children() {
-            [] => Growth::Leaf { degrees: subdivision.degrees(), memo },
+            [] => Growth::Leaf { degrees: subdivision.degrees(), memo: subdivision.memo(memo) },
             children => Growth::Split {
                 axes: subdivision.axes(),
                 children: children.iter().map(|child| Seed::New(child, memo)).collect(),

@@ -11,12 +11,14 @@ pub struct Subdivision<const D: usize> {
     axes: [bool; D],
     degrees: [usize; D],
     children: Vec<Self>,
+    /// Whether a cell keeps the memo of the one that it came from.
+    inherits: bool,
 }
 
 impl<const D: usize> Subdivision<D> {
     /// One cell, with a degree per axis.
     pub fn cell(degrees: [usize; D]) -> Self {
-        Self { axes: [false; D], degrees, children: Vec::new() }
+        Self { axes: [false; D], degrees, children: Vec::new(), inherits: true }
     }
 
     /// Halves the cell along the chosen axes; along none, it is just the one child.
@@ -29,7 +31,17 @@ impl<const D: usize> Subdivision<D> {
         }
         let sides = |number| super::cell::child_sides(axes, number).map(|side| side.unwrap_or(0));
         let children = (0..child_count(axes)).map(|number| child(sides(number))).collect();
-        Self { axes, degrees: [1; D], children }
+        Self { axes, degrees: [1; D], children, inherits: true }
+    }
+
+    /// One cell that starts with no memo.
+    pub(crate) fn fresh_cell(degrees: [usize; D]) -> Self {
+        Self { inherits: false, ..Self::cell(degrees) }
+    }
+
+    /// Its memo, given that of the cell that it came from.
+    pub(super) fn memo(&self, inherited: Memo) -> Memo {
+        if self.inherits { inherited } else { Memo::default() }
     }
 
     pub(crate) fn axes(&self) -> [bool; D] {

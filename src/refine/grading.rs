@@ -13,6 +13,7 @@ use super::choices::Hull;
 use crate::mesh::cell::Place;
 use crate::mesh::entity::{EXTENDED, Local};
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
+use crate::solve::Solution;
 use crate::space::topology::{EntityId, Topology};
 
 /// A run of halvings this long toward one side is taken for a singularity. With two, a smooth peak
@@ -52,14 +53,15 @@ struct Singularity<const D: usize> {
 }
 
 pub(super) struct Singularities<'a, const D: usize> {
+    solution: &'a Solution<D>,
     topology: &'a Topology<D>,
     /// A face is graded toward from each side on its own, so it is listed with the cell.
     found: FxHashMap<(EntityId, Option<CellId>), Singularity<D>>,
 }
 
 impl<'a, const D: usize> Singularities<'a, D> {
-    pub(super) fn new(topology: &'a Topology<D>) -> Self {
-        Self { topology, found: FxHashMap::default() }
+    pub(super) fn new(solution: &'a Solution<D>, topology: &'a Topology<D>) -> Self {
+        Self { solution, topology, found: FxHashMap::default() }
     }
 
     fn key(&self, cell: CellId, local: Local<D>) -> (EntityId, Option<CellId>) {
@@ -93,6 +95,10 @@ impl<'a, const D: usize> Singularities<'a, D> {
         if before == 0.0 || run < RUN || ratio < LEAST_RATIO {
             return;
         }
+        // An error that stayed because the degree fell must not pass for a strong singularity.
+        let kept =
+            self.solution.energy_ratio(cell, from_fn(|axis| !entity.extends(axis)), run.min(4));
+        let ratio = ratio.min(kept.max(LEAST_RATIO));
         // The stronger the singularity, the cheaper a ring, and the further ahead it pays to go. The
         // evidence is trusted for three times its length.
         let wanted = ((0.7 * (1.0 - ratio) * reduction).ln() / ratio.ln()).round() as usize;
@@ -171,9 +177,11 @@ impl<const D: usize> Grading<D> {
             Some(Subdivision::split(ring.axes, |sides| {
                 let is_corner =
                     (0..D).all(|axis| !ring.axes[axis] || sides[axis] == self.entity.0[axis]);
-                inner
-                    .take_if(|_| is_corner)
-                    .unwrap_or_else(|| Subdivision::cell(ring.degrees(sides)))
+                // The rings are smooth, and must not be taken for the heirs of the singular cell.
+                match is_corner {
+                    true => inner.take().unwrap_or_else(|| Subdivision::cell(ring.degrees(sides))),
+                    false => Subdivision::fresh_cell(ring.degrees(sides)),
+                }
             }))
         });
         nested.unwrap_or_else(|| Subdivision::cell(mesh.degrees(cell)))

@@ -18,6 +18,9 @@ use crate::{Error, Result, parallel};
 /// The last step aims at this share of the tolerance, since a near miss costs a whole step.
 const AIM: f64 = 0.85;
 
+/// Unmarked cells give back degrees at a little less than the price, so that none goes to and fro.
+const GIVE_BACK: f64 = 0.7;
+
 /// A split is tried only along an axis that holds this share of the cell's error.
 const LEAST_SHARE: f64 = 0.1;
 
@@ -68,7 +71,7 @@ impl<const D: usize> Refiner<D> for Priced {
         };
         let system = solution.galerkin(0)?.0;
         let reduction = step_reduction::<D>(estimate.relative(), tolerance);
-        let planner = Planner { mesh, system: &system, corrected: &corrected, estimate };
+        let planner = Planner { solution, mesh, system: &system, corrected: &corrected, estimate };
         Ok(parallel::stage(mesh.weight(), || {
             carry_through_stacks(&system, planner.plan(marked, reduction))
         }))
@@ -80,6 +83,10 @@ impl<const D: usize> Refiner<D> for Priced {
 fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
     let boldest: f64 = if D == 1 { 0.015 } else { 0.05 };
     let way = (AIM * tolerance / estimate).powi(2);
+    // While the solution is mostly wrong, so is `u*`, and splits made on its word are not undone.
+    if estimate > 0.5 {
+        return 0.12;
+    }
     if way > 0.0 {
         way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(0.6)
     } else {
@@ -88,6 +95,7 @@ fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
 }
 
 pub(crate) struct Planner<'a, const D: usize> {
+    pub solution: &'a Solution<D>,
     pub mesh: &'a Mesh<D>,
     pub system: &'a System<D>,
     pub corrected: &'a Field<D>,
@@ -115,29 +123,56 @@ impl<const D: usize> Planner<'_, D> {
         let price =
             find_price(&candidates, (reduction - (1.0 - marked_share)) / marked_share, reduction);
         let graded = self.graded_cells(&candidates, price, reduction);
-        let mut plan = Plan::new();
-        let mut change = |cell: CellId, subdivision: Subdivision<D>, levels: usize| {
-            if levels > 0 {
-                plan.remember(cell, memo(errors[cell.index()], levels));
-            }
-            if subdivision != Subdivision::cell(self.mesh.degrees(cell)) {
-                plan.subdivide(cell, subdivision);
-            }
-        };
-        for candidate in &candidates {
+        let chosen = candidates.iter().map(|candidate| {
             let choice = candidate.hull.at(price);
-            change(candidate.cell, choice.subdivision(), usize::from(choice.axes.contains(&true)));
-        }
-        graded
-            .into_iter()
-            .for_each(|(cell, subdivision, levels)| change(cell, subdivision, levels));
-        // An error that no tail sum accounts for may still give way to higher degrees.
-        if plan.is_empty() {
+            (candidate.cell, choice.subdivision(), usize::from(choice.axes.contains(&true)))
+        });
+        let is_change = |change: &(CellId, Subdivision<D>, usize)| {
+            change.1 != Subdivision::cell(self.mesh.degrees(change.0))
+        };
+        let changes: Vec<_> = chosen.chain(graded).filter(is_change).collect();
+        let mut plan = Plan::new();
+        if changes.is_empty() {
+            // An error that no tail sum accounts for may still give way to higher degrees.
             marked
                 .iter()
                 .for_each(|&cell| plan.set_degrees(cell, self.degrees(cell, [true; D]).highest));
+            return plan;
+        }
+        self.give_back(marked, GIVE_BACK * price)
+            .into_iter()
+            .for_each(|(cell, degrees)| plan.set_degrees(cell, degrees));
+        for (cell, subdivision, levels) in changes {
+            if levels > 0 {
+                plan.remember(cell, memo(errors[cell.index()], levels));
+            }
+            plan.subdivide(cell, subdivision);
         }
         plan
+    }
+
+    /// The unmarked cells whose last degrees are not worth this price, with their lower ones.
+    fn give_back(&self, marked: &[CellId], price: f64) -> Vec<(CellId, [usize; D])> {
+        let mut is_marked = vec![false; self.mesh.cell_count()];
+        marked.iter().for_each(|cell| is_marked[cell.index()] = true);
+        let cells = self
+            .mesh
+            .cells()
+            .filter(|&cell| !is_marked[cell.index()] && self.mesh.degrees(cell) != [1; D])
+            .collect();
+        let lowered = parallel::map_owned(cells, |_, cell| {
+            let (degrees, mut choices) = (self.mesh.degrees(cell), Vec::new());
+            push_choices(
+                &self.spectrum(cell),
+                [false; D],
+                Degrees { lowest: [1; D], highest: degrees },
+                f64::INFINITY,
+                &mut choices,
+            );
+            Some((cell, Hull::new(choices).at(price).degrees([0; D])))
+                .filter(|lowered| lowered.1 != degrees)
+        });
+        lowered.into_iter().flatten().collect()
     }
 
     fn spectrum(&self, cell: CellId) -> Spectrum<D> {
@@ -190,7 +225,7 @@ impl<const D: usize> Planner<'_, D> {
         }
         push_splits(&spectrum, [forced, worthwhile], of_children, worst, &mut choices);
         let mut hull = Hull::new(choices);
-        let weight = if now > 0.0 { (error / now).clamp(0.3, 3.0) } else { 1.0 };
+        let weight = if now > 0.0 { (error / now).clamp(0.3, 8.0) } else { 1.0 };
         hull.scale_errors(weight);
         Candidate {
             cell,
@@ -211,7 +246,7 @@ impl<const D: usize> Planner<'_, D> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
         let sizes =
             |cell: CellId| self.system.factored.cells.operators[cell.index()].stiffness[0].sizes;
-        let mut singularities = Singularities::new(space.topology());
+        let mut singularities = Singularities::new(self.solution, space.topology());
         for &Candidate { cell, shares, weight, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
         {

@@ -8,7 +8,7 @@ use super::system::System;
 use super::true_error::{Norms, TrueError, true_error};
 use super::{Galerkin, Request, Solver};
 use crate::Result;
-use crate::mesh::Mesh;
+use crate::mesh::{CellId, Mesh};
 use crate::problem::setup::Setup;
 use crate::problem::{Coefficient, Operand, Problem};
 use crate::space::Field;
@@ -85,6 +85,19 @@ impl<const D: usize> Solution<D> {
         }
         let error = true_error(&Setup::unscanned(&problem, self.mesh())?, &self.field, 1e-12)?;
         Ok(error.map(|error| error.absolute).unwrap_or_default())
+    }
+
+    /// The share of the energy that each of a cell's last `levels ≥ 1` halvings along `axes` has kept.
+    pub(crate) fn energy_ratio(&self, cell: CellId, axes: [bool; D], levels: usize) -> f64 {
+        let mut around = *self.mesh().place(cell);
+        (0..D)
+            .filter(|&axis| axes[axis])
+            .for_each(|axis| around.spans[axis] = around.spans[axis].ancestor(levels));
+        let mut energy = 0.0;
+        self.mesh()
+            .forest()
+            .overlapping(&around, &mut |other| energy += self.energies[other.index()]);
+        (self.energies[cell.index()] / energy).powf(1.0 / levels as f64)
     }
 
     /// The Galerkin system on this mesh with at least this headroom, and its solution. That is this

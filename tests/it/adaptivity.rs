@@ -18,7 +18,10 @@ fn case<const D: usize>(name: &str, tolerance: f64) -> Outcome<D> {
 }
 
 fn text<const D: usize>(text: &str, tolerance: f64) -> Outcome<D> {
-    converge(ProblemFile::parse(text, concat!(env!("CARGO_MANIFEST_DIR"), "/test.toml")).unwrap(), tolerance)
+    converge(
+        ProblemFile::parse(text, concat!(env!("CARGO_MANIFEST_DIR"), "/test.toml")).unwrap(),
+        tolerance,
+    )
 }
 
 #[test]
@@ -40,11 +43,17 @@ fn the_benchmarks_stay_within_their_unknowns_and_steps() {
 #[test]
 fn the_error_on_the_l_shape_falls_exponentially_in_the_cube_root_of_the_unknowns() {
     let outcome = case::<2>("lshape", 1e-7);
-    let rate = |[a, b]: [&Step; 2]| (a.error.unwrap() / b.error.unwrap()).ln() / ((b.dofs as f64).cbrt() - (a.dofs as f64).cbrt());
+    let rate = |[a, b]: [&Step; 2]| {
+        (a.error.unwrap() / b.error.unwrap()).ln()
+            / ((b.dofs as f64).cbrt() - (a.dofs as f64).cbrt())
+    };
     let (steps, mesh) = (outcome.history(), outcome.solution().mesh());
     let [early, middle, last] = [3, steps.len() / 2 + 1, steps.len() - 1].map(|i| &steps[i]);
     assert!(rate([early, middle]) > 0.7 && rate([middle, last]) > 0.7, "{steps:?}");
-    assert!(mesh.cells().any(|cell| mesh.levels(cell)[0] > 25) && mesh.cells().any(|cell| mesh.degrees(cell)[0] > 7));
+    assert!(
+        mesh.cells().any(|cell| mesh.levels(cell)[0] > 25)
+            && mesh.cells().any(|cell| mesh.degrees(cell)[0] > 7)
+    );
 }
 
 #[test]
@@ -77,7 +86,9 @@ fn tetrahedra_give_the_energy_of_hexahedra() {
     let tetrahedra = "[mesh]
         points = [[0,0,0], [1,0,0], [1,1,0], [0,1,0], [0,0,1], [1,0,1], [1,1,1], [0,1,1]]
         cells = [[0,1,2,6], [0,2,3,6], [0,3,7,6], [0,7,4,6], [0,4,5,6], [0,5,1,6]]";
-    let energy = text::<3>(&format!("[mesh]\nbox = [[0, 1], [0, 1], [0, 1]]\n{load}"), 1e-3).solution().energy();
+    let energy = text::<3>(&format!("[mesh]\nbox = [[0, 1], [0, 1], [0, 1]]\n{load}"), 1e-3)
+        .solution()
+        .energy();
     assert!(error_by_energy(&text::<3>(&format!("{tetrahedra}\n{load}"), 1e-2), energy) < 1.25e-2);
 }
 
@@ -98,7 +109,10 @@ fn a_ring_from_straight_cells_matches_its_closed_form() {
 
 #[test]
 fn a_thin_stack_does_not_hold_its_neighbours_back() {
-    let outcome = text::<2>("[mesh]\nbox = [[0, 1], [0, 1]]\n[equation]\nexact = 'x^0.8 + 0.1 * sin(7 * y + 3 * x)'", 1e-4);
+    let outcome = text::<2>(
+        "[mesh]\nbox = [[0, 1], [0, 1]]\n[equation]\nexact = 'x^0.8 + 0.1 * sin(7 * y + 3 * x)'",
+        1e-4,
+    );
     let mesh = outcome.solution().mesh();
     assert!(mesh.cells().any(|cell| mesh.levels(cell)[0] > mesh.levels(cell)[1] + 25));
 }
@@ -106,6 +120,9 @@ fn a_thin_stack_does_not_hold_its_neighbours_back() {
 #[test]
 fn a_cusp_between_the_samples_is_not_overlooked() {
     for tolerance in [1e-3, 4e-4, 1e-5] {
-        text::<1>("[mesh]\nbox = [[0, 1]]\ncells = [1]\n[equation]\nreaction = 36\nexact = 'sin(2*x) + 0.6 * abs(x - 0.8945)^1.86'", tolerance);
+        text::<1>(
+            "[mesh]\nbox = [[0, 1]]\ncells = [1]\n[equation]\nreaction = 36\nexact = 'sin(2*x) + 0.6 * abs(x - 0.8945)^1.86'",
+            tolerance,
+        );
     }
 }

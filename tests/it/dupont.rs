@@ -5,7 +5,6 @@ use hpadapt::solve::{Collocation, Fallback, Galerkin, Request, Solver, Splines};
 use hpadapt::{Solution, Strategy};
 
 #[path = "../../examples/point_recovery.rs"]
-#[expect(dead_code, reason = "only the example calls its `main`")]
 mod example;
 
 #[test]
@@ -129,4 +128,9 @@ fn rough_data_give_the_plain_value_in_their_cell_alone() {
         assert_ne!(found[1].fallback, Some(Fallback::RoughData));
         assert!(solution.recover(&[[1.5]]).is_err());
     }
+}
+
+#[test]
+fn the_example_runs() {
+    assert!(example::main().is_ok());
 }

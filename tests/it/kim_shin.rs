@@ -5,7 +5,6 @@ use hpadapt::files::ProblemFile;
 use hpadapt::solve::{LeastSquares, Request, Solver, Weight};
 
 #[path = "../../examples/least_squares.rs"]
-#[expect(dead_code, reason = "only the example calls its `main`")]
 mod example;
 
 #[test]
@@ -75,4 +74,9 @@ fn the_cap_on_iterations_is_an_error_of_its_own() {
     let ProblemFile::<2> { problem, mesh, .. } = ProblemFile::load("lshape").unwrap();
     let result = LeastSquares::new().max_iterations(2).solve(&problem, &mesh, &Request::default());
     assert!(matches!(result, Err(Error::SolverCap { iterations: 2, .. })));
+}
+
+#[test]
+fn the_example_runs() {
+    assert!(example::main().is_ok());
 }

@@ -6,7 +6,6 @@ use hpadapt::solve::{Galerkin, Nodes, Request, Solver};
 use hpadapt::{Mesh, Status};
 
 #[path = "../../examples/collocation_superconvergence.rs"]
-#[expect(dead_code, reason = "only the example calls its `main`")]
 mod example;
 
 /// The last four rows were checked by a solve with fifty digits.
@@ -69,4 +68,9 @@ fn the_strategy_splits_at_a_corner_and_stops_safely_in_a_layer() {
     assert!(mesh.cells().any(|cell| mesh.levels(cell)[0] >= 6) && mesh.cell_count() < 100);
     adapted::<1>("reaction-1d", 1e-2, 100);
     adapted::<1>("shock-1d", 1e-6, 200);
+}
+
+#[test]
+fn the_example_runs() {
+    assert!(example::main().is_ok());
 }
