@@ -261,10 +261,9 @@ impl<const D: usize> Adapt<D> {
         let status = verdict.map_or(Some(Status::Solved), |verdict| verdict.1);
         if let Some(imbalance) =
             solution.imbalance.as_ref().filter(|_| status == Some(Status::Converged))
+            && imbalance.relative > (10.0 * self.tolerance).max(1e-6)
         {
-            if imbalance.relative > (10.0 * self.tolerance).max(1e-6) {
-                return Err(imbalance.error());
-            }
+            return Err(imbalance.error());
         }
         // Under other settings the same mesh may get other figures, so they replace the old ones.
         let step = self.record(&solution, verdict.map(|verdict| verdict.0))?;

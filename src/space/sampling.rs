@@ -165,10 +165,6 @@ impl<'a, const D: usize> Sampler<'a, D> {
         self
     }
 
-    pub(crate) fn has_witnesses(&self) -> bool {
-        !self.witnesses.is_empty()
-    }
-
     pub(crate) fn sample(&self, patch: &Patch<D>) -> Result<Samples<D>> {
         let values = (self.integrand)(patch, self.grid.map(|rule| &rule.fractions[..]));
         let series = values.view().mapped(self.grid.map(Rule::analysis));

@@ -14,6 +14,7 @@ mod heat;
 mod heat_estimates;
 mod kim_shin;
 mod linear_solvers;
+mod manual;
 mod methods;
 mod mistakes;
 mod output;

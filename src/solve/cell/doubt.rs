@@ -80,13 +80,13 @@ impl<const D: usize> Doubt<D> {
                 * (term.factor * stiffness.volume / trial)
         });
         // Where a diffusion `k` jumps, the error is the energy times `⟨k⟩⟨1/k⟩ − 1`: up to the contrast.
-        if term.order() == 2 && term.test == term.trial && errors.iter().any(|&error| error > 1e-14)
-        {
-            if let Ok(reciprocal) =
+        if term.order() == 2
+            && term.test == term.trial
+            && errors.iter().any(|&error| error > 1e-14)
+            && let Ok(reciprocal) =
                 missed_mean_square(task, &term.coefficient, term.name(), None, f64::recip)
-            {
-                errors = from_fn(|axis| errors[axis].max((missed[axis] * reciprocal[axis]).sqrt()));
-            }
+        {
+            errors = from_fn(|axis| errors[axis].max((missed[axis] * reciprocal[axis]).sqrt()));
         }
         let sums = if term.trial.derivative.is_some() {
             &mut self.per_energy
