@@ -38,7 +38,7 @@ pub enum Error {
     #[error("cannot resume from the checkpoint: {0}")]
     InvalidCheckpoint(String),
     /// A function gave NaN or an infinite value.
-    #[error("the {name} is not finite (or is beyond 1e150) at {point:?}")]
+    #[error("the {name} is not finite at {point:?}, or too large to square")]
     #[non_exhaustive]
     NotFinite {
         /// The role of the function, such as `source`.

@@ -139,9 +139,13 @@ impl<const D: usize> Planner<'_, D> {
                 .for_each(|&cell| plan.set_degrees(cell, self.degrees(cell, [true; D]).highest));
             return plan;
         }
-        self.give_back(marked, GIVE_BACK * price)
-            .into_iter()
-            .for_each(|(cell, degrees)| plan.set_degrees(cell, degrees));
+        // Only a stationary Galerkin solution is the best in the norm that the choices are priced in.
+        if self.solution.method.is_none() && !self.solution.is_in_time() {
+            let gain: f64 = candidates.iter().map(|c| c.now - c.hull.at(price).error_squared).sum();
+            for (cell, degrees) in self.give_back(marked, GIVE_BACK * price, 0.5 * gain) {
+                plan.set_degrees(cell, degrees);
+            }
+        }
         for (cell, subdivision, levels) in changes {
             if levels > 0 {
                 plan.remember(cell, memo(errors[cell.index()], levels));
@@ -152,7 +156,8 @@ impl<const D: usize> Planner<'_, D> {
     }
 
     /// The unmarked cells whose last degrees are not worth this price, with their lower ones.
-    fn give_back(&self, marked: &[CellId], price: f64) -> Vec<(CellId, [usize; D])> {
+    /// None, if together they would add more than `most` to the squared error.
+    fn give_back(&self, marked: &[CellId], price: f64, most: f64) -> Vec<(CellId, [usize; D])> {
         let mut is_marked = vec![false; self.mesh.cell_count()];
         marked.iter().for_each(|cell| is_marked[cell.index()] = true);
         let cells = self
@@ -169,10 +174,13 @@ impl<const D: usize> Planner<'_, D> {
                 f64::INFINITY,
                 &mut choices,
             );
-            Some((cell, Hull::new(choices).at(price).degrees([0; D])))
-                .filter(|lowered| lowered.1 != degrees)
+            let hull = Hull::new(choices);
+            let (choice, best) = (hull.at(price), hull.at(0.0));
+            let lower = choice.degrees([0; D]);
+            (lower != degrees).then_some(((cell, lower), choice.error_squared - best.error_squared))
         });
-        lowered.into_iter().flatten().collect()
+        let (lowered, added): (Vec<_>, Vec<f64>) = lowered.into_iter().flatten().unzip();
+        if added.iter().sum::<f64>() <= most { lowered } else { Vec::new() }
     }
 
     fn spectrum(&self, cell: CellId) -> Spectrum<D> {

@@ -126,6 +126,7 @@ impl<const D: usize> Solution<D> {
     /// The most iterations that a linear solve took on this mesh, where the solver was iterative.
     pub fn iterations(&self) -> Option<usize> {
         let skeleton = self.system.as_ref().map(|system| system.factored.skeleton.iterations());
-        self.method.as_ref()?.extras.iterations.or(skeleton.filter(|&count| count > 0))
+        let own = self.method.as_ref().and_then(|method| method.extras.iterations);
+        own.or(skeleton.filter(|&count| count > 0))
     }
 }

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use super::clock::Stride;
-use super::scheme::Tableau;
+use super::scheme::{SERIES_TERMS, Tableau};
 use super::slab::{Slab, boundary_gap, combination};
 use super::workspace::{Moment, When, Workspace};
 use crate::Result;
@@ -176,8 +176,8 @@ impl<'a, const D: usize> Attempt<'a, D> {
         let term = |n: usize| {
             combination(&checks.iter().map(|check| check.series[n]).collect::<Vec<_>>(), &responses)
         };
-        let mut sum = term(self.tableau.stages());
-        for n in (0..self.tableau.stages()).rev() {
+        let mut sum = term(SERIES_TERMS - 1);
+        for n in (0..SERIES_TERMS - 1).rev() {
             sum.add_scaled(-1.0, &relax(&sum)?);
             sum.add_scaled(1.0, &term(n));
         }

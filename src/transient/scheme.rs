@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
 
+/// The length of [`Check::series`]; each term costs a solve.
+pub(super) const SERIES_TERMS: usize = 4;
+
 /// How a step in time is taken.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -127,7 +130,7 @@ impl Check {
         Self {
             at,
             weight: integral(|s| zeros(s) * shape(s)),
-            series: (0..=nodes.len()).map(coefficient).collect(),
+            series: (0..SERIES_TERMS).map(coefficient).collect(),
         }
     }
 }

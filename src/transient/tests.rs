@@ -22,6 +22,7 @@ fn square() -> Mesh<2> {
 fn a_run_goes_on_from_its_state_alone_bit_for_bit() {
     let steady = Problem::new(Equation::new().source(|[x, y]: [f64; 2]| x * y.exp()))
         .boundary("xmin", Condition::dirichlet(0.0));
+    let mut changes = Vec::new();
     for (problem, scheme, tolerance) in
         [(switched(), Scheme::Radau, 1e-2), (steady, Scheme::Euler, 5e-2)]
     {
@@ -41,13 +42,10 @@ fn a_run_goes_on_from_its_state_alone_bit_for_bit() {
             assert_eq!(broken.field().unwrap().blocks(), unbroken.field().unwrap().blocks());
             assert_eq!(broken.state.progress.ledger, unbroken.state.progress.ledger);
         }
-        let dofs: Vec<_> = unbroken.history().iter().map(|step| step.dofs).collect();
-        assert!(
-            dofs.windows(2).any(|pair| pair[1] < pair[0])
-                && dofs.windows(2).any(|pair| pair[1] == pair[0]),
-            "{dofs:?}"
-        );
+        changes.extend(unbroken.history().windows(2).map(|pair| pair[1].dofs.cmp(&pair[0].dofs)));
     }
+    // Some steps coarsen the mesh, and some keep it and with it the work of the step before.
+    assert!(changes.iter().any(|c| c.is_lt()) && changes.iter().any(|c| c.is_eq()), "{changes:?}");
 }
 
 #[test]

@@ -29,7 +29,7 @@ fn the_benchmarks_stay_within_their_unknowns_and_steps() {
     let work = |history: &[Step]| (history.last().unwrap().dofs, history.len());
     // A little above today's counts, since vector instructions change last bits and so break ties.
     for (name, found, most) in [
-        ("shock-1d", work(case::<1>("shock-1d", 1e-8).history()), (240, 15)),
+        ("shock-1d", work(case::<1>("shock-1d", 1e-8).history()), (290, 15)),
         ("lshape", work(case::<2>("lshape", 1e-6).history()), (5200, 13)),
         ("peak", work(case::<2>("peak", 1e-6).history()), (2400, 14)),
         ("wave", work(case::<2>("wave", 1e-6).history()), (3300, 13)),
