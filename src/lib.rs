@@ -44,3 +44,22 @@ pub use problem::{Coefficient, Condition, Equation, On, Problem};
 pub use solve::Solution;
 pub use space::Field;
 pub use transient::{Heat, Scheme};
+
+// What a program would share between threads can be shared, and a run can be sent to another.
+const _: () = {
+    const fn shared<T: Send + Sync>() {}
+    const fn sent<T: Send>() {}
+    shared::<(Mesh<3>, mesh::Plan<3>, Problem<3>, Field<3>, Solution<3>, Outcome<3>, Error)>();
+    shared::<(Budget, estimate::Estimate<3>, files::Checkpoint, files::ProblemFile<3>)>();
+    shared::<(solve::Galerkin<3>, solve::LinearSolver, solve::BoundaryFluxes<3>)>();
+    sent::<(Adapt<3>, Heat<3>, Strategy<3>)>();
+};
+
+/// The programs in the manual run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+#[doc = include_str!("../docs/extending/mesh.md")]
+#[doc = include_str!("../docs/extending/physics.md")]
+#[doc = include_str!("../docs/extending/solver.md")]
+#[doc = include_str!("../docs/extending/strategy.md")]
+struct Manual;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
+use hpadapt::solve::LinearSolver;
 use hpadapt::{Adapt, Mesh, Solution};
 
 use super::folder::{Folder, Page};
@@ -22,6 +23,9 @@ pub(super) struct Options {
     /// How to estimate and refine; `hpadapt list` has the names [default: legendre]
     #[arg(long, value_name = "NAME")]
     strategy: Option<String>,
+    /// How to solve the linear systems [default: automatic]
+    #[arg(long, value_name = "NAME", value_parser = LinearSolver::NAMES)]
+    solver: Option<String>,
     #[command(flatten)]
     limits: Limits,
     /// Report the solution and its gradient at a point; may be repeated
@@ -107,6 +111,7 @@ fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<
     let settings = &mut file.settings;
     settings.tolerance = options.tol.unwrap_or(settings.tolerance);
     options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
+    options.solver.iter().for_each(|name| settings.solver.clone_from(name));
     options.limits.apply(settings);
     settings.budget = settings.budget.clone().cancel_on(interrupt_flag());
     let probes = options.probe.iter().map(|text| probe(text, &file.mesh));
@@ -148,7 +153,8 @@ fn stationary<const D: usize>(
     });
     let outcome = outcome.map_err(|error| file.explain(error))?;
     let saved = saver.finish(|| adapt.checkpoint());
-    let summary = Summary::stationary(file, &outcome, probes)?;
+    let mut summary = Summary::stationary(file, &outcome, probes)?;
+    summary.add_fluxes(&file.mesh, || outcome.solution().boundary_fluxes().map(Some));
     let reported = page.map_or(Ok(()), |page| page.write(&summary, &outcome));
     let written =
         folder.map_or(Ok(()), |folder| folder.write(&summary, &Vtu::of_outcome(&outcome)));

@@ -4,7 +4,8 @@ use std::fmt;
 
 use hpadapt::adapt::{StageSeconds, Step};
 use hpadapt::files::ProblemFile;
-use hpadapt::{Field, Outcome, Solution, Status};
+use hpadapt::solve::BoundaryFluxes;
+use hpadapt::{Field, Mesh, Outcome, Solution, Status};
 use serde::Serialize;
 
 use super::Result;
@@ -37,10 +38,21 @@ pub(super) struct Summary {
     pub seconds: f64,
     pub stage_seconds: StageSeconds,
     pub probes: Vec<Probe>,
+    pub fluxes: Option<Vec<Flux>>,
     /// Those of the file come first.
     pub warnings: Vec<String>,
     pub notes: Vec<String>,
     pub history: Vec<Step>,
+}
+
+/// `∫ n·A∇u` over a group of faces. `value` is that of the first component.
+#[derive(Serialize)]
+pub(super) struct Flux {
+    pub name: Option<String>,
+    pub tag: i64,
+    pub value: f64,
+    /// Of all components, if there are several.
+    pub values: Option<Vec<f64>>,
 }
 
 /// The solution at a point. `value` and `gradient` are those of the first component.
@@ -98,6 +110,7 @@ impl Summary {
             seconds: outcome.seconds().total(),
             stage_seconds: outcome.seconds(),
             probes: probes.iter().map(|&at| Probe::new(field, at)).collect::<Result<_>>()?,
+            fluxes: None,
             warnings: file.warnings.clone(),
             notes: Vec::new(),
             history: history.into(),
@@ -112,6 +125,31 @@ impl Summary {
         }
         summary.judge();
         Ok(summary)
+    }
+
+    /// Adds the flux through each group of faces that has one. A failure costs only the fluxes.
+    pub(super) fn add_fluxes<const D: usize>(
+        &mut self,
+        mesh: &Mesh<D>,
+        find: impl FnOnce() -> hpadapt::Result<Option<BoundaryFluxes<D>>>,
+    ) {
+        let groups = || mesh.groups().iter().filter(|group| group.dimension() + 1 == D);
+        if groups().next().is_none() {
+            self.fluxes = Some(Vec::new());
+            return;
+        }
+        let found = find().unwrap_or_else(|error| {
+            self.warnings.push(format!("the fluxes could not be found: {error}"));
+            None
+        });
+        self.fluxes = found.map(|fluxes| {
+            let of_groups = groups().filter_map(|group| {
+                let (name, tag) = (group.name().map(String::from), group.tag());
+                let all = fluxes.through(tag).ok()?;
+                Some(Flux { name, tag, value: all[0], values: (all.len() > 1).then_some(all) })
+            });
+            of_groups.collect()
+        });
     }
 
     /// Replaces the probes by recovered values, and notes where they stay plain.
@@ -164,6 +202,11 @@ impl fmt::Display for Summary {
         writeln!(f, "  energy      {}", digits(self.energy))?;
         if let Some(integral) = self.integral {
             writeln!(f, "  integral    {}", digits(integral))?;
+        }
+        for Flux { name, tag, value, values } in self.fluxes.iter().flatten() {
+            let label = name.as_deref().map_or(tag.to_string(), plain);
+            let value = values.as_deref().map_or(digits(*value), tuple);
+            writeln!(f, "  flux in     {value} through {label}")?;
         }
         self.probes.iter().try_for_each(|probe| writeln!(f, "  {probe}"))
     }

@@ -42,6 +42,7 @@ pub(super) fn run<const D: usize>(
     let outcome = outcome.map_err(|error| file.explain(error))?;
     let saved = saver.finish(|| heat.checkpoint());
     let mut summary = Summary::stationary(file, &outcome, probes)?;
+    summary.add_fluxes(&file.mesh, || heat.boundary_fluxes());
     if has_restarted {
         let note = "the checkpoint has no steps that are known to be accurate enough for this \
                     tolerance, so the run began again from the start";

@@ -67,13 +67,18 @@ impl<const D: usize> Factored<D> {
         self.solve_to(load, Accuracy::FULL)
     }
 
-    /// The same, but an iterative solver may stop at this accuracy.
-    pub(crate) fn solve_to(&self, load: &Blocks<D>, accuracy: Accuracy) -> Result<Blocks<D>> {
+    /// Eliminates the interiors from a load. Returns each cell's part of `buffer`, and the load on
+    /// the independent skeleton modes.
+    pub(super) fn eliminate<'a>(
+        &self,
+        load: &Blocks<D>,
+        buffer: &'a mut Vec<f64>,
+    ) -> (Vec<&'a mut [f64]>, Vec<f64>) {
         let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
         let lengths =
             || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
-        let mut local = vec![0.0; lengths().sum()];
-        let local = parallel::map_owned(parallel::pieces(&mut local, lengths()), |index, local| {
+        *buffer = vec![0.0; lengths().sum()];
+        let local = parallel::map_owned(parallel::pieces(buffer, lengths()), |index, local| {
             let block = load.block(CellId::new(index));
             for (values, mode) in
                 local.chunks_exact_mut(components).zip(mode_indices(space, CellId::new(index)))
@@ -97,10 +102,15 @@ impl<const D: usize> Factored<D> {
                 });
             }
         }
-        let skeleton = space.distribute(
-            self.skeleton.solve(&space.collect(skeleton, components), accuracy)?,
-            components,
-        );
+        (local, space.collect(skeleton, components))
+    }
+
+    /// The same, but an iterative solver may stop at this accuracy.
+    pub(crate) fn solve_to(&self, load: &Blocks<D>, accuracy: Accuracy) -> Result<Blocks<D>> {
+        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
+        let mut buffer = Vec::new();
+        let (local, loads) = self.eliminate(load, &mut buffer);
+        let skeleton = space.distribute(self.skeleton.solve(&loads, accuracy)?, components);
 
         let mut solution = load.zeros_like();
         parallel::map_owned(

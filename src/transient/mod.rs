@@ -19,6 +19,7 @@
 mod attempt;
 mod charges;
 mod clock;
+mod fluxes;
 mod forecast;
 mod growth;
 mod indicators;
@@ -46,8 +47,8 @@ use crate::adapt::{Budget, DEFAULT_TOLERANCE, Outcome, Status, Step, Strategy, t
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::problem::{Coefficient, Problem};
-use crate::solve::Solution;
 use crate::solve::galerkin::count_dofs;
+use crate::solve::{LinearSolver, Solution};
 use crate::space::{Field, Space};
 use crate::{Error, Result, parallel};
 use clock::{Clock, margin};
@@ -71,6 +72,7 @@ pub struct Heat<const D: usize> {
     initial: Vec<Coefficient<D>>,
     scheme: Scheme,
     fixed_step: Option<f64>,
+    linear_solver: LinearSolver,
     pub(crate) tolerance: f64,
     pub(crate) budget: Budget,
     pub(crate) strategy: Strategy<D>,
@@ -90,6 +92,7 @@ impl<const D: usize> Heat<D> {
             initial: Vec::new(),
             scheme: Scheme::default(),
             fixed_step: None,
+            linear_solver: LinearSolver::default(),
             tolerance: DEFAULT_TOLERANCE,
             budget: Budget::new(),
             strategy: Strategy::default(),
@@ -122,6 +125,12 @@ impl<const D: usize> Heat<D> {
     /// the run ends with [`Status::FixedStep`] if it is too large.
     pub fn fixed_step(self, length: f64) -> Self {
         Self { fixed_step: Some(length), stepper: None, last: None, ..self }
+    }
+
+    /// Overrides the automatic choice of how to solve the systems of the steps. Projections, and
+    /// the rough run that comes first, keep it.
+    pub fn linear_solver(self, linear_solver: LinearSolver) -> Self {
+        Self { linear_solver, stepper: None, last: None, ..self }
     }
 
     /// Sets the relative error of the whole run.
@@ -328,7 +337,8 @@ impl<const D: usize> Heat<D> {
         let headroom = stages.map_or(0, |stages| stages.estimator.headroom().max(3));
         let request = self.budget.request(false).headroom(headroom);
         request.check()?;
-        let stepper = Stepper::new(model, signals, self.scheme, mesh, request);
+        let mut stepper = Stepper::new(model, signals, self.scheme, mesh, request);
+        stepper.workspace.linear_solver = self.linear_solver.clone();
         if self.state.field.is_none() {
             let time = Clock::at(self.interval[0]).just_after();
             CellForms::new(

@@ -9,10 +9,7 @@ use crate::polynomials::tensor::Tensor;
 use crate::problem::equation::Term;
 use crate::problem::setup::Setup;
 use crate::problem::{Coefficient, Condition, Equation, Operand, Problem};
-
-/// A projection is a step of vanishing length: this diffusion changes no digit of it, and gives
-/// the estimator and the h-or-p rule the elliptic problem that they expect.
-const VANISHING: f64 = 1e-80;
+use crate::solve::fields::VANISHING;
 
 /// A bilinear form, with the problem's kinds of boundary conditions.
 #[derive(Debug, Clone, Copy, PartialEq)]

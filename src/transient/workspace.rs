@@ -110,6 +110,7 @@ pub(super) struct Workspace<const D: usize> {
     pub model: Arc<Model<D>>,
     pub space: Arc<Space<D>>,
     pub request: Request,
+    pub linear_solver: LinearSolver,
     /// These two are by Gauss and by Lobatto quadrature.
     forms: [Option<Arc<Forms<D>>>; 2],
     data: [Option<SteadyData<D>>; 2],
@@ -120,7 +121,15 @@ pub(super) struct Workspace<const D: usize> {
 impl<const D: usize> Workspace<D> {
     pub(super) fn new(model: Arc<Model<D>>, mesh: &Mesh<D>, request: Request) -> Self {
         let space = Arc::new(Space::new(mesh));
-        Self { model, space, request, forms: [None, None], data: [None, None], kept: [None, None] }
+        Self {
+            model,
+            space,
+            request,
+            linear_solver: LinearSolver::default(),
+            forms: [None, None],
+            data: [None, None],
+            kept: [None, None],
+        }
     }
 
     pub(super) fn move_to(&mut self, mesh: &Mesh<D>) {
@@ -178,8 +187,10 @@ impl<const D: usize> Workspace<D> {
         drop(old);
         // A matrix serves dozens of solves, so it is factorised wherever the factors fit.
         let cells = Arc::new(cells);
-        let factored = match factor(&setup, cells.clone(), &LinearSolver::direct(), memory / 2) {
-            Err(Error::OutOfMemory { .. }) => {
+        let is_automatic = self.linear_solver.is_automatic();
+        let solver = if is_automatic { &LinearSolver::direct() } else { &self.linear_solver };
+        let factored = match factor(&setup, cells.clone(), solver, memory / 2) {
+            Err(Error::OutOfMemory { .. }) if is_automatic => {
                 factor(&setup, cells, &LinearSolver::default(), memory / 2)
             }
             direct => direct,

@@ -4,9 +4,12 @@ mod adaptivity;
 mod builder;
 mod cases;
 #[cfg(feature = "cli")]
+mod checkpoints;
+#[cfg(feature = "cli")]
 mod command;
 mod compare;
 mod dupont;
+mod embedding;
 mod examples;
 mod galerkin;
 mod gmsh;

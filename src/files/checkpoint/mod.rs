@@ -6,6 +6,8 @@
 mod fingerprint;
 mod frame;
 mod runs;
+#[cfg(test)]
+mod tests;
 mod trees;
 
 use std::path::{Path, PathBuf};

@@ -7,7 +7,7 @@ use crate::{Adapt, Result};
 
 /// Each kind, with the keys that it takes beside `kind`.
 const KINDS: [(&str, &[&str]); 5] = [
-    ("galerkin", &[]),
+    ("galerkin", &["solver", "max_iterations"]),
     ("collocation", &["points"]),
     ("least-squares", &["weight", "alpha", "beta", "max_iterations"]),
     ("h1-galerkin", &["continuity"]),
@@ -39,6 +39,7 @@ impl Method {
     pub(super) fn read(root: &Value, scope: &mut Scope) -> Result<Option<Self>> {
         let mut keys: Vec<_> = KINDS.iter().flat_map(|kind| kind.1.iter().copied()).collect();
         keys.insert(0, "kind");
+        keys.sort_unstable();
         keys.dedup();
         let Some(table) = root.table("method", &keys)? else { return Ok(None) };
         let (kind, own) = table.get("kind").map_or(Ok(KINDS[0]), |value| choose(&value, KINDS))?;
@@ -62,6 +63,8 @@ impl Method {
 
     fn set(&mut self, key: &str, value: &Value, scope: &mut Scope) -> Result<()> {
         match key {
+            // The settings read it, since a flag may override it.
+            "solver" => {}
             "points" => self.points = choose(value, POINTS)?.1,
             "weight" => self.weight = choose(value, WEIGHTS)?.1,
             "alpha" => self.alpha = Some(value.number(scope)?),
@@ -74,7 +77,7 @@ impl Method {
             }
         }
         let checked = match self.kind {
-            "collocation" => Ok(()),
+            "galerkin" | "collocation" => Ok(()),
             "least-squares" => self.least_squares::<1>().check(),
             _ => self.splines().check(),
         };

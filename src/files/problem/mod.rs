@@ -26,6 +26,7 @@ pub use time::TimeSettings;
 use super::formula::Scope;
 use super::{Case, text};
 use crate::mesh::{AnyMesh, Mesh};
+use crate::solve::Galerkin;
 use crate::{Adapt, Error, Heat, Problem, Result, Strategy};
 use blame::Origins;
 use document::{Document, Value};
@@ -174,6 +175,7 @@ impl<const D: usize> ProblemFile<D> {
         let heat = Heat::new(self.problem.clone(), self.mesh.clone(), time.end)
             .start(time.start)
             .scheme(time.scheme)
+            .linear_solver(self.settings.linear_solver()?)
             .tolerance(self.settings.tolerance)
             .strategy(Strategy::named(&self.settings.strategy)?)
             .budget(self.settings.budget.clone());
@@ -190,6 +192,7 @@ impl<const D: usize> ProblemFile<D> {
             ));
         }
         let adapt = Adapt::new(self.problem.clone(), self.mesh.clone())
+            .solver(Galerkin::new().linear_solver(self.settings.linear_solver()?))
             .tolerance(self.settings.tolerance)
             .strategy(Strategy::named(&self.settings.strategy)?)
             .budget(self.settings.budget.clone());

@@ -4,7 +4,8 @@ use super::document::Value;
 use super::method::Method;
 use crate::adapt::DEFAULT_TOLERANCE;
 use crate::files::formula::Scope;
-use crate::{Budget, Result, Strategy};
+use crate::solve::LinearSolver;
+use crate::{Budget, Error, Result, Strategy};
 
 pub(super) const ADAPT_KEYS: [&str; 8] = [
     "tolerance",
@@ -27,13 +28,21 @@ pub struct Settings {
     pub strategy: String,
     /// The limits on unknowns, steps, time and memory.
     pub budget: Budget,
+    /// A name that [`LinearSolver::named`] knows, for the Galerkin method.
+    pub solver: String,
+    max_iterations: Option<usize>,
     pub(super) method: Option<Method>,
 }
 
 impl Settings {
     pub(super) fn read<const D: usize>(root: &Value, scope: &mut Scope) -> Result<Self> {
         let method = Method::read(root, scope)?;
+        let option = |key| root.get("method").and_then(|table| table.get(key));
+        let solver = option("solver").map(|value| value.choice(&LinearSolver::NAMES));
+        let cap = option("max_iterations").map(|value| value.count(scope, 1));
         let mut settings = Self {
+            solver: solver.transpose()?.unwrap_or("automatic").into(),
+            max_iterations: cap.transpose()?,
             tolerance: DEFAULT_TOLERANCE,
             strategy: "legendre".into(),
             budget: Budget::new(),
@@ -52,6 +61,15 @@ impl Settings {
         }
         settings.budget = read_budget(&table, scope)?;
         Ok(settings)
+    }
+
+    pub(super) fn linear_solver(&self) -> Result<LinearSolver> {
+        let solver = LinearSolver::named(&self.solver, self.max_iterations)?;
+        if self.method.is_some() && !solver.is_automatic() {
+            let cause = "only the method `galerkin` has a choice of linear solver";
+            return Err(Error::Unsupported(cause.into()));
+        }
+        Ok(solver)
     }
 }
 

@@ -24,6 +24,8 @@ pub(crate) struct CellLoad<const D: usize> {
     shape: Shape<D>,
     /// The load on each shape function and component; empty if all are zero.
     moments: Vec<f64>,
+    /// The total of each Neumann or Robin value, with its face and component.
+    inflows: Vec<(Face, usize, f64)>,
     /// By axis, the energy of the load's response at scales too fine for these shape functions.
     pub unseen: [f64; D],
     /// By axis, the energy of the error that the quadrature has left.
@@ -46,6 +48,7 @@ impl<const D: usize> CellLoad<D> {
         let mut load = Self {
             shape: task.capacity,
             moments: Vec::new(),
+            inflows: Vec::new(),
             unseen: [0.0; D],
             unresolved: [0.0; D],
             total_error: 0.0,
@@ -80,6 +83,12 @@ impl<const D: usize> CellLoad<D> {
         }
     }
 
+    /// The integral of the Neumann or Robin value on a face.
+    pub(crate) fn through(&self, face: Face, component: usize) -> f64 {
+        let matches = |inflow: &&(Face, usize, f64)| (inflow.0, inflow.1) == (face, component);
+        self.inflows.iter().find(matches).map_or(0.0, |inflow| inflow.2)
+    }
+
     fn add(
         &mut self,
         task: &CellTask<D>,
@@ -106,6 +115,11 @@ impl<const D: usize> CellLoad<D> {
             piece.data = moments(task, term, sampler.grid, &piece.patch, &piece.data);
         }
         self.gather(task, entity, stiffness, &mut pieces);
+        if let Some(face) = term.face {
+            let moments = pieces.all[0].data.view();
+            let vertices = moments.block([0; D], moments.shape.map(|count| count.min(2)));
+            self.inflows.push((face, term.test.component, vertices.values.iter().sum()));
+        }
         let start = entity.0.map(|digit| digit % 2);
         let channel =
             &mut self.moments[term.test.component * size(self.shape)..][..size(self.shape)];

@@ -61,6 +61,27 @@ impl LinearSolver {
         Self::custom(sparse::Faer)
     }
 
+    /// The names that [`named`](Self::named) knows.
+    pub const NAMES: [&str; 4] = ["automatic", "direct", "iterative", "pivoting"];
+
+    /// One of [`NAMES`](Self::NAMES). Only `iterative` heeds the cap, which is 3000 by default.
+    pub fn named(name: &str, cap: Option<usize>) -> Result<Self> {
+        match name {
+            "automatic" => Ok(Self::default()),
+            "direct" => Ok(Self::direct()),
+            "iterative" => Ok(Self::iterative(cap.unwrap_or(10 * PATIENCE))),
+            "pivoting" => Ok(Self::pivoting()),
+            _ => {
+                let expected = format!("one of {}", Self::NAMES.join(", "));
+                Err(Error::out_of_range("the linear solver", name, expected))
+            }
+        }
+    }
+
+    pub(crate) fn is_automatic(&self) -> bool {
+        matches!(self.0, Kind::Automatic)
+    }
+
     /// Your own solver.
     pub fn custom(solver: impl Factorize + 'static) -> Self {
         Self(Kind::Assembled(Arc::new(solver)))

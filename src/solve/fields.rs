@@ -1,0 +1,98 @@
+//! What can be done with a field beyond one point: batches, regions, and projection onto a mesh.
+
+use super::galerkin::solve_system;
+use super::{Galerkin, Request};
+use crate::mesh::entity::Local;
+use crate::mesh::patch::Patch;
+use crate::mesh::{CellId, Mesh};
+use crate::polynomials::tensor::Tensor;
+use crate::problem::{Coefficient, Equation, On, Operand, Problem};
+use crate::space::blocks::Blocks;
+use crate::space::{Field, Probe};
+use crate::{Error, Result, parallel};
+
+/// This diffusion changes no digit of a projection, and makes it an elliptic problem.
+pub(crate) const VANISHING: f64 = 1e-80;
+
+impl<const D: usize> Field<D> {
+    /// One component, as a field of its own.
+    pub fn component(&self, component: usize) -> Result<Self> {
+        if component >= self.components() {
+            let expected = format!("below {}", self.components());
+            return Err(Error::out_of_range("the component", component, expected));
+        }
+        let mut one = Blocks::zeros(&self.blocks().layout, 1);
+        one.update(|cell, to| {
+            to.copy_from_slice(self.blocks().block(cell).channel(component).values)
+        });
+        Ok(Self::new(self.mesh().clone(), one))
+    }
+
+    /// The value and gradient of the first component at each point, found in parallel.
+    pub fn sample(&self, points: &[[f64; D]]) -> Result<Vec<Probe<D>>> {
+        let at = |index: usize| Ok(self.probe(points[index])?[0]);
+        parallel::stage(10 * points.len(), || parallel::try_map(points.len(), at))
+    }
+
+    /// The integral of the first component over a set of coarse cells, such as a named region.
+    pub fn integral_over(&self, on: impl Into<On<D>>) -> Result<f64> {
+        let (on, mesh) = (on.into(), self.mesh());
+        let selection = on.resolve(mesh, D)?;
+        let is_inside = |cell: &CellId| selection.contains(mesh.place(*cell).root, Local([2; D]));
+        let cells: Vec<_> = mesh.cells().filter(is_inside).collect();
+        Ok(parallel::map(cells.len(), |index| self.cell_integral(cells[index], 0)).iter().sum())
+    }
+
+    /// The continuous function on a mesh that is nearest to `function` in `L²`.
+    pub fn project(function: impl Into<Coefficient<D>>, mesh: &Mesh<D>) -> Result<Self> {
+        let equation = mass(1).source(function);
+        projection(equation, mesh, Request::default(), None).map_err(|error| match error {
+            Error::NotFinite { point, .. } => Error::NotFinite { name: "function".into(), point },
+            other => other,
+        })
+    }
+
+    /// The projection in `L²` of all components onto another mesh.
+    ///
+    /// Between refinements of one coarse mesh it is exact, and keeps the integral to rounding. Any
+    /// other mesh must lie within this one's domain, and is sampled until the error of quadrature
+    /// is small beside that of the projection.
+    pub fn transfer(&self, mesh: &Mesh<D>) -> Result<Self> {
+        let equation = mass(self.components());
+        if std::sync::Arc::ptr_eq(mesh.coarse(), self.mesh().coarse()) {
+            return projection(equation, mesh, Request::default(), Some(self));
+        }
+        let values = (0..self.components()).map(Operand::value);
+        let equation = values.fold(equation, |e, u| e.load(u, Coefficient::from_field(self, u)));
+        let request = Request::default().expected_error(0.0);
+        projection(equation, mesh, request, None).map_err(|error| match error {
+            Error::NotFinite { point, .. } => Error::Outside { point },
+            other => other,
+        })
+    }
+}
+
+fn mass<const D: usize>(components: usize) -> Equation<D> {
+    Equation::weak_form(components).diffusion(VANISHING).reaction(1.0)
+}
+
+/// Solves an equation, with a field on the same coarse mesh as a further source.
+fn projection<const D: usize>(
+    equation: Equation<D>,
+    mesh: &Mesh<D>,
+    request: Request,
+    source: Option<&Field<D>>,
+) -> Result<Field<D>> {
+    let volumes = |patch: &Patch<D>, at: [&[f64]; D]| {
+        let mut volumes = Tensor::dirty(at.map(<[f64]>::len), 1);
+        volumes.values.copy_from_slice(&mesh.coarse().map_fractions(patch, at).measures(None));
+        volumes
+    };
+    let (problem, request) = (Problem::new(equation), request.headroom(0));
+    parallel::stage(mesh.weight(), || {
+        let mut system = Galerkin::new().system(&problem, mesh, &request)?;
+        let layout = system.space().layout.clone();
+        system.extra_load = source.map(|field| field.moments_on(mesh, &layout, &volumes));
+        Ok(solve_system(system)?.field)
+    })
+}
