@@ -57,6 +57,9 @@ const _: () = {
 
 /// The programs in the manual run as tests.
 #[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/meshes.md")]
+#[doc = include_str!("../docs/problem-file.md")]
 #[doc = include_str!("../docs/embedding.md")]
 #[doc = include_str!("../docs/extending/mesh.md")]
 #[doc = include_str!("../docs/extending/physics.md")]

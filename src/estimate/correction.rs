@@ -28,6 +28,8 @@ pub(super) struct Correction<'a, const D: usize> {
     changes: Vec<f64>,
     /// The energy of the correction.
     energy: f64,
+    /// Whether a single small step is no sign of convergence.
+    is_wary: bool,
 }
 
 impl<'a, const D: usize> Correction<'a, D> {
@@ -49,6 +51,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             directions,
             changes,
             energy,
+            is_wary: false,
         };
         correction.advance(correction.preconditioner.interiors(&correction.residual));
         correction
@@ -66,9 +69,27 @@ impl<'a, const D: usize> Correction<'a, D> {
             if self.steps() > most {
                 return Ok(false);
             }
+            if self.is_wary {
+                self.relax_interiors();
+            }
             self.advance(self.preconditioner.all(&self.residual)?);
         }
         Ok(true)
+    }
+
+    /// Lowers the residual inside the cells. The preconditioner is symmetric only where that is zero,
+    /// and far from there its directions may stop leading downhill.
+    fn relax_interiors(&mut self) {
+        let step = self.preconditioner.interiors(&self.residual);
+        self.energy += 2.0 * self.function.dot(&step.product) + step.function.dot(&step.product);
+        self.function.add_scaled(1.0, &step.function);
+        self.residual.add_scaled(-1.0, &step.product);
+    }
+
+    /// From now on, judges progress by three steps at a time, unless the preconditioner is exact in
+    /// the cells. In skewed ones the steps shrink at first and then grow again.
+    pub(super) fn turn_wary(&mut self) {
+        self.is_wary = self.definite && !self.preconditioner.separable;
     }
 
     pub(super) fn steps(&self) -> usize {
@@ -80,6 +101,12 @@ impl<'a, const D: usize> Correction<'a, D> {
     fn left_to_gain(&self) -> f64 {
         match self.changes[..] {
             [_, .., 0.0] => 0.0,
+            [_, .., a, b, c, d, e, f] if self.is_wary => {
+                let (earlier, later) = (a.max(b).max(c), d.max(e).max(f));
+                let ratio = (later / earlier).cbrt().min(0.9);
+                later * ratio / (1.0 - ratio)
+            }
+            [_, .., _, last] if self.is_wary => 9.0 * last,
             [first, .., previous, last] => {
                 let earlier = if self.steps() == 3 {
                     previous + first

@@ -136,7 +136,9 @@ impl<const D: usize> Judge<'_, D> {
             return Ok(estimate);
         }
         let (energy, before) = (estimate.absolute().powi(2), correction.steps());
+        correction.turn_wary();
         let is_settled = correction.iterate(LEFT_TO_STOP, |_| energy, 14)?
+            || (D == 3 && correction.iterate(LEFT_TO_STOP, |_| energy, 40)?)
             || affordable(correction.solve_outright(rich))?
             || correction.iterate(LEFT_TO_STOP, |_| energy, 200)?;
         if !is_settled {

@@ -24,7 +24,7 @@ pub(super) struct Preconditioner<'a, const D: usize> {
     /// For the enriched space and for the old one.
     skeletons: [Diagonalised<'a, D>; 2],
     /// Whether every cell is its own separable stand-in, so that interiors are solved exactly.
-    separable: bool,
+    pub separable: bool,
 }
 
 /// A search direction `z` with its product `a(z, ·)`.
