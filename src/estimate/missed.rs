@@ -37,5 +37,29 @@ pub(super) fn missed<const D: usize>(system: &System<D>, solution: &Solution<D>)
     for (cell, unseen) in system.dirichlet.unseen(system.space()) {
         (0..D).for_each(|axis| missed[cell.index()].unseen[axis] += unseen[axis]);
     }
+    add_common_bias(system, &mut missed);
     missed
+}
+
+/// Where a singular line or surface cuts through cells, the quadrature falls short of the load in
+/// all of them alike. Such errors add before they are squared, into one smooth error far and wide.
+fn add_common_bias<const D: usize>(system: &System<D>, missed: &mut [Missed<D>]) {
+    let rough = system.loads.loads.iter().enumerate().filter(|(_, load)| load.is_rough);
+    let biases: Vec<(usize, f64)> = rough
+        .map(|(cell, load)| {
+            let sizes = system.factored.cells.operators[cell].stiffness[0].sizes;
+            let size = sizes.into_iter().fold(0.0, f64::max) / system.setup.diameter;
+            // In 3D a load's response on the scale of the domain holds less energy than that nearby.
+            let far = if D == 3 { size } else { 1.0 };
+            (cell, (far * load.unresolved.iter().sum::<f64>()).sqrt())
+        })
+        .collect();
+    let all: f64 = biases.iter().map(|bias| bias.1).sum();
+    let squares: f64 = biases.iter().map(|bias| bias.1 * bias.1).sum();
+    // The cautious errors of the few cells round a singular point cover their sum already.
+    let common = all * all - f64::from(4 << D) * squares;
+    for (cell, bias) in biases.into_iter().filter(|_| common > 0.0) {
+        let with_others = common * (bias / all);
+        missed[cell].unresolved.iter_mut().for_each(|error| *error += with_others / D as f64);
+    }
 }

@@ -190,8 +190,12 @@ impl<const D: usize> Balance<'_, D> {
     fn integrate(&self, cell: CellId) -> Result<(CellOperator<D>, CellLoad<D>)> {
         let task = task(self.setup, self.space, cell, 0);
         let floor = 1e-20 * self.energy / self.field.mesh().cell_count() as f64;
-        let goal =
-            Goal { share: 1e-6, floor, most_pieces: if self.setup.lobatto { 1 } else { 200 } };
+        let goal = Goal {
+            share: 1e-6,
+            floor,
+            most_pieces: if self.setup.lobatto { 1 } else { 200 },
+            caution: 1.0,
+        };
         let operator = CellOperator::new(&task)?;
         let load = CellLoad::new(&task, &operator.stiffness, goal)?;
         Ok((operator, load))

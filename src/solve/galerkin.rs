@@ -155,10 +155,13 @@ pub(crate) fn quadrature_goal<const D: usize>(request: &Request, mesh: &Mesh<D>)
     let count = mesh.cell_count();
     let most_pieces = (8_000_000 / count.next_power_of_two()).clamp(16, 2000);
     match request.expected_error {
-        Some(error) => {
-            Goal { share: 0.02, floor: 0.02 * error * error / count as f64, most_pieces }
-        }
-        None => Goal { share: 1e-8, floor: 0.0, most_pieces },
+        Some(error) => Goal {
+            share: 0.02,
+            floor: 0.02 * error * error / count as f64,
+            most_pieces,
+            caution: 16.0,
+        },
+        None => Goal { share: 1e-8, floor: 0.0, most_pieces, caution: 1.0 },
     }
 }
 

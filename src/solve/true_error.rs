@@ -105,7 +105,7 @@ pub(crate) fn squares<const D: usize>(
     let integrate = |cell: usize, floor: f64| {
         let cell = CellId::new(cell);
         let patch = field.mesh().place(cell).patch();
-        let goal = Goal { share, floor, most_pieces: 4000 };
+        let goal = Goal { share, floor, most_pieces: 4000, caution: 1.0 };
         let witnesses = witnesses.get(patch.root.index()).map_or(&[][..], Vec::as_slice);
         let task = Task { setup, patch, u: field.blocks().block(cell), witnesses, goal };
         let robin = |face: &Face| {

@@ -126,3 +126,27 @@ fn a_cusp_between_the_samples_is_not_overlooked() {
         );
     }
 }
+
+/// The last estimate over the last true error.
+fn effectivity<const D: usize>(outcome: &Outcome<D>) -> f64 {
+    let last = outcome.history().last().unwrap();
+    last.estimate.unwrap() / last.error.unwrap()
+}
+
+#[test]
+fn like_errors_of_quadrature_along_a_singular_line_add_up() {
+    let outcome = case::<2>("interior-line-slanted", 6e-4);
+    assert!(outcome.solution().mesh().cell_count() > 400);
+    assert!(effectivity(&outcome) > 0.9, "{:?}", outcome.history());
+}
+
+#[test]
+fn skewed_tetrahedra_do_not_end_the_correction_early() {
+    let slivers = "[mesh]
+        points = [[0, 0, 0], [1, 0, 0], [1.9, 0.3, 0], [0.9, 0.3, 0],
+            [0.8, 0.2, 0.2], [1.8, 0.2, 0.2], [2.7, 0.5, 0.2], [1.7, 0.5, 0.2]]
+        cells = [[0,1,2,6], [0,2,3,6], [0,3,7,6], [0,7,4,6], [0,4,5,6], [0,5,1,6]]
+        [equation]\nexact = '1 / sqrt((x - 1)^2 + y^2 + (z + 0.5)^2)'";
+    let outcome = text::<3>(slivers, 5e-3);
+    assert!(effectivity(&outcome) > 0.95, "{:?}", outcome.history());
+}

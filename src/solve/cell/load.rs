@@ -30,6 +30,8 @@ pub(crate) struct CellLoad<const D: usize> {
     pub unseen: [f64; D],
     /// By axis, the energy of the error that the quadrature has left.
     pub unresolved: [f64; D],
+    /// Whether the quadrature had to halve again and again, as it does across a singular line.
+    pub is_rough: bool,
     /// A bound on the error of the load's total.
     pub total_error: f64,
     /// The floors of a [`Goal`] for which this result stands.
@@ -51,6 +53,7 @@ impl<const D: usize> CellLoad<D> {
             inflows: Vec::new(),
             unseen: [0.0; D],
             unresolved: [0.0; D],
+            is_rough: false,
             total_error: 0.0,
             floors: 0.0..f64::INFINITY,
         };
@@ -124,6 +127,7 @@ impl<const D: usize> CellLoad<D> {
         let channel =
             &mut self.moments[term.test.component * size(self.shape)..][..size(self.shape)];
         pieces.all[0].data.view().add_to(start, self.shape, channel);
+        self.is_rough |= pieces.leaves().count() > 4;
         let error = pieces.error();
         self.unresolved = from_fn(|axis| self.unresolved[axis] + error[axis]);
         self.total_error +=
