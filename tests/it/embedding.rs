@@ -6,6 +6,8 @@ mod coupled_fields;
 mod embed_step_by_step;
 #[path = "../../examples/nonlinear_newton.rs"]
 mod nonlinear_newton;
+#[path = "../../examples/thermal_stress.rs"]
+mod thermal_stress;
 
 use hpadapt::files::ProblemFile;
 use hpadapt::mesh::Plan;
@@ -27,6 +29,11 @@ fn example_of_newtons_method() {
 #[test]
 fn example_of_coupled_fields() {
     coupled_fields::main().unwrap();
+}
+
+#[test]
+fn example_of_thermal_stress() {
+    thermal_stress::main().unwrap();
 }
 
 /// The unit box, with modes that hang two levels deep at the origin.
