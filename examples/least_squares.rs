@@ -7,7 +7,7 @@ use hpadapt::solve::{LeastSquares, Request, Solver, Weight};
 use hpadapt::{Condition, Equation, Mesh, On, Problem, Result, Solution};
 
 /// −∇·(a∇p) + b·∇p + c p = f, with p = g(x) sin(k (y + 1)).
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub struct Case {
     /// The diffusion for x > 0 in Example 2; `None` for Example 1.
     pub sigma: Option<f64>,

@@ -9,6 +9,7 @@ use hpadapt::{Condition, Equation, Mesh, On, Problem, Result};
 type Exact = fn(f64) -> [f64; 3];
 
 /// One of the paper's two examples.
+#[derive(Debug)]
 pub struct Example {
     interval: [f64; 2],
     reaction: fn(f64) -> f64,

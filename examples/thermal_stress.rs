@@ -31,7 +31,7 @@ fn quarter_pipe() -> Result<Mesh<2>> {
     builder.face_group(3, Some("x-axis"), [[0, 1]]);
     builder.face_group(4, Some("y-axis"), [[2, 3]]);
     let mesh = builder.build()?;
-    let group = |name| mesh.groups().iter().find(|g| g.name() == Some(name)).expect("named above");
+    let group = |name| mesh.group(name).expect("named above");
     let circle = |radius| Curve::circle([0.0, 0.0], radius);
     mesh.with_curves(&[(group("bore"), circle(INNER)), (group("outside"), circle(OUTER))])
 }
@@ -42,7 +42,8 @@ fn stress_problem(heat: &Solution<2>, pressure: f64) -> Problem<2> {
     let equation = Equation::elasticity(LAMBDA, MU)
         .load(Operand::derivative(0, 0), thermal.clone())
         .load(Operand::derivative(1, 1), thermal);
-    let push = |axis| Condition::neumann(move |x: [f64; 2]| pressure * x[axis] / INNER);
+    let push =
+        |axis: usize| Condition::neumann(Coefficient::with_normal(move |_, n| -pressure * n[axis]));
     Problem::new(equation)
         .boundary("bore", push(0).component(0))
         .boundary("bore", push(1).component(1))
@@ -65,7 +66,7 @@ pub fn main() -> Result<()> {
     assert_eq!(outcome.status(), Status::Converged);
     let heat = outcome.solution();
     let loss = FRAC_PI_2 * CONDUCTIVITY * RISE / log;
-    check("heat loss", heat.boundary_fluxes()?.through("bore")?[0], loss, loss);
+    check("heat loss", heat.boundary_fluxes()?.through("bore")?[0], loss, 1e-4 * loss);
 
     // Each load case starts from the mesh that the run before it has reached.
     let mut adapt = Adapt::new(stress_problem(heat, 0.0), heat.mesh().clone()).tolerance(1e-8);

@@ -137,6 +137,33 @@ pub enum Error {
         /// The cause.
         source: std::io::Error,
     },
+    /// PETSc has failed on all ranks, as it does for a mistake in its options.
+    #[error("PETSc: {0}")]
+    Petsc(String),
+
+    /// An error on another rank, which has the error itself.
+    #[error("on rank {rank}: {message}")]
+    #[non_exhaustive]
+    OnRank {
+        /// That rank.
+        rank: usize,
+        /// What it says.
+        message: String,
+        /// See [`Error::is_bad_input`].
+        is_bad_input: bool,
+    },
+
+    /// PETSc has failed on this rank, and the others do not answer. Report it and exit at once, with
+    /// no further collective call; the launcher then ends them.
+    #[error("PETSc, on rank {rank}: {message}")]
+    #[non_exhaustive]
+    Stranded {
+        /// This rank.
+        rank: usize,
+        /// What PETSc says.
+        message: String,
+    },
+
     /// A failure in a stage or solver that the caller supplied.
     #[error(transparent)]
     Custom(#[from] Box<dyn std::error::Error + Send + Sync>),
@@ -152,6 +179,9 @@ impl Error {
                 | Self::OutOfMemory { .. }
                 | Self::TooManyUnknowns { .. }
                 | Self::Output { .. }
+                | Self::Petsc(_)
+                | Self::OnRank { is_bad_input: false, .. }
+                | Self::Stranded { .. }
                 | Self::Custom(_)
         )
     }

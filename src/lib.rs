@@ -16,7 +16,10 @@
 //!
 //! The loop has four stages, each a trait that you can call or implement: [`solve::Solver`],
 //! [`estimate::Estimator`], [`mark::Marker`] and [`refine::Refiner`]. [`files`] reads problem files
-//! and Gmsh meshes, and writes results and checkpoints. [`compare`] ranks strategies.
+//! and Gmsh meshes, and writes results and checkpoints. [`compare`] ranks strategies. With the
+//! feature `mpi`, [`Mesh::distributed`] shares a run among [`Ranks`].
+//!
+//! Papers are cited by their authors. `docs/architecture.md` and `docs/methods.md` list them.
 
 // The classical rules name this crate as any other program would.
 extern crate self as hpadapt;
@@ -31,16 +34,25 @@ pub mod mesh;
 mod parallel;
 mod polynomials;
 pub mod problem;
+mod ranks;
 pub mod refine;
 pub mod solve;
 pub mod space;
 pub mod transient;
+
+/// The version of the MPI bindings whose communicators [`Ranks`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
+
+/// The version of the sparse matrices that [`solve::Factorize`] and [`solve::LinearSystem`] use.
+pub use sprs;
 
 pub use adapt::{Adapt, Budget, Outcome, Status, Strategy};
 pub use error::{Error, Result};
 pub use mesh::Mesh;
 pub use polynomials::MAX_DEGREE;
 pub use problem::{Coefficient, Condition, Equation, On, Problem};
+pub use ranks::Ranks;
 pub use solve::Solution;
 pub use space::Field;
 pub use transient::{Heat, Scheme};
@@ -50,7 +62,7 @@ const _: () = {
     const fn shared<T: Send + Sync>() {}
     const fn sent<T: Send>() {}
     shared::<(Mesh<3>, mesh::Plan<3>, Problem<3>, Field<3>, Solution<3>, Outcome<3>, Error)>();
-    shared::<(Budget, estimate::Estimate<3>, files::Checkpoint, files::ProblemFile<3>)>();
+    shared::<(Ranks, Budget, estimate::Estimate<3>, files::Checkpoint, files::ProblemFile<3>)>();
     shared::<(solve::Galerkin<3>, solve::LinearSolver, solve::BoundaryFluxes<3>)>();
     sent::<(Adapt<3>, Heat<3>, Strategy<3>)>();
 };

@@ -55,8 +55,17 @@ pub(crate) fn join<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
+    join_if(true, a, b)
+}
+
+/// Both at once if they may, and else in turn on this thread.
+pub(crate) fn join_if<A: Send, B: Send>(
+    may: bool,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
     let (mut a, mut b, mut results) = (Some(a), Some(b), (None, None));
-    join_erased(&mut || results.0 = a.take().map(|a| a()), &mut || {
+    join_erased(may, &mut || results.0 = a.take().map(|a| a()), &mut || {
         results.1 = b.take().map(|b| b())
     });
     results.0.zip(results.1).expect("both have run")
@@ -72,10 +81,11 @@ pub(crate) fn threads() -> usize {
 }
 
 /// Runs one stage on a mesh of about `size` coefficients. A small one stays on this thread, since
-/// waking another would cost more than it saves. A large one moves into the pool once, not per loop.
-pub(crate) fn stage<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> T {
+/// waking another would cost more than it saves. A large one moves into the pool once, not per loop,
+/// if it `may_move`.
+pub(crate) fn stage<T: Send>(size: usize, may_move: bool, work: impl FnOnce() -> T + Send) -> T {
     let (mut work, mut result) = (Some(work), None);
-    stage_erased(size, &mut || result = work.take().map(|work| work()));
+    stage_erased(size, may_move, &mut || result = work.take().map(|work| work()));
     result.expect("the stage has run")
 }
 
@@ -85,8 +95,8 @@ fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
     (0..count).into_par_iter().with_max_len(1).for_each(task);
 }
 
-fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
-    if threads() == 1 {
+fn join_erased(may: bool, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    if !may || threads() == 1 {
         a();
         b();
     } else {
@@ -94,7 +104,7 @@ fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
     }
 }
 
-fn stage_erased(size: usize, work: &mut (dyn FnMut() + Send)) {
+fn stage_erased(size: usize, may_move: bool, work: &mut (dyn FnMut() + Send)) {
     struct Restore(bool);
     impl Drop for Restore {
         fn drop(&mut self) {
@@ -102,7 +112,7 @@ fn stage_erased(size: usize, work: &mut (dyn FnMut() + Send)) {
         }
     }
     let _restore = Restore(ALONE.replace(size < 2000 || threads() == 1));
-    if ALONE.get() { work() } else { rayon::scope(|_| work()) }
+    if ALONE.get() || !may_move { work() } else { rayon::scope(|_| work()) }
 }
 
 /// Cuts a slice into consecutive pieces of the given lengths.

@@ -9,7 +9,8 @@ const TRANSIENT: &str = "[mesh]\nbox = [[0, 1]]\n[time]\nend = 1\ninitial = 'x'\
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     let _ = Checkpoint::from_bytes(body);
-    let Ok(checkpoint) = Checkpoint::from_bytes(&Checkpoint::seal(body)) else { return };
+    let line = format!("hpadapt checkpoint 1 {} {:08x}\n", body.len(), crc32fast::hash(body));
+    let Ok(checkpoint) = Checkpoint::from_bytes(&[line.as_bytes(), body].concat()) else { return };
     let stationary = ProblemFile::<2>::parse(STATIONARY, "fuzz.toml").and_then(|file| file.adapt());
     let transient = ProblemFile::<1>::parse(TRANSIENT, "fuzz.toml").and_then(|file| file.heat());
     let budget = Budget::new().memory(4 << 20);

@@ -5,12 +5,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Status;
 use crate::solve::Request;
-use crate::{Error, Result};
+use crate::{Error, Ranks, Result};
+
+const DEFAULT_DOFS: usize = 5_000_000;
 
 /// What a run may spend. A run that reaches a limit keeps its last solution.
 ///
 /// By default: five million unknowns, no limit on time, half of the machine's memory for matrices,
-/// and 200 solves (a million steps in time).
+/// and 200 solves (a million steps in time). On a [distributed](crate::Mesh::distributed) mesh the
+/// default unknowns and any memory are per rank, and a limit that one rank reaches stops all.
 #[derive(Debug, Clone, Default)]
 pub struct Budget {
     dofs: Option<usize>,
@@ -68,26 +71,33 @@ impl Budget {
         }
     }
 
-    /// Looks the default memory up, once per run.
-    pub(crate) fn settle(&mut self) {
-        self.memory.get_or_insert_with(|| machine_memory() / 2);
+    /// Looks the defaults up, once per run.
+    pub(crate) fn settle(&mut self, ranks: &Ranks) {
+        self.memory.get_or_insert_with(|| machine_memory() / 2 / ranks.per_machine());
+        self.dofs.get_or_insert(DEFAULT_DOFS * ranks.count());
     }
 
     pub(crate) fn request(&self, is_first: bool) -> Request {
-        let dofs = if is_first { usize::MAX } else { self.dofs.unwrap_or(5_000_000) };
+        let dofs = if is_first { usize::MAX } else { self.dofs.unwrap_or(DEFAULT_DOFS) };
         Request::default().max_dofs(dofs).memory(self.memory.unwrap_or(usize::MAX))
     }
 
-    pub(crate) fn is_cancelled(&self) -> bool {
-        self.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+    pub(crate) fn is_cancelled(&self, ranks: &Ranks) -> bool {
+        ranks.any(self.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)))
     }
 
     /// The limit that forbids another step, if any does.
-    pub(crate) fn spent(&self, steps: usize, default_steps: usize, seconds: f64) -> Option<Status> {
+    pub(crate) fn spent(
+        &self,
+        ranks: &Ranks,
+        steps: usize,
+        default_steps: usize,
+        seconds: f64,
+    ) -> Option<Status> {
         let limits = [
-            (self.is_cancelled(), Status::Cancelled),
+            (self.is_cancelled(ranks), Status::Cancelled),
             (steps >= self.steps.unwrap_or(default_steps), Status::MaxSteps),
-            (self.seconds.is_some_and(|limit| seconds >= limit), Status::MaxTime),
+            (self.seconds.is_some_and(|limit| ranks.any(seconds >= limit)), Status::MaxTime),
         ];
         limits.into_iter().find_map(|(reached, status)| reached.then_some(status))
     }

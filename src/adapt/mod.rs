@@ -27,6 +27,20 @@ const DEFAULT_STEPS: usize = 200;
 
 /// An adaptive run of a stationary problem: set it up, then [`run`](Self::run) it or take it
 /// [`step`](Self::step) by step.
+///
+/// ```
+/// use hpadapt::{Adapt, Condition, Equation, Mesh, On, Problem, Status};
+///
+/// let problem = Problem::new(Equation::new().source(1.0)).boundary(On::all(), Condition::dirichlet(0.0));
+/// let mut run = Adapt::new(problem, Mesh::from_box([[0.0, 1.0]; 2], [2, 2])?).tolerance(1e-3);
+/// let status = loop {
+///     if let Some(status) = run.step()? {
+///         break status;
+///     }
+/// };
+/// assert_eq!(status, Status::Converged);
+/// # Ok::<(), hpadapt::Error>(())
+/// ```
 pub struct Adapt<const D: usize> {
     pub(crate) problem: Problem<D>,
     pub(crate) tolerance: f64,
@@ -60,6 +74,12 @@ struct Last<const D: usize> {
     solution: Solution<D>,
     estimate: Option<Estimate<D>>,
     status: Option<Status>,
+}
+
+impl<const D: usize> std::fmt::Debug for Adapt<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Adapt after {} steps on {:?}", self.history().len(), self.state.mesh)
+    }
 }
 
 impl<const D: usize> Adapt<D> {
@@ -105,7 +125,8 @@ impl<const D: usize> Adapt<D> {
     }
 
     /// Goes on with other data from the mesh that the run has reached, as an outer iteration does.
-    /// The history, and with it the budget of steps and time, begins anew.
+    /// The history, and with it the budget of steps and time, begins anew, and there is no
+    /// [`solution`](Self::solution) until the next step.
     pub fn set_problem(&mut self, problem: Problem<D>) {
         self.problem = problem;
         self.restore(State::new(self.state.mesh.clone()));
@@ -144,7 +165,8 @@ impl<const D: usize> Adapt<D> {
             let before = self.history().len();
             let status = self.step()?;
             if self.history().len() > before {
-                observer(self)?;
+                let observed = observer(self);
+                self.state.mesh.ranks().agree(observed)?;
             }
             if let (Some(status), Some(last)) = (status, &self.last) {
                 let (solution, estimate) = (last.solution.clone(), last.estimate.clone());
@@ -187,7 +209,7 @@ impl<const D: usize> Adapt<D> {
                 "a relative error above 0 and below 1",
             ));
         }
-        self.budget.settle();
+        self.budget.settle(self.state.mesh.ranks());
         self.budget.check()
     }
 
@@ -197,14 +219,9 @@ impl<const D: usize> Adapt<D> {
             return Ok(Some(Status::Solved));
         };
         let (seconds, solution) = (&mut self.state.seconds, &last.solution);
-        let marked = timed(&mut seconds.mark, || stages.marker.mark(estimate));
+        let marked = timed(&mut seconds.mark, || stages.mark(estimate));
         let mesh = timed(&mut seconds.refine, || {
-            solution.mesh().refined(&stages.refiner.plan(
-                solution,
-                estimate,
-                &marked,
-                self.tolerance,
-            )?)
+            stages.refine(solution, estimate, &marked, self.tolerance)
         });
         let mesh = match mesh {
             Ok(mesh) => mesh,
@@ -213,7 +230,7 @@ impl<const D: usize> Adapt<D> {
         if mesh.same_cells(solution.mesh()) {
             return Ok(Some(Status::Stalled));
         }
-        if self.budget.is_cancelled() {
+        if self.budget.is_cancelled(mesh.ranks()) {
             return Ok(Some(Status::Cancelled));
         }
         let norm = solution.energy().sqrt();
@@ -245,14 +262,15 @@ impl<const D: usize> Adapt<D> {
         };
         let seconds = &mut self.state.seconds;
         let solution =
-            timed(&mut seconds.solve, || self.solver.solve(&self.problem, &mesh, &request))?;
+            timed(&mut seconds.solve, || self.solver.solve(&self.problem, &mesh, &request));
+        let solution = mesh.ranks().agree(solution)?;
         stop::check_magnitude(&solution)?;
         let estimate = timed(&mut seconds.estimate, || {
             let Some(stages) = &mut self.strategy.stages else { return Ok(None) };
             if is_first {
-                solution.setup.check_dirichlet_jumps(0.1 * self.tolerance)?;
+                mesh.ranks().agree(solution.setup.check_dirichlet_jumps(0.1 * self.tolerance))?;
             }
-            stages.estimator.estimate(&solution, self.tolerance).map(Some)
+            mesh.ranks().agree(stages.estimator.estimate(&solution, self.tolerance)).map(Some)
         })?;
         let earlier = &self.state.history[..self.state.history.len() - usize::from(!is_new)];
         let verdict = estimate
@@ -271,6 +289,7 @@ impl<const D: usize> Adapt<D> {
         self.state.history.push(step);
         (self.state.mesh, self.state.expected_error) = (mesh, expected_error);
         let status = status.or(self.budget.spent(
+            self.state.mesh.ranks(),
             self.history().len(),
             DEFAULT_STEPS,
             self.state.seconds.total(),

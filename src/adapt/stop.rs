@@ -45,6 +45,7 @@ pub(super) fn judge<const D: usize>(
 pub(super) fn check_magnitude<const D: usize>(solution: &Solution<D>) -> Result<()> {
     let largest =
         solution.field().blocks().values.iter().fold(0.0, |max, value| value.abs().max(max));
+    let largest = solution.mesh().ranks().max(largest);
     let energy = solution.energy().max(rounding_energy(solution));
     if largest == 0.0 || ((1e-100..1e100).contains(&largest) && (1e-250..1e250).contains(&energy)) {
         return Ok(());
@@ -59,7 +60,7 @@ pub(crate) fn rounding_energy<const D: usize>(solution: &Solution<D>) -> f64 {
     let Some(system) = &solution.system else { return f64::EPSILON.powi(2) * solution.energy() };
     let on_cell = |cell: crate::mesh::CellId| {
         let (block, operator) =
-            (solution.field().blocks().block(cell), &system.factored.cells.operators[cell.index()]);
+            (solution.field().blocks().block(cell), &system.factored.cells.operators[cell]);
         let on_component =
             |(component, stiffness): (usize, &crate::solve::cell::stiffness::Stiffness<D>)| {
                 let values = block.channel(component).values;
@@ -70,5 +71,6 @@ pub(crate) fn rounding_energy<const D: usize>(solution: &Solution<D>) -> f64 {
         operator.stiffness.iter().enumerate().map(on_component).sum::<f64>()
     };
     0.1 * f64::EPSILON.powi(2)
-        * (solution.mesh().cells().map(on_cell).sum::<f64>() + 100.0 * solution.energy())
+        * (solution.mesh().ranks().sum(solution.mesh().own_cells().map(on_cell).sum())
+            + 100.0 * solution.energy())
 }

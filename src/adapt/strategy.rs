@@ -1,8 +1,10 @@
 //! An estimator, a marker and an h-or-p rule, under one name.
 
-use crate::estimate::{Estimator, Postprocess};
+use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mark::{Dorfler, Marker};
+use crate::mesh::{CellId, Mesh};
 use crate::refine::{Priced, Refiner};
+use crate::{Result, Solution};
 
 /// The three stages that follow each solve. Any of them can be replaced.
 pub struct Strategy<const D: usize> {
@@ -14,6 +16,27 @@ pub(crate) struct Stages<const D: usize> {
     pub estimator: Box<dyn Estimator<D>>,
     pub marker: Box<dyn Marker<D>>,
     pub refiner: Box<dyn Refiner<D>>,
+}
+
+impl<const D: usize> Stages<D> {
+    /// A cell is refined only if its own rank marks it.
+    pub(crate) fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId> {
+        let (mut marked, partition) = (self.marker.mark(estimate), &estimate.partition);
+        marked.retain(|&cell| cell.index() >= partition.cell_count() || partition.owns(cell));
+        marked
+    }
+
+    pub(crate) fn refine(
+        &mut self,
+        solution: &Solution<D>,
+        estimate: &Estimate<D>,
+        marked: &[CellId],
+        tolerance: f64,
+    ) -> Result<Mesh<D>> {
+        let (mesh, plan) =
+            (solution.mesh(), self.refiner.plan(solution, estimate, marked, tolerance));
+        mesh.refined(&mesh.ranks().agree(plan)?)
+    }
 }
 
 impl<const D: usize> Default for Stages<D> {

@@ -62,7 +62,7 @@ macro_rules! with_file {
 }
 
 pub(super) fn run(options: &Options) -> Result<Exit> {
-    options.limits.in_pool(|| compare(options))
+    options.limits.in_pool(&hpadapt::Ranks::default(), || compare(options))
 }
 
 fn compare(options: &Options) -> Result<Exit> {

@@ -1,12 +1,12 @@
 //! The folder of `--out`.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use hpadapt::adapt::Step;
 use hpadapt::compare::Run;
 use hpadapt::files::{Film, OutputFile, Report, Vtu};
-use hpadapt::{Field, Outcome};
+use hpadapt::{Field, Mesh, Outcome, Ranks};
 
 use super::summary::Summary;
 use super::{Result, terminal};
@@ -15,28 +15,46 @@ use super::{Result, terminal};
 pub(super) const SUMMARY_MARK: &str = "\"generator\": \"hpadapt ";
 pub(super) const HISTORY_MARK: &str = "step,dofs,cells,estimate,error,error_h1,seconds";
 
+/// A file that rank 0 writes for all.
+pub(super) struct CommonFile {
+    file: OutputFile,
+    ranks: Ranks,
+}
+
+impl CommonFile {
+    pub(super) fn claim(path: PathBuf, mark: &'static str, ranks: &Ranks) -> Result<Self> {
+        Ok(Self { file: ranks.agree(OutputFile::claim(path, mark))?, ranks: ranks.clone() })
+    }
+
+    pub(super) fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        Ok(self.ranks.on_first(|| self.file.write(fill))?)
+    }
+}
+
 /// The files of one run, claimed before it begins.
 pub(super) struct Folder {
-    summary: OutputFile,
-    history: OutputFile,
-    solution: OutputFile,
+    summary: CommonFile,
+    history: CommonFile,
+    solution: PathBuf,
 }
 
 impl Folder {
-    pub(super) fn claim(path: &Path) -> Result<Self> {
-        Ok(Self {
-            summary: OutputFile::claim(path.join("summary.json"), SUMMARY_MARK)?,
-            history: OutputFile::claim(path.join("history.csv"), HISTORY_MARK)?,
-            solution: OutputFile::claim(path.join("solution.vtu"), Vtu::<1>::MARK)?,
-        })
+    pub(super) fn claim<const D: usize>(path: &Path, mesh: &Mesh<D>) -> Result<Self> {
+        let folder = Self {
+            summary: CommonFile::claim(path.join("summary.json"), SUMMARY_MARK, mesh.ranks())?,
+            history: CommonFile::claim(path.join("history.csv"), HISTORY_MARK, mesh.ranks())?,
+            solution: path.join("solution.vtu"),
+        };
+        Vtu::claim(&folder.solution, mesh)?;
+        Ok(folder)
     }
 
     /// The summary comes last, so that the other files are at least as new as it is.
     pub(super) fn write<const D: usize>(&self, summary: &Summary, solution: &Vtu<D>) -> Result<()> {
-        self.solution.write(|out| solution.write_to(out))?;
+        solution.write(&self.solution)?;
         self.history.write(|out| write_history(out, &summary.history))?;
         let json = terminal::json(summary)?;
-        Ok(self.summary.write(|out| out.write_all(json.as_bytes()))?)
+        self.summary.write(|out| out.write_all(json.as_bytes()))
     }
 }
 
@@ -53,14 +71,14 @@ fn write_history(out: &mut dyn Write, history: &[Step]) -> io::Result<()> {
 
 /// `report.html` of one run, and what it will show.
 pub(super) struct Page<const D: usize> {
-    file: OutputFile,
+    file: CommonFile,
     film: Film<D>,
 }
 
 impl<const D: usize> Page<D> {
-    pub(super) fn claim(folder: &Path) -> Result<Self> {
+    pub(super) fn claim(folder: &Path, ranks: &Ranks) -> Result<Self> {
         Ok(Self {
-            file: OutputFile::claim(folder.join("report.html"), Report::MARK)?,
+            file: CommonFile::claim(folder.join("report.html"), Report::MARK, ranks)?,
             film: Film::new(),
         })
     }
@@ -74,6 +92,6 @@ impl<const D: usize> Page<D> {
         let run = Run::of_outcome(&summary.problem, &summary.strategy, summary.tolerance, outcome);
         let mut report = Report::new(1);
         report.add(&run, &self.film);
-        Ok(self.file.write(|out| report.write_to(out))?)
+        self.file.write(|out| report.write_to(out))
     }
 }

@@ -3,6 +3,7 @@
 mod catalogue;
 mod compare;
 mod folder;
+mod launch;
 mod mesh;
 mod progress;
 mod resume;
@@ -11,10 +12,13 @@ mod summary;
 mod terminal;
 mod transient;
 
+use std::ffi::OsString;
+use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use hpadapt::Ranks;
 
 /// Adaptive hp spectral elements for elliptic and heat problems.
 ///
@@ -65,43 +69,95 @@ enum Exit {
     StoppedShort = 3,
 }
 
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
 /// Why a command gives no result.
 struct Failure {
     exit: Exit,
     message: String,
+    /// Whether the other ranks know nothing of it.
+    is_alone: bool,
 }
 
 impl Failure {
     fn bad_input(message: impl ToString) -> Self {
-        Self { exit: Exit::BadInput, message: message.to_string() }
+        Self { exit: Exit::BadInput, message: message.to_string(), is_alone: false }
+    }
+
+    fn report(self) -> Exit {
+        terminal::remark("error", &self.message);
+        self.exit
     }
 
     fn other(message: impl ToString) -> Self {
-        Self { exit: Exit::Failure, message: message.to_string() }
+        Self { exit: Exit::Failure, message: message.to_string(), is_alone: false }
     }
 }
 
 impl From<hpadapt::Error> for Failure {
     fn from(error: hpadapt::Error) -> Self {
-        if error.is_bad_input() { Self::bad_input(error) } else { Self::other(error) }
+        let is_alone = matches!(error, hpadapt::Error::Stranded { .. });
+        if error.is_bad_input() {
+            Self::bad_input(error)
+        } else {
+            Self { is_alone, ..Self::other(error) }
+        }
     }
 }
 
 type Result<T> = std::result::Result<T, Failure>;
 
 pub(crate) fn main() -> ExitCode {
-    let run = || match Arguments::parse().command {
-        Command::Solve(options) => solve::run(&options),
+    let (arguments, options) = launch::arguments();
+    let ranks = match launch::ranks(&options) {
+        Ok(ranks) => ranks,
+        Err(failure) => {
+            terminal::set_silent(launch::launched_as() > Some(0));
+            return failure.report().into();
+        }
+    };
+    terminal::set_silent(ranks.rank() > 0);
+    let run = AssertUnwindSafe(|| run(arguments, &ranks));
+    let result = std::panic::catch_unwind(run).unwrap_or_else(|_| {
+        Err(Failure {
+            is_alone: true,
+            ..Failure::other("this is a fault in hpadapt, not in your input")
+        })
+    });
+    match result {
+        Ok(exit) => {
+            #[cfg(feature = "mpi")]
+            launch::check_options(&ranks, &options);
+            exit.into()
+        }
+        Err(failure) if failure.is_alone => {
+            // Leaving without ending MPI makes the launcher end the other ranks.
+            std::mem::forget(ranks);
+            terminal::set_silent(false);
+            failure.report().into()
+        }
+        Err(failure) => failure.report().into(),
+    }
+}
+
+fn run(arguments: Vec<OsString>, ranks: &Ranks) -> Result<Exit> {
+    let command = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments.command,
+        Err(usage) => {
+            _ = (ranks.rank() == 0).then(|| usage.print());
+            return Ok(if usage.use_stderr() { Exit::BadInput } else { Exit::Success });
+        }
+    };
+    match command {
+        Command::Solve(options) => solve::run(&options, ranks),
+        _ if ranks.rank() > 0 => Ok(Exit::Success),
         Command::Compare(options) => compare::run(&options),
         Command::Mesh { file, json } => mesh::run(&file, json),
         Command::List { json } => catalogue::list(json),
         Command::Init { case } => catalogue::init(case.as_deref()),
-    };
-    let result = std::panic::catch_unwind(run)
-        .unwrap_or_else(|_| Err(Failure::other("this is a fault in hpadapt, not in your input")));
-    let exit = result.unwrap_or_else(|failure| {
-        terminal::remark("error", &failure.message);
-        failure.exit
-    });
-    ExitCode::from(exit as u8)
+    }
 }

@@ -13,7 +13,7 @@ pub(super) struct Progress(Option<ProgressBar>);
 
 impl Progress {
     pub(super) fn new() -> Self {
-        Self(std::io::stderr().is_terminal().then(|| {
+        Self((std::io::stderr().is_terminal() && !super::terminal::is_silent()).then(|| {
             let template = "{spinner} {bar:30} {percent:>3}% {elapsed:>4}  {wide_msg}";
             let style = ProgressStyle::with_template(template).expect("the template is valid");
             let bar = ProgressBar::new(LENGTH).with_style(style).with_message("first solve");

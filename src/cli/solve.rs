@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
 use hpadapt::solve::LinearSolver;
-use hpadapt::{Adapt, Mesh, Solution};
+use hpadapt::{Adapt, Mesh, Ranks, Solution};
 
 use super::folder::{Folder, Page};
 use super::mesh::extent;
@@ -24,7 +24,7 @@ pub(super) struct Options {
     #[arg(long, value_name = "NAME")]
     strategy: Option<String>,
     /// How to solve the linear systems [default: automatic]
-    #[arg(long, value_name = "NAME", value_parser = LinearSolver::NAMES)]
+    #[arg(long, value_name = "NAME", value_parser = LinearSolver::NAMES.to_vec())]
     solver: Option<String>,
     #[command(flatten)]
     limits: Limits,
@@ -60,7 +60,7 @@ pub(super) struct Limits {
     /// Stop before matrices of more megabytes [default: half of the machine's memory]
     #[arg(long, value_name = "MB", value_parser = positive)]
     max_memory: Option<f64>,
-    /// The number of threads [default: one per core]
+    /// The number of threads [default: one per core; under MPI, one per rank]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
 }
@@ -85,35 +85,69 @@ impl Limits {
     }
 
     /// Does the work in a pool with the chosen number of threads.
-    pub(super) fn in_pool<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-        // Freeing one large block tells glibc to keep such blocks. It would otherwise hand every
-        // step's vectors back to the system, and fault them in again, for a tenth of the time.
-        drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
+    pub(super) fn in_pool<T: Send>(
+        &self,
+        ranks: &Ranks,
+        work: impl FnOnce() -> Result<T> + Send,
+    ) -> Result<T> {
+        keep_heap();
         let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
+            .num_threads(self.threads.map_or(usize::from(ranks.is_mpi()), usize::from))
             .stack_size(8 << 20)
             .use_current_thread()
             .build();
-        pool.map_err(|cause| Failure::other(format!("cannot start threads: {cause}")))?
-            .install(work)
+        pool.map_err(|cause| Failure {
+            is_alone: true,
+            ..Failure::other(format!("cannot start threads: {cause}"))
+        })?
+        .install(work)
     }
 }
 
-pub(super) fn run(options: &Options) -> Result<Exit> {
-    options.limits.in_pool(|| match AnyProblemFile::load(&options.problem)? {
-        AnyProblemFile::One(file) => solve(file, options),
-        AnyProblemFile::Two(file) => solve(file, options),
-        AnyProblemFile::Three(file) => solve(file, options),
+/// Has glibc grow its heaps in large steps, and keep what is freed. By default it grows that of each
+/// further thread page by page, with a system call that holds up all threads, and hands every step's
+/// vectors back to the system.
+fn keep_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (setting, bytes) in [
+        (libc::M_TOP_PAD, 64 << 20),
+        (libc::M_MMAP_THRESHOLD, 32 << 20),
+        (libc::M_TRIM_THRESHOLD, 1 << 30),
+    ] {
+        // SAFETY: `mallopt` takes two numbers and locks the heap itself. Rust has no safe wrapper.
+        #[allow(unsafe_code)]
+        unsafe {
+            libc::mallopt(setting, bytes)
+        };
+    }
+}
+
+pub(super) fn run(options: &Options, ranks: &Ranks) -> Result<Exit> {
+    options.limits.in_pool(ranks, || match ranks.agree(AnyProblemFile::load(&options.problem))? {
+        AnyProblemFile::One(file) => solve(file, options, ranks),
+        AnyProblemFile::Two(file) => solve(file, options, ranks),
+        AnyProblemFile::Three(file) => solve(file, options, ranks),
     })
 }
 
-fn solve<const D: usize>(mut file: ProblemFile<D>, options: &Options) -> Result<Exit> {
+fn solve<const D: usize>(
+    mut file: ProblemFile<D>,
+    options: &Options,
+    ranks: &Ranks,
+) -> Result<Exit> {
+    if let Err(cause) = file.distribute(ranks) {
+        if ranks.rank() > 0 {
+            return Ok(Exit::Success);
+        }
+        file.warnings
+            .extend((ranks.count() > 1).then(|| format!("{cause}, so the other ranks are idle")));
+    }
     let settings = &mut file.settings;
     settings.tolerance = options.tol.unwrap_or(settings.tolerance);
     options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
     options.solver.iter().for_each(|name| settings.solver.clone_from(name));
     options.limits.apply(settings);
-    settings.budget = settings.budget.clone().cancel_on(interrupt_flag());
+    settings.budget = settings.budget.clone().cancel_on(interrupt_flag(options.out.clone()));
     let probes = options.probe.iter().map(|text| probe(text, &file.mesh));
     let probes = probes.collect::<Result<Vec<_>>>()?;
     terminal::warn(&file.warnings);
@@ -140,10 +174,11 @@ fn stationary<const D: usize>(
     options: &Options,
 ) -> Result<(Summary, Result<()>)> {
     let adapt = file.adapt()?.true_errors(!options.no_exact);
-    let mut adapt = resumed(adapt, options.resume.as_deref(), Adapt::resume)?;
-    let folder = options.out.as_deref().map(Folder::claim).transpose()?;
-    let mut page = options.out.as_deref().map(Page::claim).transpose()?;
-    let mut saver = Saver::claim(options.out.as_deref())?;
+    let (out, ranks) = (options.out.as_deref(), file.mesh.ranks());
+    let mut adapt = resumed(adapt, options.resume.as_deref(), ranks, Adapt::resume)?;
+    let folder = out.map(|out| Folder::claim(out, &file.mesh)).transpose()?;
+    let mut page = out.map(|out| Page::claim(out, ranks)).transpose()?;
+    let mut saver = Saver::claim(out, ranks)?;
     let progress = Progress::new();
     let outcome = adapt.run_with(|run| {
         progress.step(run.history(), file.settings.tolerance);

@@ -37,6 +37,9 @@ pub(super) struct Summary {
     pub measure: f64,
     pub seconds: f64,
     pub stage_seconds: StageSeconds,
+    pub ranks: usize,
+    /// The most that one linear solve took on the last mesh, if they were iterative.
+    pub iterations: Option<usize>,
     pub probes: Vec<Probe>,
     pub fluxes: Option<Vec<Flux>>,
     /// Those of the file come first.
@@ -109,6 +112,8 @@ impl Summary {
             measure: solution.mesh().measure(),
             seconds: outcome.seconds().total(),
             stage_seconds: outcome.seconds(),
+            ranks: solution.mesh().ranks().count(),
+            iterations: solution.iterations(),
             probes: probes.iter().map(|&at| Probe::new(field, at)).collect::<Result<_>>()?,
             fluxes: None,
             warnings: file.warnings.clone(),

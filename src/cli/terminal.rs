@@ -1,11 +1,26 @@
 //! Standard output and standard error, without a panic when they are closed.
 
 use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{Failure, Result};
 
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
+/// Of several ranks, only one speaks.
+pub(super) fn set_silent(is_silent: bool) {
+    IS_SILENT.store(is_silent, Ordering::Relaxed);
+}
+
+pub(super) fn is_silent() -> bool {
+    IS_SILENT.load(Ordering::Relaxed)
+}
+
 /// Writes a result to standard output.
 pub(super) fn print(text: &str) -> Result<()> {
+    if is_silent() {
+        return Ok(());
+    }
     let mut out = std::io::stdout().lock();
     out.write_all(text.as_bytes())
         .and_then(|()| out.flush())
@@ -19,7 +34,9 @@ pub(super) fn json(value: &impl serde::Serialize) -> Result<String> {
 
 /// Writes one line to standard error. If that is closed, there is nobody left to tell.
 pub(super) fn remark(kind: &str, message: &str) {
-    _ = writeln!(std::io::stderr(), "{kind}: {}", plain(message));
+    if !is_silent() {
+        _ = writeln!(std::io::stderr(), "{kind}: {}", plain(message));
+    }
 }
 
 pub(super) fn warn(warnings: &[String]) {

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use hpadapt::adapt::Step;
-use hpadapt::files::{OutputFile, ProblemFile, Pvd, Vtu};
-use hpadapt::{Field, Heat};
+use hpadapt::files::{ProblemFile, Pvd, Vtu};
+use hpadapt::{Field, Heat, Ranks};
 
-use super::folder::{HISTORY_MARK, Page, SUMMARY_MARK};
+use super::folder::{CommonFile, HISTORY_MARK, Page, SUMMARY_MARK};
 use super::progress::Progress;
 use super::resume::{Saver, resumed};
 use super::summary::{Summary, digits};
@@ -22,15 +22,16 @@ pub(super) fn run<const D: usize>(
     resume: Option<&Path>,
     true_errors: bool,
 ) -> Result<(Summary, Result<()>)> {
-    let mut heat = resumed(file.heat()?.true_errors(true_errors), resume, Heat::resume)?;
+    let ranks = file.mesh.ranks();
+    let mut heat = resumed(file.heat()?.true_errors(true_errors), resume, ranks, Heat::resume)?;
     let has_restarted = resume.is_some() && heat.history().is_empty();
     let times = file.time.as_ref().map_or(&[][..], |time| &time.output);
-    let mut recorder = out.map(|path| Recorder::claim(path, times, probes)).transpose()?;
+    let mut recorder = out.map(|path| Recorder::claim(path, ranks, times, probes)).transpose()?;
     if let Some((out, resume)) = out.zip(resume).filter(|_| !has_restarted) {
         recorder = recorder.map(|recorder| recorder.after(&heat, resume, out));
     }
-    let mut saver = Saver::claim(out)?;
-    let mut page = out.map(Page::claim).transpose()?;
+    let mut saver = Saver::claim(out, ranks)?;
+    let mut page = out.map(|out| Page::claim(out, ranks)).transpose()?;
     let progress = Progress::new();
     let outcome = heat.run_with(|run| {
         show(&progress, run);
@@ -74,8 +75,8 @@ fn show<const D: usize>(progress: &Progress, run: &Heat<D>) {
 
 /// The files of `--out`, claimed before the run begins. Frames are written as the run passes them.
 struct Recorder<'a, const D: usize> {
-    summary: OutputFile,
-    history: OutputFile,
+    summary: CommonFile,
+    history: CommonFile,
     series: Pvd,
     /// The times of the frames to come.
     times: &'a [f64],
@@ -85,11 +86,11 @@ struct Recorder<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Recorder<'a, D> {
-    fn claim(path: &Path, times: &'a [f64], probes: &'a [[f64; D]]) -> Result<Self> {
+    fn claim(path: &Path, ranks: &Ranks, times: &'a [f64], probes: &'a [[f64; D]]) -> Result<Self> {
         Ok(Self {
-            summary: OutputFile::claim(path.join("summary.json"), SUMMARY_MARK)?,
-            history: OutputFile::claim(path.join("history.csv"), HISTORY_MARK)?,
-            series: Pvd::new(path.join("solution.pvd"))?,
+            summary: CommonFile::claim(path.join("summary.json"), SUMMARY_MARK, ranks)?,
+            history: CommonFile::claim(path.join("history.csv"), HISTORY_MARK, ranks)?,
+            series: ranks.agree(Pvd::new(path.join("solution.pvd")))?,
             times,
             probes,
             values: Vec::new(),
@@ -150,7 +151,7 @@ impl<'a, const D: usize> Recorder<'a, D> {
         }
         self.history.write(|out| self.write_history(out, &summary.history))?;
         let json = terminal::json(summary)?;
-        Ok(self.summary.write(|out| out.write_all(json.as_bytes()))?)
+        self.summary.write(|out| out.write_all(json.as_bytes()))
     }
 
     fn write_history(&self, out: &mut dyn Write, history: &[Step]) -> io::Result<()> {

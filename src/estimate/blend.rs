@@ -12,24 +12,27 @@ impl<const D: usize> Estimate<D> {
     /// The weighted sum of the squares; `parts` must not be empty. The postprocessed solutions are
     /// stacked as further components, scaled so that their energies add up with the same weights.
     pub(crate) fn blend(parts: &[(f64, Self)]) -> Self {
-        let count = parts[0].1.errors_squared.len();
+        let (partition, count) = (parts[0].1.partition.clone(), parts[0].1.errors_squared.len());
         let (mut errors, mut indicators) = (vec![0.0; count], vec![0.0; count]);
-        let (mut missed, mut norm_squared) = (vec![[0.0; D]; count], 0.0);
+        let (mut missed, mut norm_squared) =
+            (partition.owned(vec![[0.0; D]; partition.len()]), 0.0);
         for (weight, part) in parts {
-            let all: f64 = part.indicators_squared().iter().sum();
+            let all = partition.ranks.sum(part.indicators_squared().iter().sum());
             let total = weight * part.absolute().powi(2);
-            for cell in 0..count {
-                errors[cell] += weight * part.errors_squared[cell];
-                indicators[cell] +=
-                    total * (part.indicators_squared()[cell] / all.max(f64::MIN_POSITIVE));
+            for (cell, indicator) in part.indicators() {
+                errors[cell.index()] += weight * part.errors_squared[cell.index()];
+                indicators[cell.index()] += total * (indicator / all.max(f64::MIN_POSITIVE));
                 (0..D).for_each(|axis| missed[cell][axis] += weight * part.missed[cell][axis]);
             }
             norm_squared += weight * part.norm_squared;
         }
         let corrected: Option<Vec<_>> =
             parts.iter().map(|(weight, part)| Some((*weight, part.corrected.as_ref()?))).collect();
+        let total = partition.ranks.sum(errors.iter().sum());
         Self {
-            norm_squared: f64::max(norm_squared, errors.iter().sum()),
+            total,
+            partition,
+            norm_squared: total.max(norm_squared),
             errors_squared: errors,
             indicators_squared: Some(indicators),
             corrected: corrected.map(|fields| stack(&fields)),
@@ -37,10 +40,13 @@ impl<const D: usize> Estimate<D> {
         }
     }
 
-    /// Adds a squared error that comes from data too fine for a cell.
-    pub(crate) fn add_missed(&mut self, cell: usize, squares: [f64; D]) {
-        self.errors_squared[cell] += squares.iter().sum::<f64>();
-        (0..D).for_each(|axis| self.missed[cell][axis] += squares[axis]);
+    /// Adds the squared errors that come from data too fine for each cell.
+    pub(crate) fn add_missed(&mut self, missed: impl Fn(CellId) -> [f64; D]) {
+        for (cell, squares) in self.partition.cells().map(|cell| (cell, missed(cell))) {
+            self.errors_squared[cell.index()] += squares.iter().sum::<f64>();
+            (0..D).for_each(|axis| self.missed[cell][axis] += squares[axis]);
+        }
+        self.total = self.partition.ranks.sum(self.errors_squared.iter().sum());
     }
 
     /// The same estimate with a multiple of a field, by cell and component, added to the

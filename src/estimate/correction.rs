@@ -40,7 +40,7 @@ impl<'a, const D: usize> Correction<'a, D> {
         system.factored.add_product(&function, -1.0, &mut residual);
         let (preconditioner, definite) =
             (Preconditioner::new(system, rich), system.factored.is_energy);
-        let energy = system.factored.energies(&function).iter().sum();
+        let energy = system.factored.energies(&function).sum();
         let (directions, changes) = (VecDeque::new(), Vec::new());
         let mut correction = Self {
             system,
@@ -154,13 +154,13 @@ impl<'a, const D: usize> Correction<'a, D> {
         let energy = if self.definite {
             curvature
         } else {
-            self.system.factored.energies(&new.function).iter().sum()
+            self.system.factored.energies(&new.function).sum()
         };
         // A short step may be a stall, so part of the direction counts anyway; without definiteness, all.
         self.changes.push((step * step).max(if self.definite { 0.1 } else { 1.0 }) * energy);
         self.energy = match self.definite {
             true => self.energy + step * (2.0 * overlap + step * curvature),
-            false => self.system.factored.energies(&self.function).iter().sum(),
+            false => self.system.factored.energies(&self.function).sum(),
         };
         if self.directions.len() == if self.definite { 1 } else { 8 } {
             self.directions.pop_front();
@@ -179,7 +179,7 @@ pub(super) fn jacobi_step<const D: usize>(
     residual.update(|cell, block| {
         let (shape, degrees, bubbles) =
             (rich.layout.shape(cell), rich.mesh().degrees(cell), rich.interior(cell));
-        let operator = &system.factored.cells.operators[cell.index()];
+        let operator = &system.factored.cells.operators[cell];
         for (channel, stiffness) in block.chunks_exact_mut(size(shape)).zip(&operator.stiffness) {
             for (k, value) in indices(shape).zip(channel) {
                 let is_added = (0..D).all(|a| (2..bubbles[a] + 2).contains(&k[a]))

@@ -27,7 +27,7 @@ impl<'a, const D: usize> Diagonalised<'a, D> {
     pub(super) fn new(system: &System<D>, space: &'a Space<D>) -> Self {
         let topology = space.topology();
         let mut energies = vec![vec![0.0; space.numbering.independent]; system.setup.components()];
-        for (cell, operator) in space.mesh().cells().zip(&system.factored.cells.operators) {
+        for (cell, operator) in system.factored.cells.operators.iter() {
             for local in Local::skeleton().filter(|local| local.dimension() > 0) {
                 let master = topology.master(topology.of_cell(cell, local).0);
                 let Some(master) = master.filter(|&id| !space.numbering.slots(id).is_empty())
@@ -45,6 +45,7 @@ impl<'a, const D: usize> Diagonalised<'a, D> {
                 }
             }
         }
+        energies.iter_mut().for_each(|energies| space.halo.sum(energies, 1));
         Self { space, energies }
     }
 

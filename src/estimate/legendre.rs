@@ -6,12 +6,12 @@ use super::correction::{Correction, jacobi_step};
 use super::missed::{Missed, missed};
 use super::tail::Tail;
 use super::{Estimate, Estimator, residual};
-use crate::mesh::CellId;
+use crate::mesh::partition::Owned;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::blocks::Blocks;
 use crate::space::{Field, Space};
-use crate::{Error, Result, parallel};
+use crate::{Error, Ranks, Result};
 
 /// The share of the correction's energy that may be left to gain when it only steers the refinement,
 /// and when a run stops on it.
@@ -57,7 +57,7 @@ impl Postprocess {
 
 impl<const D: usize> Estimator<D> for Postprocess {
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
-        parallel::stage(solution.mesh().weight(), || self.correct(solution, tolerance))
+        solution.mesh().stage(|| self.correct(solution, tolerance))
     }
 
     fn headroom(&self) -> usize {
@@ -76,7 +76,7 @@ impl Postprocess {
         }
         let (system, galerkin) = solution.galerkin(self.added)?;
         let judge = Judge { system: &system, solution, galerkin: &galerkin };
-        let (rich, (residual, residuals)) = parallel::join(
+        let (rich, (residual, residuals)) = solution.mesh().ranks().join(
             || Arc::new(system.space().enriched(self.added)),
             || {
                 let layout = system.space().layout.widened(self.added);
@@ -90,13 +90,16 @@ impl Postprocess {
             let (corrected, squares) = judge.corrected(&jacobi_step(&system, &rich, residual));
             return Ok(Estimate {
                 corrected: Some(corrected),
-                ..Estimate::new(solution, squares)?
+                ..Estimate::new(solution, squares.padded(0.0))?
             });
         };
         let estimate =
             judge.converge(Correction::new(&system, &rich, residual), &rich, tolerance)?;
-        let indicators =
-            larger_shares(estimate.errors_squared(), solution.functional().unwrap_or(&residuals));
+        let indicators = larger_shares(
+            solution.mesh().ranks(),
+            estimate.errors_squared(),
+            solution.functional().unwrap_or(&residuals),
+        );
         estimate.with_indicators_squared(indicators)
     }
 }
@@ -152,7 +155,7 @@ impl<const D: usize> Judge<'_, D> {
     }
 
     /// `u*`, and its squared distance from the solution on each cell.
-    fn corrected(&self, correction: &Blocks<D>) -> (Field<D>, Vec<f64>) {
+    fn corrected(&self, correction: &Blocks<D>) -> (Field<D>, Owned<f64>) {
         let mut corrected = self.galerkin.blocks().in_layout(&correction.layout);
         corrected.add_scaled(1.0, correction);
         let squares = if std::ptr::eq(self.galerkin.blocks(), self.solution.field().blocks()) {
@@ -165,56 +168,55 @@ impl<const D: usize> Judge<'_, D> {
         (Field::new(self.solution.mesh().clone(), corrected), squares)
     }
 
-    fn estimate(&self, correction: &Blocks<D>, missed: &[Missed<D>]) -> Result<Estimate<D>> {
+    fn estimate(&self, correction: &Blocks<D>, missed: &Owned<Missed<D>>) -> Result<Estimate<D>> {
         let (corrected, seen) = self.corrected(correction);
-        let tails = parallel::map(seen.len(), |index| {
-            let (cell, operator) =
-                (CellId::new(index), &self.system.factored.cells.operators[index]);
+        let partition = corrected.mesh().partition();
+        let tails = partition.map(|cell| {
             Tail::fit(
                 correction,
                 corrected.blocks(),
                 cell,
                 corrected.mesh().degrees(cell),
-                &operator.stiffness,
+                self.system.factored.cells.stiffness(cell),
             )
         });
         let source = |tail: &Tail<D>| tail.source.iter().sum::<f64>();
-        let (all_seen, all_sources) =
-            (seen.iter().sum::<f64>(), tails.iter().map(source).sum::<f64>());
+        let (all_seen, all_sources) = (seen.sum(), tails.total(source));
         // An operator that is not its own energy spreads and amplifies errors, those of the data too.
         let gain = if self.system.factored.is_energy {
             1.0
         } else {
             (all_seen / all_sources.max(f64::MIN_POSITIVE)).clamp(1.0, 1e3)
         };
-        let squares = parallel::map(seen.len(), |index| {
-            let (tail, Missed { unseen, unresolved }) = (&tails[index], missed[index]);
+        let squares = partition.map(|cell| {
+            let (tail, Missed { unseen, unresolved }) = (&tails[cell], missed[cell]);
             // The tail belongs to the cell that causes an error, and so does half of what shows.
             let caused = if all_sources > 0.0 {
                 all_seen * (source(tail) / all_sources)
             } else {
-                seen[index]
+                seen[cell]
             };
             let at_corner = if caused > 1e-4 * all_seen {
-                tail.share_at_corner(self.solution, CellId::new(index))
+                tail.share_at_corner(self.solution, cell)
             } else {
                 0.0
             };
             let beyond = (caused * tail.share.max(at_corner)).max(unseen.iter().sum());
-            0.5 * (caused + seen[index]) + beyond + gain * unresolved.iter().sum::<f64>()
+            0.5 * (caused + seen[cell]) + beyond + gain * unresolved.iter().sum::<f64>()
         });
-        let missed = missed.iter().map(Missed::total).collect();
+        let missed = partition.owned(missed.values().map(Missed::total).collect());
         Ok(Estimate {
             corrected: Some(corrected),
             missed,
-            ..Estimate::new(self.solution, squares)?
+            ..Estimate::new(self.solution, squares.padded(0.0))?
         })
     }
 }
 
 /// Per cell, the larger of its shares in the errors and in the residual indicators.
-fn larger_shares(a: &[f64], b: &[f64]) -> Vec<f64> {
-    let [total_a, total_b] =
-        [a, b].map(|squares| squares.iter().sum::<f64>().max(f64::MIN_POSITIVE));
+fn larger_shares(ranks: &Ranks, a: &[f64], b: &[f64]) -> Vec<f64> {
+    let [total_a, total_b] = ranks
+        .sums([a, b].map(|squares| squares.iter().sum()))
+        .map(|sum| sum.max(f64::MIN_POSITIVE));
     a.iter().zip(b).map(|(a, b)| (a / total_a).max(RESIDUAL_WEIGHT * b / total_b)).collect()
 }

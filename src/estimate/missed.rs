@@ -4,7 +4,7 @@
 use std::array::from_fn;
 
 use crate::mesh::CellId;
-use crate::parallel;
+use crate::mesh::partition::Owned;
 use crate::solve::Solution;
 use crate::solve::system::System;
 
@@ -23,19 +23,22 @@ impl<const D: usize> Missed<D> {
     }
 }
 
-pub(super) fn missed<const D: usize>(system: &System<D>, solution: &Solution<D>) -> Vec<Missed<D>> {
-    let mut missed = parallel::map(solution.mesh().cell_count(), |cell| {
-        let (load, u) =
-            (&system.loads.loads[cell], solution.field().blocks().block(CellId::new(cell)));
+pub(super) fn missed<const D: usize>(
+    system: &System<D>,
+    solution: &Solution<D>,
+) -> Owned<Missed<D>> {
+    let mut missed = solution.mesh().partition().map(|cell| {
+        let (load, u) = (&system.loads.loads[cell], solution.field().blocks().block(cell));
         let doubt = system.factored.cells.operators[cell].doubt.as_ref();
-        let doubt = doubt.map_or([0.0; D], |doubt| doubt.error_squared(u, solution.energies[cell]));
+        let doubt =
+            doubt.map_or([0.0; D], |doubt| doubt.error_squared(u, solution.energies[cell.index()]));
         Missed {
             unseen: load.unseen,
             unresolved: from_fn(|axis| load.unresolved[axis] + doubt[axis]),
         }
     });
     for (cell, unseen) in system.dirichlet.unseen(system.space()) {
-        (0..D).for_each(|axis| missed[cell.index()].unseen[axis] += unseen[axis]);
+        (0..D).for_each(|axis| missed[cell].unseen[axis] += unseen[axis]);
     }
     add_common_bias(system, &mut missed);
     missed
@@ -43,9 +46,9 @@ pub(super) fn missed<const D: usize>(system: &System<D>, solution: &Solution<D>)
 
 /// Where a singular line or surface cuts through cells, the quadrature falls short of the load in
 /// all of them alike. Such errors add before they are squared, into one smooth error far and wide.
-fn add_common_bias<const D: usize>(system: &System<D>, missed: &mut [Missed<D>]) {
-    let rough = system.loads.loads.iter().enumerate().filter(|(_, load)| load.is_rough);
-    let biases: Vec<(usize, f64)> = rough
+fn add_common_bias<const D: usize>(system: &System<D>, missed: &mut Owned<Missed<D>>) {
+    let rough = system.loads.loads.iter().filter(|(_, load)| load.is_rough);
+    let biases: Vec<(CellId, f64)> = rough
         .map(|(cell, load)| {
             let sizes = system.factored.cells.operators[cell].stiffness[0].sizes;
             let size = sizes.into_iter().fold(0.0, f64::max) / system.setup.diameter;
@@ -54,8 +57,8 @@ fn add_common_bias<const D: usize>(system: &System<D>, missed: &mut [Missed<D>])
             (cell, (far * load.unresolved.iter().sum::<f64>()).sqrt())
         })
         .collect();
-    let all: f64 = biases.iter().map(|bias| bias.1).sum();
-    let squares: f64 = biases.iter().map(|bias| bias.1 * bias.1).sum();
+    let own = [1, 2].map(|power| biases.iter().map(|bias| bias.1.powi(power)).sum());
+    let [all, squares] = system.space().mesh().ranks().sums(own);
     // The cautious errors of the few cells round a singular point cover their sum already.
     let common = all * all - f64::from(4 << D) * squares;
     for (cell, bias) in biases.into_iter().filter(|_| common > 0.0) {

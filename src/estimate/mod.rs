@@ -15,7 +15,10 @@ pub use legendre::Postprocess;
 pub use recovered::RecoveredGradient;
 pub use residual::Residual;
 
+use std::sync::Arc;
+
 use crate::mesh::CellId;
+use crate::mesh::partition::{Owned, Partition};
 use crate::solve::Solution;
 use crate::space::Field;
 use crate::{Error, Result};
@@ -35,37 +38,45 @@ pub trait Estimator<const D: usize>: Send {
 }
 
 /// The estimated error of one solution, cell by cell. All entries are squares in the energy norm.
+///
+/// On a [distributed](crate::Mesh::distributed) mesh those of other ranks' cells are zero, and the
+/// totals are those of all ranks.
 #[derive(Debug, Clone)]
 pub struct Estimate<const D: usize> {
     errors_squared: Vec<f64>,
     indicators_squared: Option<Vec<f64>>,
+    /// The sum of the squared errors.
+    total: f64,
     norm_squared: f64,
+    pub(crate) partition: Arc<Partition>,
     corrected: Option<Field<D>>,
     /// Per cell and axis, the part of the squared error that comes from data too fine for the cell.
-    pub(crate) missed: Vec<[f64; D]>,
+    pub(crate) missed: Owned<[f64; D]>,
 }
 
 impl<const D: usize> Estimate<D> {
     /// From one finite, non-negative squared error per cell of the solution's mesh.
     ///
     /// For a method other than Galerkin's, each is raised to the distance from the Galerkin solution.
-    pub fn new(solution: &Solution<D>, mut errors_squared: Vec<f64>) -> Result<Self> {
-        check(&errors_squared, solution.mesh().cell_count())?;
+    pub fn new(solution: &Solution<D>, errors_squared: Vec<f64>) -> Result<Self> {
+        let partition = solution.mesh().partition().clone();
+        let mut errors_squared = checked(errors_squared, &partition)?;
         let departures = solution.method.iter().flat_map(|method| &method.departures);
         errors_squared.iter_mut().zip(departures).for_each(|(error, d)| *error = error.max(*d));
-        let missed = vec![[0.0; D]; errors_squared.len()];
         Ok(Self {
+            total: partition.ranks.sum(errors_squared.iter().sum()),
             errors_squared,
             indicators_squared: None,
             norm_squared: solution.energy(),
             corrected: None,
-            missed,
+            missed: partition.owned(vec![[0.0; D]; partition.len()]),
+            partition,
         })
     }
 
     /// Marks by other squares than the errors, one per cell. The errors still decide when to stop.
     pub fn with_indicators_squared(self, indicators_squared: Vec<f64>) -> Result<Self> {
-        check(&indicators_squared, self.errors_squared.len())?;
+        let indicators_squared = checked(indicators_squared, &self.partition)?;
         Ok(Self { indicators_squared: Some(indicators_squared), ..self })
     }
 
@@ -79,17 +90,14 @@ impl<const D: usize> Estimate<D> {
         self.indicators_squared.as_ref().unwrap_or(&self.errors_squared)
     }
 
-    /// All cells, each with its squared indicator.
+    /// All cells of this rank, each with its squared indicator.
     pub fn indicators(&self) -> impl ExactSizeIterator<Item = (CellId, f64)> {
-        self.indicators_squared()
-            .iter()
-            .enumerate()
-            .map(|(cell, &square)| (CellId::new(cell), square))
+        self.partition.cells().map(|cell| (cell, self.indicators_squared()[cell.index()]))
     }
 
     /// The estimated energy norm of the error.
     pub fn absolute(&self) -> f64 {
-        self.errors_squared.iter().sum::<f64>().sqrt()
+        self.total.sqrt()
     }
 
     /// The same over the energy norm of the solution; 1 if only that is zero.
@@ -106,6 +114,17 @@ impl<const D: usize> Estimate<D> {
     pub fn corrected(&self) -> Option<&Field<D>> {
         self.corrected.as_ref()
     }
+}
+
+/// Only the entries of a rank's own cells count.
+fn checked(mut squares: Vec<f64>, partition: &Partition) -> Result<Vec<f64>> {
+    let elsewhere = squares
+        .iter_mut()
+        .take(partition.cell_count())
+        .enumerate()
+        .filter(|(cell, _)| !partition.owns(CellId::new(*cell)));
+    elsewhere.for_each(|(_, square)| *square = 0.0);
+    partition.ranks.agree(check(&squares, partition.cell_count())).map(|()| squares)
 }
 
 fn check(squares: &[f64], cells: usize) -> Result<()> {

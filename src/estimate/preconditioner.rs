@@ -5,7 +5,6 @@
 use std::array::from_fn;
 
 use super::diagonalised::Diagonalised;
-use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::{add_scaled, dot};
@@ -35,12 +34,12 @@ pub(super) struct Direction<const D: usize> {
 
 impl<'a, const D: usize> Preconditioner<'a, D> {
     pub(super) fn new(system: &'a System<D>, rich: &'a Space<D>) -> Self {
-        let (enriched, old) = parallel::join(
-            || Diagonalised::new(system, rich),
-            || Diagonalised::new(system, system.space()),
-        );
+        let (enriched, old) = rich
+            .mesh()
+            .ranks()
+            .join(|| Diagonalised::new(system, rich), || Diagonalised::new(system, system.space()));
         let separable = system.factored.is_energy
-            && system.factored.cells.operators.iter().all(|operator| operator.is_separable());
+            && system.factored.cells.operators.all(|operator| operator.is_separable());
         Self { system, rich, skeletons: [enriched, old], separable }
     }
 
@@ -71,7 +70,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// Calls `visit` with each entry of an old skeleton vector and the same in an enriched one.
     fn for_old_entries(&self, mut visit: impl FnMut(usize, usize)) {
         let (topology, components) = (self.rich.topology(), self.system.setup.components());
-        for id in topology.ids().filter(|&id| !topology.entity(id).hangs()) {
+        for id in topology.independent() {
             let (entity, first) = (topology.entity(id), self.rich.numbering.slots(id).start);
             for (index, slot) in
                 indices(entity.modes(0)).zip(self.system.space().numbering.slots(id))
@@ -86,8 +85,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// in their orthogonal complement, which the old space does not repeat.
     fn added_modes(&self, loads: &[f64]) -> Vec<f64> {
         let (topology, components) = (self.rich.topology(), self.system.setup.components());
-        let ids: Vec<EntityId> =
-            topology.ids().filter(|&id| !topology.entity(id).hangs()).collect();
+        let ids: Vec<EntityId> = topology.independent().collect();
         let mut response = vec![0.0; loads.len()];
         let pieces = parallel::pieces(
             &mut response,
@@ -130,10 +128,15 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         skeleton: Option<&[f64]>,
     ) -> Direction<D> {
         let mut product = residual.zeros_like();
-        let blocks = function.blocks_mut().into_iter().zip(product.blocks_mut()).collect();
+        let blocks = function
+            .blocks_mut()
+            .into_values()
+            .into_iter()
+            .zip(product.blocks_mut().into_values())
+            .collect();
         parallel::map_owned(blocks, |index, (z, product): (&mut [f64], &mut [f64])| {
-            let (cell, operator) =
-                (CellId::new(index), &self.system.factored.cells.operators[index]);
+            let cell = self.rich.partition().cell(index);
+            let operator = &self.system.factored.cells.operators[cell];
             let shape = self.rich.layout.shape(cell);
             let operator = operator.at_hand();
             if let Some(skeleton) = skeleton {
@@ -144,7 +147,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             add_scaled(&mut left, -1.0, product);
             let [mut response, mut reaction] = [0; 2].map(|_| Buffer::zeros(z.len()));
             for (component, stiffness) in
-                self.system.factored.cells.operators[index].stiffness.iter().enumerate()
+                self.system.factored.cells.stiffness(cell).iter().enumerate()
             {
                 let bubbles = solve_interior(
                     TensorRef::new(shape, &left).channel(component),

@@ -7,7 +7,7 @@
 
 use std::array::from_fn;
 
-use super::missed::{Missed, missed};
+use super::missed::missed;
 use super::spectrum::{Spectrum, marginals};
 use super::{Estimate, Estimator, Postprocess};
 use crate::mesh::CellId;
@@ -42,7 +42,7 @@ impl RecoveredGradient {
 
 impl<const D: usize> Estimator<D> for RecoveredGradient {
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
-        let own = parallel::stage(solution.mesh().weight(), || unconfirmed(solution))?;
+        let own = solution.mesh().stage(|| unconfirmed(solution))?;
         if own.relative() > tolerance {
             return Ok(own);
         }
@@ -57,13 +57,17 @@ impl<const D: usize> Estimator<D> for RecoveredGradient {
 
 fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
     let (system, mesh) = (solution.galerkin(0)?.0, solution.mesh());
+    let solution = &Solution { field: solution.field().with_neighbours(), ..solution.clone() };
     let tails = parallel::map(mesh.cell_count(), |index| {
         let cell = CellId::new(index);
+        if !solution.field().blocks().layout.has(cell) {
+            return [0.0; D];
+        }
         let energies = energies_by_degree(solution, &system, cell);
         from_fn(|axis| next_energy(&energies[axis][..=mesh.degrees(cell)[axis]]))
     });
-    let (recovery, contacts) = (Recovery { solution, system: &system, tails }, mesh.contacts());
-    let found = parallel::map(contacts.len(), |i| recovery.across(&contacts[i]));
+    let (recovery, contacts) = (Recovery { solution, system: &system, tails }, mesh.own_contacts());
+    let found = parallel::map(contacts.len(), |i| recovery.across(contacts[i]));
 
     // Per cell and axis: the sum of the energies that its faces suggest, and how many they are.
     let mut sums = vec![[[0.0; 2]; D]; mesh.cell_count()];
@@ -74,16 +78,17 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
             *sum = [sum[0] + energy, sum[1] + share];
         }
     }
-    let missed: Vec<_> = missed(&system, solution).iter().map(Missed::total).collect();
+    let missed = missed(&system, solution);
     let square = |cell: usize| -> f64 {
         let along = |axis: usize| match sums[cell][axis] {
             [energy, faces] if faces > 0.0 => energy / faces,
             _ => recovery.tails[cell][axis],
         };
-        (0..D).map(|axis| along(axis) + missed[cell][axis]).sum()
+        (0..D).map(along).sum()
     };
-    let estimate = Estimate::new(solution, (0..mesh.cell_count()).map(square).collect())?;
-    Ok(Estimate { missed, ..estimate })
+    let mut estimate = Estimate::new(solution, (0..mesh.cell_count()).map(square).collect())?;
+    estimate.add_missed(|cell| missed[cell].total());
+    Ok(estimate)
 }
 
 /// Per axis, the energy that each degree adds to the solution on a cell.
@@ -92,7 +97,7 @@ pub(crate) fn energies_by_degree<const D: usize>(
     system: &System<D>,
     cell: CellId,
 ) -> [Vec<f64>; D] {
-    let stiffness = &system.factored.cells.operators[cell.index()].stiffness;
+    let stiffness = system.factored.cells.stiffness(cell);
     marginals(Spectrum::new(solution.field().blocks().block(cell), stiffness).energies().view())
 }
 
@@ -141,7 +146,7 @@ impl<const D: usize> Recovery<'_, D> {
             cell,
             face,
             fractions,
-            stiffness: &self.system.factored.cells.operators[cell.index()].stiffness,
+            stiffness: self.system.factored.cells.stiffness(cell),
             degree: mesh.degrees(cell)[face.axis()],
         };
         let small = side(contact.small, fractions.map(<[f64]>::to_vec));

@@ -48,14 +48,11 @@ impl<const D: usize> Estimator<D> for Residual {
         let headroom = Estimator::<D>::headroom(self);
         let (system, _) = solution.galerkin(headroom)?;
         let u = solution.field().blocks().in_layout(&system.space().layout.widened(headroom));
-        let missed: Vec<_> =
-            missed(&system, solution).iter().map(|missed| missed.total()).collect();
-        let mut squares = indicators_squared(&system, &system.residual(&u));
-        squares
-            .iter_mut()
-            .zip(&missed)
-            .for_each(|(square, missed)| *square += missed.iter().sum::<f64>());
-        Ok(Estimate { missed, ..Estimate::new(solution, squares)? })
+        let missed = missed(&system, solution);
+        let mut estimate =
+            Estimate::new(solution, indicators_squared(&system, &system.residual(&u)))?;
+        estimate.add_missed(|cell| missed[cell].total());
+        Ok(estimate)
     }
 
     fn headroom(&self) -> usize {
@@ -63,22 +60,26 @@ impl<const D: usize> Estimator<D> for Residual {
     }
 }
 
-/// `η²` of each cell, from the residual on shape functions of at least two more degrees.
+/// `η²` of each cell, from the residual on shape functions of at least two more degrees; zero
+/// on the cells of other ranks.
 pub(crate) fn indicators_squared<const D: usize>(
     system: &System<D>,
     residual: &Blocks<D>,
 ) -> Vec<f64> {
-    let indicators = Indicators { system, mesh: system.space().mesh(), residual };
-    let mut squares =
-        parallel::map(indicators.mesh.cell_count(), |cell| indicators.own(CellId::new(cell)));
-    let contacts = indicators.mesh.contacts();
+    let mesh = system.space().mesh();
+    let indicators = Indicators { system, mesh, residual: &residual.with_neighbours(mesh) };
+    let mut squares = mesh.partition().map(|cell| indicators.own(cell));
+    let contacts = mesh.own_contacts();
     for (contact, shares) in
-        contacts.iter().zip(parallel::map(contacts.len(), |i| indicators.jump(&contacts[i])))
+        contacts.iter().zip(parallel::map(contacts.len(), |i| indicators.jump(contacts[i])))
     {
-        squares[contact.small.0.index()] += shares[0];
-        squares[contact.large.0.index()] += shares[1];
+        for (cell, share) in [contact.small.0, contact.large.0].into_iter().zip(shares) {
+            if mesh.partition().owns(cell) {
+                squares[cell] += share;
+            }
+        }
     }
-    squares
+    squares.padded(0.0)
 }
 
 struct Indicators<'a, const D: usize> {
@@ -89,7 +90,7 @@ struct Indicators<'a, const D: usize> {
 
 impl<const D: usize> Indicators<'_, D> {
     fn stiffness(&self, cell: CellId, component: usize) -> &Stiffness<D> {
-        &self.system.factored.cells.operators[cell.index()].stiffness[component]
+        &self.system.factored.cells.stiffness(cell)[component]
     }
 
     /// The energy per unit of `∫ u²` of the cell's own degrees, on one of its entities.

@@ -11,6 +11,10 @@ use crate::{Error, Result};
 /// How far into a file its mark is looked for.
 const HEAD: u64 = 256;
 
+fn draft_prefix() -> String {
+    format!(".hpadapt-{}-", std::process::id())
+}
+
 /// A path that has been found free and writable, before there is anything to write.
 #[derive(Debug, Clone)]
 pub struct OutputFile {
@@ -54,6 +58,14 @@ impl OutputFile {
         attempt().map_err(|cause| self.error(cause))
     }
 
+    /// Removes whatever this process is in the middle of writing in a folder, before it exits at once.
+    pub fn discard_drafts(folder: &Path) {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let drafts = entries
+            .filter(|entry| entry.file_name().to_string_lossy().starts_with(&draft_prefix()));
+        drafts.for_each(|draft| _ = fs::remove_file(draft.path()));
+    }
+
     fn folder(&self) -> &Path {
         self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
     }
@@ -61,7 +73,10 @@ impl OutputFile {
     /// A new hidden file beside ours, which vanishes unless it is renamed.
     fn draft(&self) -> io::Result<NamedTempFile> {
         let create = |path: &Path| File::create_new(path);
-        tempfile::Builder::new().prefix(".hpadapt-").suffix(".tmp").make_in(self.folder(), create)
+        tempfile::Builder::new()
+            .prefix(&draft_prefix())
+            .suffix(".tmp")
+            .make_in(self.folder(), create)
     }
 
     fn check_owner(&self) -> io::Result<()> {

@@ -1,6 +1,6 @@
 //! Bulk marking (Dörfler, 1996).
 
-use super::{Marker, ascending, check_fraction, ranking};
+use super::{Marker, all_but_the_least, check_fraction};
 use crate::Result;
 use crate::estimate::Estimate;
 use crate::mesh::CellId;
@@ -27,13 +27,6 @@ impl Dorfler {
 
 impl<const D: usize> Marker<D> for Dorfler {
     fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId> {
-        let ranked = ranking(estimate);
-        // Summed from the small end, which loses none of the small indicators.
-        let sums = ranked.iter().rev().scan(0.0, |sum, cell| {
-            *sum += cell.1;
-            Some(*sum)
-        });
-        let allowed = (1.0 - self.fraction) * sums.clone().last().unwrap_or(0.0);
-        ascending(&ranked[..ranked.len() - sums.take_while(|&sum| sum <= allowed).count()])
+        all_but_the_least(estimate, |square| square, |all| (1.0 - self.fraction) * all)
     }
 }

@@ -1,6 +1,6 @@
 //! Marking a set share of the cells.
 
-use super::{Marker, ascending, check_fraction, ranking};
+use super::{Marker, all_but_the_least, check_fraction};
 use crate::Result;
 use crate::estimate::Estimate;
 use crate::mesh::CellId;
@@ -20,8 +20,7 @@ impl FixedFraction {
 
 impl<const D: usize> Marker<D> for FixedFraction {
     fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId> {
-        let mut ranked = ranking(estimate);
-        ranked.truncate((self.fraction * estimate.indicators().len() as f64).ceil() as usize);
-        ascending(&ranked)
+        let wanted = (self.fraction * estimate.partition.cell_count() as f64).ceil();
+        all_but_the_least(estimate, |_| 1.0, |all| all - wanted)
     }
 }

@@ -20,8 +20,8 @@ impl Maximum {
 
 impl<const D: usize> Marker<D> for Maximum {
     fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId> {
-        let least =
-            self.fraction.powi(2) * estimate.indicators().fold(0.0, |max, cell| cell.1.max(max));
+        let own = estimate.indicators().fold(0.0, |max, cell| cell.1.max(max));
+        let least = self.fraction.powi(2) * estimate.partition.ranks.max(own);
         estimate
             .indicators()
             .filter(|cell| cell.1 > 0.0 && cell.1 >= least)

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 
 /// A way to choose cells by their indicators.
 pub trait Marker<const D: usize>: Send {
-    /// The cells to refine.
+    /// The cells to refine. On a distributed mesh each rank names its own.
     fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId>;
 }
 
@@ -34,15 +34,34 @@ fn check_fraction(fraction: f64) -> Result<f64> {
     }
 }
 
-/// The cells with a positive indicator, the largest first.
-fn ranking<const D: usize>(estimate: &Estimate<D>) -> Vec<(CellId, f64)> {
-    let mut cells: Vec<_> = estimate.indicators().filter(|cell| cell.1 > 0.0).collect();
-    cells.sort_by(|a, b| b.1.total_cmp(&a.1));
-    cells
-}
-
-fn ascending(ranked: &[(CellId, f64)]) -> Vec<CellId> {
-    let mut cells: Vec<_> = ranked.iter().map(|cell| cell.0).collect();
-    cells.sort_unstable();
-    cells
+/// The cells that are left when those with the smallest indicators are dropped, for as long as the
+/// `weight` of their indicators adds up to at most `allowed(that of all)`.
+///
+/// The bound between the two is found digit by digit, each by one sum over the ranks. Sums start at
+/// the small end, which loses none of the small indicators.
+fn all_but_the_least<const D: usize>(
+    estimate: &Estimate<D>,
+    weight: fn(f64) -> f64,
+    allowed: impl FnOnce(f64) -> f64,
+) -> Vec<CellId> {
+    const DIGIT: usize = 4;
+    let ranks = &estimate.partition.ranks;
+    // The bits of a positive float are in its own order.
+    let key =
+        |(cell, square): (CellId, f64)| u128::from(square.to_bits()) << 32 | u128::from(!cell.0);
+    let positive = || estimate.indicators().filter(|cell| cell.1 > 0.0);
+    let mut keys: Vec<u128> = positive().map(key).collect();
+    keys.sort_unstable();
+    let mut sums = vec![0.0; keys.len() + 1];
+    for (i, key) in keys.iter().enumerate() {
+        sums[i + 1] = sums[i] + weight(f64::from_bits((key >> 32) as u64));
+    }
+    let (allowed, mut bound) = (allowed(ranks.sum(sums[keys.len()])), 0);
+    for shift in (0..96).step_by(DIGIT).rev() {
+        let tried = |digit: usize| bound | (digit as u128) << shift;
+        let below = |digit| sums[keys.partition_point(|&key| key < tried(digit))];
+        let below: [f64; 1 << DIGIT] = ranks.sums(std::array::from_fn(below));
+        bound = tried(below.iter().rposition(|&sum| sum <= allowed).unwrap_or(0));
+    }
+    positive().filter(|&cell| key(cell) >= bound).map(|cell| cell.0).collect()
 }

@@ -12,10 +12,12 @@ pub struct CellId(pub(crate) u32);
 
 impl CellId {
     /// Its place in any list with one entry per cell.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
 
+    #[inline]
     pub(crate) fn new(index: usize) -> Self {
         Self(index as u32)
     }

@@ -13,6 +13,18 @@ pub(crate) enum Node<const D: usize> {
     Split { axes: [bool; D], first_child: u32 },
 }
 
+impl<const D: usize> Node<D> {
+    /// Where its children are among the nodes.
+    pub(crate) fn children(self) -> Range<usize> {
+        match self {
+            Self::Leaf(_) => 0..0,
+            Self::Split { axes, first_child } => {
+                first_child as usize..first_child as usize + child_count(axes)
+            }
+        }
+    }
+}
+
 /// A node with its place.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Cursor<const D: usize> {
@@ -124,12 +136,7 @@ impl<const D: usize> Forest<D> {
     }
 
     pub(crate) fn children(&self, node: Node<D>) -> &[Node<D>] {
-        match node {
-            Node::Leaf(_) => &[],
-            Node::Split { axes, first_child } => {
-                &self.nodes[first_child as usize..][..child_count(axes)]
-            }
-        }
+        &self.nodes[node.children()]
     }
 
     /// The children of a node, with their places.

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::coarse::{Coarse, RootId};
 use super::entity::{EXTENDED, Face, Local};
-use super::patch::{Patch, Position};
+use super::patch::{Interval, Patch, Position};
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::vectorised;
 use crate::polynomials::rule::Grid;
@@ -151,16 +151,15 @@ impl<const D: usize> Coarse<D> {
         let n: usize = fractions.iter().map(|f| f.len()).product();
         let corners = self.corners(patch.root);
         let mut coordinates = Buffer::dirty(D * n);
-        for (corners, out) in corners.iter().zip(coordinates.chunks_exact_mut(n)) {
-            multilinear(corners, patch, fractions, out);
-        }
+        multilinear_each(&corners, patch, fractions, &mut coordinates);
         if let Some(jacobian) = self.constant_jacobian(patch) {
             return Mapped { coordinates, jacobians: Jacobians::Constant(jacobian) };
         }
         let mut derivatives = Buffer::dirty(D * D * n);
-        for (k, out) in derivatives.chunks_exact_mut(n).enumerate() {
-            let (corners, bit) = (&corners[k % D], 1 << (k / D));
-            multilinear(&from_fn(|c| corners[c | bit] - corners[c & !bit]), patch, fractions, out);
+        for (axis, out) in derivatives.chunks_exact_mut(D * n).enumerate() {
+            let bit = 1 << axis;
+            let edges = corners.map(|corners| from_fn(|c| corners[c | bit] - corners[c & !bit]));
+            multilinear_each(&edges, patch, fractions, out);
         }
         if let Some(bend) = &self.bends[patch.root.index()] {
             let positions: [Vec<Position>; D] = from_fn(|axis| {
@@ -172,6 +171,17 @@ impl<const D: usize> Coarse<D> {
             column.iter_mut().for_each(|entry| *entry *= 0.5 * interval.length);
         }
         Mapped { coordinates, jacobians: Jacobians::Varying(derivatives) }
+    }
+
+    /// The same points without the Jacobian, which then reads as NaN.
+    pub(crate) fn map_places(&self, patch: &Patch<D>, fractions: [&[f64]; D]) -> Mapped<D> {
+        if self.bends[patch.root.index()].is_some() {
+            return self.map_fractions(patch, fractions);
+        }
+        let mut coordinates =
+            Buffer::dirty(D * fractions.iter().map(|f| f.len()).product::<usize>());
+        multilinear_each(&self.corners(patch.root), patch, fractions, &mut coordinates);
+        Mapped { coordinates, jacobians: Jacobians::Constant([[f64::NAN; D]; D]) }
     }
 
     /// Maps one point, given by its fractions of a patch.
@@ -231,7 +241,25 @@ impl<const D: usize> Coarse<D> {
     }
 }
 
+/// [`multilinear`] for each coordinate in turn.
+fn multilinear_each<const D: usize>(
+    corners: &[[f64; 8]; D],
+    patch: &Patch<D>,
+    fractions: [&[f64]; D],
+    out: &mut [f64],
+) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (corners, out) in corners.iter().zip(out.chunks_exact_mut(out.len() / D)) {
+                multilinear(corners, patch, fractions, out);
+            }
+        },
+    );
+}
+
 /// Interpolates corner values of the coarse cell on a grid in a patch, one axis after the other.
+#[inline(always)]
 fn multilinear<const D: usize>(
     corners: &[f64; 8],
     patch: &Patch<D>,
@@ -249,25 +277,36 @@ fn multilinear<const D: usize>(
         }
         return rest.chunks_exact_mut(slab.len()).for_each(|copy| copy.copy_from_slice(slab));
     }
-    let stage = |axis: usize, inner: usize, from: &[f64], to: &mut [f64]| {
-        let slab = inner * fractions[axis].len();
-        for (i, &fraction) in fractions[axis].iter().enumerate() {
-            let position = patch.intervals[axis].at(fraction);
-            for (pair, to) in from.chunks_exact(2 * inner).zip(to.chunks_exact_mut(slab)) {
-                let (lower, upper) = pair.split_at(inner);
-                for ((out, &lower), &upper) in to[i * inner..].iter_mut().zip(lower).zip(upper) {
-                    *out = position.between(lower, upper);
-                }
-            }
-        }
-    };
     let (mut values, mut inner) = (Buffer::copy_of(&corners[..1 << D]), 1);
     for axis in 0..D - 1 {
         let mut next = Buffer::dirty(values.len() / 2 * fractions[axis].len());
-        stage(axis, inner, &values, &mut next);
+        interpolate_axis(patch.intervals[axis], fractions[axis], inner, &values, &mut next);
         (values, inner) = (next, inner * fractions[axis].len());
     }
-    stage(D - 1, inner, &values, out);
+    interpolate_axis(patch.intervals[D - 1], fractions[D - 1], inner, &values, out);
+}
+
+/// Replaces each pair of runs of `inner` values, for the two ends, by one run per fraction.
+#[inline(always)]
+fn interpolate_axis(
+    interval: Interval,
+    fractions: &[f64],
+    inner: usize,
+    mut from: &[f64],
+    mut to: &mut [f64],
+) {
+    while let Some(((lower, upper), rest)) =
+        from.split_at_checked(2 * inner).map(|(pair, rest)| (pair.split_at(inner), rest))
+    {
+        for &fraction in fractions {
+            let (position, run);
+            ((run, to), position) = (to.split_at_mut(inner), interval.at(fraction));
+            for ((out, &lower), &upper) in run.iter_mut().zip(lower).zip(upper) {
+                *out = position.between(lower, upper);
+            }
+        }
+        from = rest;
+    }
 }
 
 /// The cofactor of entry `(i, j)` at many points; `entry` takes its indices cyclically.

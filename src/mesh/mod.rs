@@ -15,8 +15,10 @@ pub(crate) mod forest;
 pub(crate) mod geometry;
 pub(crate) mod lagrange;
 pub(crate) mod locator;
+pub(crate) mod partition;
 pub(crate) mod patch;
 pub(crate) mod plan;
+mod pooling;
 mod seam;
 pub(crate) mod shape;
 
@@ -34,12 +36,13 @@ pub use shape::ElementShape;
 
 use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Rule, grid_weights};
-use crate::{Error, Result};
+use crate::{Error, Ranks, Result, parallel};
 use cell::{Cell, Place};
 use coarse::Coarse;
 use contact::{Contact, Contacts};
 use entity::Face;
 use forest::{Forest, Growth};
+use partition::Partition;
 use plan::{Change, check_degrees};
 
 /// The most cells that a coarse mesh may have.
@@ -47,7 +50,8 @@ pub(crate) const MAX_CELLS: usize = 20_000_000;
 
 /// Intervals, quadrilaterals or hexahedra, each with a polynomial degree along each of its axes.
 ///
-/// A mesh never changes: refining makes a new one. Clones share their memory.
+/// A mesh never changes: refining makes a new one. Clones share their memory. A new mesh has
+/// degree 2, or 1 from 20 000 cells up, and at least the order of its geometry.
 ///
 /// Methods that take a [`CellId`] panic if the mesh has no such cell, as indexing a slice does.
 #[derive(Clone)]
@@ -55,6 +59,7 @@ pub struct Mesh<const D: usize> {
     coarse: Arc<Coarse<D>>,
     forest: Arc<Forest<D>>,
     contacts: Arc<[Contact]>,
+    partition: Arc<Partition>,
 }
 
 impl<const D: usize> Mesh<D> {
@@ -65,15 +70,18 @@ impl<const D: usize> Mesh<D> {
         let degrees = [coarse.order.max(if coarse.root_count() < FINE { 2 } else { 1 }); D];
         let leaf = |_| Growth::Leaf { degrees, memo: Memo::default() };
         let forest = Forest::grow(0..coarse.root_count(), leaf);
-        Self::from_forest(Arc::new(coarse), forest)
+        let contacts = Contacts::find(&coarse, &forest).nested.into();
+        let partition = Partition::new(&Ranks::default(), &coarse, &forest.cells, None);
+        Self { coarse: Arc::new(coarse), forest: Arc::new(forest), contacts, partition }
     }
 
-    /// Splits cells further until, of any two faces that overlap, one contains the other.
-    pub(crate) fn from_forest(coarse: Arc<Coarse<D>>, mut forest: Forest<D>) -> Self {
+    /// Other trees on the same coarse cells, split further until, of any two faces that overlap, one
+    /// contains the other.
+    pub(crate) fn with_nested_forest(&self, mut forest: Forest<D>) -> Self {
         loop {
-            let Contacts { nested, crossed } = Contacts::find(&coarse, &forest);
+            let Contacts { nested, crossed } = Contacts::find(&self.coarse, &forest);
             if crossed.is_empty() {
-                return Self { coarse, forest: Arc::new(forest), contacts: nested.into() };
+                return self.with_cells(forest, nested.into());
             }
             let mut axes = vec![[false; D]; forest.cells.len()];
             crossed.iter().for_each(|&(cell, axis)| axes[cell.index()][axis] = true);
@@ -90,8 +98,39 @@ impl<const D: usize> Mesh<D> {
     /// Other trees on the same coarse cells, unless two of their faces cross.
     pub(crate) fn with_forest(&self, forest: Forest<D>) -> Option<Self> {
         let Contacts { nested, crossed } = Contacts::find(&self.coarse, &forest);
-        let (coarse, forest) = (self.coarse.clone(), Arc::new(forest));
-        crossed.is_empty().then(|| Self { coarse, forest, contacts: nested.into() })
+        crossed.is_empty().then(|| self.with_cells(forest, nested.into()))
+    }
+
+    fn with_cells(&self, forest: Forest<D>, contacts: Arc<[Contact]>) -> Self {
+        let partition =
+            Partition::new(self.ranks(), &self.coarse, &forest.cells, Some(&self.partition));
+        Self { coarse: self.coarse.clone(), forest: Arc::new(forest), contacts, partition }
+    }
+
+    /// The same mesh, with the work on its cells shared among these ranks. Each must pass the same one.
+    ///
+    /// Every mesh that is made from it is distributed too, and balanced anew. Solving, estimating,
+    /// marking, refining and whatever a field or solution on it computes are then collective: all
+    /// ranks make the same calls with the same arguments, and get the same results and errors.
+    pub fn distributed(&self, ranks: &Ranks) -> Self {
+        let partition =
+            Partition::new(ranks, &self.coarse, &self.forest.cells, Some(&self.partition));
+        Self { partition, ..self.clone() }
+    }
+
+    /// Those that it is [distributed](Self::distributed) over; by default, this process alone.
+    pub fn ranks(&self) -> &Ranks {
+        &self.partition.ranks
+    }
+
+    /// The rank that owns a cell.
+    pub fn rank_of(&self, cell: CellId) -> usize {
+        self.partition.rank_of(cell)
+    }
+
+    /// The cells of this rank, in the order of their indices: all, unless it is distributed.
+    pub fn own_cells(&self) -> impl ExactSizeIterator<Item = CellId> {
+        self.partition.cells()
     }
 
     /// The same cells, all with this degree, or with the order of the geometry if that is higher.
@@ -99,7 +138,7 @@ impl<const D: usize> Mesh<D> {
         check_degrees([degree; D])?;
         let mut forest = Forest::clone(&self.forest);
         forest.cells.iter_mut().for_each(|cell| cell.degrees = [degree.max(self.coarse.order); D]);
-        Ok(Self { forest: Arc::new(forest), ..self.clone() })
+        Ok(self.with_cells(forest, self.contacts.clone()))
     }
 
     /// Carries out a plan, or refuses all of it.
@@ -107,6 +146,14 @@ impl<const D: usize> Mesh<D> {
     /// In three dimensions further cells are split where two faces would overlap without one
     /// containing the other. Apart from that, refinement never spreads.
     pub fn refined(&self, plan: &Plan<D>) -> Result<Self> {
+        match self.partition.is_split() {
+            true => self.refined_alike(&plan.pooled(self.ranks())),
+            false => self.refined_alike(plan),
+        }
+    }
+
+    /// For a plan that is the same on all ranks.
+    pub(crate) fn refined_alike(&self, plan: &Plan<D>) -> Result<Self> {
         let named = plan.changes.iter().map(|c| c.0).chain(plan.memos.iter().map(|m| m.0));
         if let Some(cell) = named.max().filter(|cell| cell.index() >= self.cell_count()) {
             let (cell, count) = (cell.index(), self.cell_count());
@@ -136,9 +183,9 @@ impl<const D: usize> Mesh<D> {
                 })
             },
         );
-        plan.later.iter().try_fold(Self::from_forest(self.coarse.clone(), forest), |mesh, next| {
-            mesh.refined(next)
-        })
+        plan.later
+            .iter()
+            .try_fold(self.with_nested_forest(forest), |mesh, next| mesh.refined_alike(next))
     }
 
     /// The number of cells.
@@ -187,6 +234,11 @@ impl<const D: usize> Mesh<D> {
         &self.coarse.groups
     }
 
+    /// The group of this name.
+    pub fn group(&self, name: &str) -> Option<&Group> {
+        self.groups().iter().find(|group| group.name() == Some(name))
+    }
+
     /// The length, area or volume of the domain.
     pub fn measure(&self) -> f64 {
         let volume = |cell| {
@@ -206,6 +258,25 @@ impl<const D: usize> Mesh<D> {
         }
     }
 
+    /// Per axis, the Gauss points that the metric of a curved cell needs whatever the degree. Where an
+    /// edge turns by `θ`, its Legendre coefficients fall by about `tan(θ/4)` per degree.
+    pub(crate) fn metric_points(&self, place: &Place<D>) -> [usize; D] {
+        const DIGITS: f64 = 13.0;
+        if self.coarse.bends[place.root.index()].is_none() {
+            return [0; D];
+        }
+        let corners = self.coarse.map(&place.patch(), [Rule::lobatto(2); D]);
+        from_fn(|axis| {
+            let tangent = |corner: usize| corners.jacobian(corner).map(|row| row[axis]);
+            let turn = |corner: usize| {
+                let [a, b] = [tangent(corner), tangent(corner ^ 1 << axis)];
+                (dot(&a, &b) / (geometry::norm(&a) * geometry::norm(&b))).clamp(-1.0, 1.0).acos()
+            };
+            let decay = (0.25 * (0..1 << D).map(turn).fold(0.0, f64::max)).tan();
+            ((1.0 - 0.5 * DIGITS / decay.log10()) as usize).min(if D == 3 { 12 } else { 24 })
+        })
+    }
+
     /// About the number of coefficients, as a measure of the work on this mesh.
     pub(crate) fn weight(&self) -> usize {
         self.forest
@@ -213,6 +284,15 @@ impl<const D: usize> Mesh<D> {
             .iter()
             .map(|cell| cell.degrees.iter().map(|degree| degree + 2).product::<usize>())
             .sum()
+    }
+
+    /// Runs one stage of the work on this mesh. Messages to other ranks stay on this thread.
+    pub(crate) fn stage<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        parallel::stage(self.weight() / self.ranks().count(), !self.ranks().is_mpi(), work)
+    }
+
+    pub(crate) fn partition(&self) -> &Arc<Partition> {
+        &self.partition
     }
 
     pub(crate) fn coarse(&self) -> &Arc<Coarse<D>> {
@@ -229,6 +309,13 @@ impl<const D: usize> Mesh<D> {
 
     pub(crate) fn contacts(&self) -> &[Contact] {
         &self.contacts
+    }
+
+    /// Those with a cell of this rank.
+    pub(crate) fn own_contacts(&self) -> Vec<&Contact> {
+        let is_own =
+            |c: &&Contact| self.partition.owns(c.small.0) || self.partition.owns(c.large.0);
+        self.contacts.iter().filter(is_own).collect()
     }
 
     /// The faces of a cell that lie on the boundary of the domain.

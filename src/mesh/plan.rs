@@ -8,11 +8,11 @@ use crate::{Error, Result};
 /// What one cell turns into: a cell with new degrees, or children that are subdivided in turn.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Subdivision<const D: usize> {
-    axes: [bool; D],
-    degrees: [usize; D],
-    children: Vec<Self>,
+    pub(super) axes: [bool; D],
+    pub(super) degrees: [usize; D],
+    pub(super) children: Vec<Self>,
     /// Whether a cell keeps the memo of the one that it came from.
-    inherits: bool,
+    pub(super) inherits: bool,
 }
 
 impl<const D: usize> Subdivision<D> {
@@ -87,7 +87,7 @@ pub(crate) enum Change<const D: usize> {
 /// Changes to the cells of one mesh, for [`Mesh::refined`](super::Mesh::refined).
 ///
 /// Cells that the plan does not name stay as they are. A later change to a cell replaces an
-/// earlier one.
+/// earlier one. On a distributed mesh each rank plans for its own cells.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Plan<const D: usize> {
     pub(crate) changes: Vec<(CellId, Change<D>)>,

@@ -23,7 +23,8 @@ impl<const D: usize> Condition<D> {
         Self { value: value.into(), robin: None, component: None }
     }
 
-    /// `n·A∇u = value`; in elasticity, a traction.
+    /// `n·A∇u = value`; in elasticity, a traction. A [load](super::Equation::load) `g` on the test
+    /// gradient makes it `n·(A∇u − g)`.
     pub fn neumann(value: impl Into<Coefficient<D>>) -> Self {
         Self::robin(0.0, value)
     }
@@ -129,6 +130,12 @@ impl<const D: usize> On<D> {
 impl<const D: usize> From<&str> for On<D> {
     fn from(name: &str) -> Self {
         Self(vec![Selector::Name(name.into())])
+    }
+}
+
+impl<const D: usize> From<String> for On<D> {
+    fn from(name: String) -> Self {
+        Self(vec![Selector::Name(name)])
     }
 }
 

@@ -7,7 +7,7 @@ use crate::mesh::coarse::Coarse;
 use crate::mesh::patch::Patch;
 
 /// A batch of points at one time, stored coordinate by coordinate.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub struct Points<'a, const D: usize> {
     pub(crate) coordinates: [&'a [f64]; D],
     pub(crate) normals: Option<[&'a [f64]; D]>,
@@ -16,7 +16,7 @@ pub struct Points<'a, const D: usize> {
 }
 
 /// Where in a mesh a batch lies, so that a field on the same coarse cells need not search for it.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Site<'a, const D: usize> {
     pub coarse: &'a Coarse<D>,
     pub patch: &'a Patch<D>,
@@ -114,6 +114,12 @@ impl<const D: usize> Coefficient<D> {
         Self::new(Pointwise { f, depends_on_time: true })
     }
 
+    /// From a closure of the point and the outward unit normal, for a Neumann or Robin condition such
+    /// as a pressure. It is NaN anywhere else.
+    pub fn with_normal(f: impl Fn([f64; D], [f64; D]) -> f64 + Send + Sync + 'static) -> Self {
+        Self::new(WithNormal(f))
+    }
+
     pub(crate) fn constant(&self) -> Option<f64> {
         match self.0 {
             Kind::Constant(value) => Some(value),
@@ -180,6 +186,21 @@ impl<const D: usize> std::fmt::Debug for Coefficient<D> {
             Some(value) => value.fmt(f),
             None => f.write_str("function"),
         }
+    }
+}
+
+struct WithNormal<F>(F);
+
+impl<const D: usize, F: Fn([f64; D], [f64; D]) -> f64 + Send + Sync> Function<D> for WithNormal<F> {
+    fn evaluate(&self, points: &Points<D>, values: &mut [f64]) {
+        let Some(normals) = points.normals else { return values.fill(f64::NAN) };
+        for (q, (value, point)) in values.iter_mut().zip(points.iter()).enumerate() {
+            *value = self.0(point, normals.map(|normal| normal[q]));
+        }
+    }
+
+    fn depends_on_time(&self) -> bool {
+        false
     }
 }
 

@@ -17,8 +17,13 @@ impl<const D: usize> Coefficient<D> {
     /// for an operand that the field does not have.
     ///
     /// The field may live on any mesh. Evaluation is fastest if both meshes are refinements of
-    /// one coarse mesh.
+    /// one coarse mesh. A distributed field is [gathered](Field::gathered), which is collective.
     pub fn from_field(field: &Field<D>, operand: Operand) -> Self {
+        Self::from_own_cells(&field.gathered(), operand)
+    }
+
+    /// For use inside the field's cells on this rank alone.
+    pub(crate) fn from_own_cells(field: &Field<D>, operand: Operand) -> Self {
         Self::new(OfField { field: field.clone(), operand })
     }
 

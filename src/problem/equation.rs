@@ -3,7 +3,7 @@
 use super::Coefficient;
 
 /// What a term of a weak form takes from a function: one component, or a derivative of it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Operand {
     pub(crate) component: usize,
     pub(crate) derivative: Option<usize>,
@@ -44,7 +44,9 @@ impl<const D: usize> Term<D> {
 
 /// The equation `m ∂u/∂t − ∇·(A∇u) + b·∇u + c u = f`, or any linear weak form of second order.
 ///
-/// Each setter replaces what was there, so a material is a clone with one coefficient set anew.
+/// Each setter replaces what was there, so a material is a clone with one coefficient set anew. That
+/// goes for terms of your own too: `diffusion`, `convection` and `reaction` replace all with two, one
+/// and no derivatives. [`term`](Self::term) and [`load`](Self::load) add, so call them last.
 #[derive(Debug, Clone)]
 pub struct Equation<const D: usize> {
     pub(crate) components: usize,
@@ -69,6 +71,15 @@ impl<const D: usize> Equation<D> {
     ///
     /// Its energy norm is made of the terms with two derivatives, which must be positive on every
     /// gradient `a ⊗ b`, and the positive part of each component's own reaction.
+    ///
+    /// ```
+    /// use hpadapt::{Equation, problem::Operand};
+    ///
+    /// // −u″ + u − v = 1 and −v″ + v − u = 0.
+    /// let [u, v] = [0, 1].map(Operand::value);
+    /// let uncoupled = Equation::<1>::weak_form(2).diffusion(1.0).reaction(1.0);
+    /// let equation = uncoupled.term(u, v, -1.0).term(v, u, -1.0).load(u, 1.0);
+    /// ```
     pub fn weak_form(components: usize) -> Self {
         Self { components, terms: Vec::new(), loads: Vec::new(), capacity: 1.0.into() }
     }

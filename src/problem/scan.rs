@@ -160,7 +160,7 @@ fn search<const D: usize>(
     }
     let levels = wanted.map(|samples| (samples / POINTS as f64).log2().round().max(0.0) as usize);
     let integrand = |patch: &Patch<D>, at: [&[f64]; D]| {
-        setup.at(patch, at, target.face).values(target.coefficient)
+        setup.values(target.coefficient, patch, at, target.face)
     };
     let sampler =
         Sampler::new(&setup.coarse, target.name, &integrand, entity, |_| Rule::gauss(POINTS));

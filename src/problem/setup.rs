@@ -190,6 +190,24 @@ impl<const D: usize> Setup<D> {
         Batch { mapped, normals, site, time: self.problem.time }
     }
 
+    /// A datum on such a grid. It saves the Jacobian where no normal is needed.
+    pub(crate) fn values(
+        &self,
+        datum: &Coefficient<D>,
+        patch: &Patch<D>,
+        fractions: [&[f64]; D],
+        face: Option<Face>,
+    ) -> Tensor<D> {
+        if face.is_some() {
+            return self.at(patch, fractions, face).values(datum);
+        }
+        let (mapped, site) = (
+            self.coarse.map_places(patch, fractions),
+            Site { coarse: &self.coarse, patch, fractions },
+        );
+        Batch { mapped, normals: None, site, time: self.problem.time }.values(datum)
+    }
+
     fn floating_parts(&self) -> Vec<FloatingPart> {
         let coarse = &self.coarse;
         let mut parts = UnionFind::<u32>::new(coarse.points.len());
@@ -293,7 +311,11 @@ pub(crate) fn check<const D: usize>(problem: &Problem<D>) -> Result<()> {
             operands.find(|o| o.component >= components || o.derivative >= Some(D))
         {
             return fail(format!(
-                "{operand:?} does not exist for {components} components in {D} dimensions"
+                "the weak form names component {}{}, but components are counted from 0 to {} and axes from 0 to {}",
+                operand.component,
+                operand.derivative.map(|axis| format!(" along axis {axis}")).unwrap_or_default(),
+                components - 1,
+                D - 1
             ));
         }
     }

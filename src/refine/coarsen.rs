@@ -2,20 +2,16 @@
 //!
 //! It is the rule of [`Priced`](super::Priced) run backward. Each refinement tree is pruned to the
 //! least `error² + λ · unknowns`, at the highest price `λ` that keeps the added error in bounds.
+//!
+//! A *branch* is a largest subtree whose cells all belong to one rank. Above the branches of a tree
+//! that several ranks share lies its *crown*, a few nodes that every rank works out.
 
-use std::array::from_fn;
-
-use super::choices::{Degrees, Hull, push_choices};
-use super::highest_degree;
-use crate::estimate::spectrum::Spectrum;
-use crate::mesh::cell::child_sides;
+use super::choices::Hull;
+use super::merging::{Piece, join};
 use crate::mesh::forest::{Forest, Growth, Node};
 use crate::mesh::{CellId, Memo, Mesh};
 use crate::parallel;
-use crate::polynomials::kernel::add_scaled;
-use crate::polynomials::restriction::{projection_from_half, shapes_to_half};
-use crate::polynomials::table::View;
-use crate::polynomials::tensor::{Shape, Tensor, size};
+use crate::polynomials::tensor::size;
 use crate::solve::cell::stiffness::Stiffness;
 use crate::space::Field;
 
@@ -30,88 +26,120 @@ pub(crate) fn coarsened<const D: usize>(
     room: f64,
     worthwhile: f64,
 ) -> Option<Mesh<D>> {
-    let (mesh, pruner) = (field.mesh(), Pruner { field, norms, room });
-    let trees = parallel::map(mesh.coarse().root_count(), |root| {
-        pruner.tree(mesh.forest().nodes()[root]).0
-    });
-    let totals = |price: f64| {
-        trees.iter().map(|tree| tree.at(price).0).fold(Totals::default(), Totals::plus)
-    };
-    let most = totals(0.0).error_squared + room;
+    let (mesh, trees) = (field.mesh(), Pruner { field, norms, room }.trees());
+    let most = trees.at(0.0).0[ERROR] + room;
     let (mut low, mut high) = (1e-9 * room, room);
     for _ in 0..10 {
         let middle = low.sqrt() * high.sqrt();
-        *(if totals(middle).error_squared <= most { &mut low } else { &mut high }) = middle;
+        *(if trees.at(middle).0[ERROR] <= most { &mut low } else { &mut high }) = middle;
     }
     let unknowns: usize = mesh.cells().map(|cell| size(mesh.degrees(cell))).sum();
-    if totals(low).unknowns > (1.0 - worthwhile) * unknowns as f64 {
-        return None;
+    let (totals, of_branches) = trees.at(low);
+    (totals[UNKNOWNS] <= (1.0 - worthwhile) * unknowns as f64)
+        .then(|| trees.pruned(low, &of_branches))
+}
+
+/// The squared error and the unknowns of some cells.
+type Totals = [f64; 2];
+const ERROR: usize = 0;
+const UNKNOWNS: usize = 1;
+
+fn sum(totals: impl Iterator<Item = Totals>) -> Totals {
+    totals.fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]])
+}
+
+struct Trees<'a, const D: usize> {
+    mesh: &'a Mesh<D>,
+    /// This rank's branches, each with its number if it lies under a crown.
+    branches: Vec<(Tree<D>, Option<usize>)>,
+    crowns: Vec<Tree<D>>,
+    /// The branches of all ranks under crowns.
+    numbered: usize,
+}
+
+impl<const D: usize> Trees<'_, D> {
+    /// The totals of the best pruning at a price: of the mesh, and of each numbered branch.
+    fn at(&self, price: f64) -> (Totals, Vec<Totals>) {
+        let mut all = vec![[0.0; 2]; self.numbered + 1];
+        for (tree, number) in &self.branches {
+            let totals = &mut all[number.unwrap_or(self.numbered)];
+            *totals = sum([*totals, tree.at(price, &[]).0].into_iter());
+        }
+        self.mesh.ranks().sum_each(all.as_flattened_mut());
+        let crowns = self.crowns.iter().map(|crown| crown.at(price, &all).0);
+        (sum(crowns.chain([all[self.numbered]])), all)
     }
-    let forest = Forest::grow(trees.iter(), |tree| match tree.at(low).1 {
-        Some(degrees) => Growth::Leaf { degrees, memo: tree.memo },
-        None => Growth::Split { axes: tree.axes, children: tree.children.iter().collect() },
-    });
-    Some(Mesh::from_forest(mesh.coarse().clone(), forest))
+
+    fn pruned(&self, price: f64, of_branches: &[Totals]) -> Mesh<D> {
+        let (mut own, mut of_crowns) = (Vec::new(), Vec::new());
+        self.branches.iter().for_each(|branch| branch.0.push_leaves(price, &[], &mut own));
+        self.crowns.iter().for_each(|crown| crown.push_leaves(price, of_branches, &mut of_crowns));
+        let (nodes, all) = (self.mesh.forest().nodes(), self.mesh.ranks().gather(own));
+        let mut leaves = vec![None; nodes.len()];
+        for leaf in all.iter().chain([&of_crowns]).flat_map(|words| words.chunks_exact(D + 1)) {
+            leaves[leaf[D] as usize] = Some(std::array::from_fn(|axis| leaf[axis] as usize));
+        }
+        let roots = 0..self.mesh.coarse().root_count();
+        self.mesh.with_nested_forest(Forest::grow(roots, |node| {
+            match (nodes[node], leaves[node]) {
+                (Node::Leaf(cell), degrees) => {
+                    let degrees = degrees.unwrap_or(self.mesh.degrees(cell));
+                    Growth::Leaf { degrees, memo: self.mesh.memo(cell) }
+                }
+                (Node::Split { .. }, Some(degrees)) => {
+                    Growth::Leaf { degrees, memo: Memo::default() }
+                }
+                (split @ Node::Split { axes, .. }, None) => {
+                    Growth::Split { axes, children: split.children().collect() }
+                }
+            }
+        }))
+    }
 }
 
 /// A node of a refinement tree.
 struct Tree<const D: usize> {
+    node: usize,
     /// Its choices as one cell, and the squared error that it has at any degree. `None` if that
     /// alone is too much.
     whole: Option<(Hull<D>, f64)>,
-    axes: [bool; D],
     children: Vec<Self>,
-    memo: Memo,
-}
-
-/// The sums over some cells.
-#[derive(Clone, Copy, Default)]
-struct Totals {
-    error_squared: f64,
-    unknowns: f64,
-}
-
-impl Totals {
-    fn plus(self, other: Self) -> Self {
-        Self {
-            error_squared: self.error_squared + other.error_squared,
-            unknowns: self.unknowns + other.unknowns,
-        }
-    }
+    /// In a crown, the number of the branch that it stands for.
+    branch: Option<usize>,
 }
 
 impl<const D: usize> Tree<D> {
     /// The best pruning at a price, with its degrees if it is one cell.
-    fn at(&self, price: f64) -> (Totals, Option<[usize; D]>) {
-        let split = self
-            .children
-            .iter()
-            .map(|child| child.at(price).0)
-            .fold(Totals::default(), Totals::plus);
+    fn at(&self, price: f64, of_branches: &[Totals]) -> (Totals, Option<[usize; D]>) {
+        if let Some(number) = self.branch {
+            return (of_branches[number], None);
+        }
+        let split = sum(self.children.iter().map(|child| child.at(price, of_branches).0));
         let Some((hull, lost)) = &self.whole else { return (split, None) };
         let choice = hull.at(price);
-        let whole =
-            Totals { error_squared: choice.error_squared + lost, unknowns: choice.unknowns };
-        let saved = split.unknowns - whole.unknowns;
-        let pays = saved > 0.0 && whole.error_squared - split.error_squared <= price * saved;
+        let whole = [choice.error_squared + lost, choice.unknowns];
+        let saved = split[UNKNOWNS] - whole[UNKNOWNS];
+        let pays = saved > 0.0 && whole[ERROR] - split[ERROR] <= price * saved;
         if pays || self.children.is_empty() {
             (whole, Some(choice.degrees([0; D])))
         } else {
             (split, None)
         }
     }
+
+    /// Appends the degrees and the node of each cell of the best pruning.
+    fn push_leaves(&self, price: f64, of_branches: &[Totals], words: &mut Vec<f64>) {
+        match self.at(price, of_branches).1 {
+            Some(degrees) => words.extend(degrees.into_iter().chain([self.node]).map(|n| n as f64)),
+            None => {
+                self.children.iter().for_each(|child| child.push_leaves(price, of_branches, words))
+            }
+        }
+    }
 }
 
-/// The field on a node as one polynomial.
-struct Piece<const D: usize> {
-    coefficients: Tensor<D>,
-    norms: Vec<Stiffness<D>>,
-    /// The highest degrees of its cells, and the axes along which there are several.
-    degrees: [usize; D],
-    is_split: [bool; D],
-    /// Its squared distance from the field.
-    lost: f64,
-}
+/// A tree, and the field on it as one polynomial unless that loses too much.
+type Joined<const D: usize> = (Tree<D>, Option<Piece<D>>);
 
 struct Pruner<'a, const D: usize> {
     field: &'a Field<D>,
@@ -119,87 +147,115 @@ struct Pruner<'a, const D: usize> {
     room: f64,
 }
 
-impl<const D: usize> Pruner<'_, D> {
-    fn tree(&self, node: Node<D>) -> (Tree<D>, Option<Piece<D>>) {
-        let mesh = self.field.mesh();
-        let (children, pieces): (Vec<_>, Vec<_>) =
-            mesh.forest().children(node).iter().map(|&child| self.tree(child)).unzip();
-        let (axes, memo, piece) = match node {
-            Node::Leaf(cell) => ([false; D], mesh.memo(cell), Some(self.leaf(cell))),
+impl<'a, const D: usize> Pruner<'a, D> {
+    fn trees(&self) -> Trees<'a, D> {
+        let (mesh, me) = (self.field.mesh(), self.field.mesh().ranks().rank());
+        let (mut own, mut crowns, mut numbered) = (Vec::new(), Vec::new(), Vec::new());
+        for root in 0..mesh.coarse().root_count() {
+            match self.rank_of(root) {
+                Some(rank) => own.extend((rank == me).then_some((root, None))),
+                None => {
+                    crowns.push(root);
+                    self.push_branches(root, &mut numbered);
+                }
+            }
+        }
+        let is_mine = |&(node, _): &(usize, Option<usize>)| self.rank_of(node) == Some(me);
+        own.extend(numbered.iter().copied().zip((0..).map(Some)).filter(is_mine));
+        let made = parallel::map_owned(own, |_, (node, number)| {
+            let (tree, piece) = self.branch(node);
+            let words = number.zip(piece).map(|(number, piece)| (number, piece.to_words()));
+            (
+                (tree, number),
+                words.map(|(number, words)| {
+                    [vec![number as f64, words.len() as f64], words].concat()
+                }),
+            )
+        });
+        let (branches, words): (Vec<_>, Vec<_>) = made.into_iter().unzip();
+        let mut pieces =
+            self.pooled(words.into_iter().flatten().flatten().collect(), numbered.len());
+        let crowns = crowns.iter().map(|&root| self.crown(root, &mut pieces).0).collect();
+        Trees { mesh, branches, crowns, numbered: numbered.len() }
+    }
+
+    /// The numbered branches of all ranks in turn, from pieces that follow their number and length.
+    fn pooled(
+        &self,
+        words: Vec<f64>,
+        count: usize,
+    ) -> impl Iterator<Item = (usize, Option<Piece<D>>)> + use<D> {
+        let all = self.field.mesh().ranks().gather(words).concat();
+        let (mut pieces, mut rest) = (Vec::from_iter((0..count).map(|_| None)), &all[..]);
+        while let [number, length, tail @ ..] = rest {
+            let words;
+            (words, rest) = tail.split_at(*length as usize);
+            pieces[*number as usize] = Some(Piece::from_words(words, self.field.components()));
+        }
+        pieces.into_iter().enumerate()
+    }
+
+    /// The rank of all cells below a node, if they have the same. Ranks rise along a tree.
+    fn rank_of(&self, node: usize) -> Option<usize> {
+        let (mesh, nodes) = (self.field.mesh(), self.field.mesh().forest().nodes());
+        let [first, last] = [false, true].map(|is_last| {
+            let mut node = nodes[node];
+            loop {
+                match (node, node.children()) {
+                    (Node::Leaf(cell), _) => break mesh.rank_of(cell),
+                    (_, children) => {
+                        node = nodes[if is_last { children.end - 1 } else { children.start }]
+                    }
+                }
+            }
+        });
+        (first == last).then_some(first)
+    }
+
+    fn push_branches(&self, node: usize, branches: &mut Vec<usize>) {
+        match self.rank_of(node) {
+            Some(_) => branches.push(node),
+            None => {
+                self.node(node).children().for_each(|child| self.push_branches(child, branches))
+            }
+        }
+    }
+
+    fn node(&self, node: usize) -> Node<D> {
+        self.field.mesh().forest().nodes()[node]
+    }
+
+    fn branch(&self, node: usize) -> Joined<D> {
+        self.joined(node, self.node(node).children().map(|child| self.branch(child)).collect())
+    }
+
+    fn crown(
+        &self,
+        node: usize,
+        branches: &mut dyn Iterator<Item = (usize, Option<Piece<D>>)>,
+    ) -> Joined<D> {
+        match self.rank_of(node).and_then(|_| branches.next()) {
+            Some((number, piece)) => {
+                (Tree { node, whole: None, children: Vec::new(), branch: Some(number) }, piece)
+            }
+            None => self.joined(
+                node,
+                self.node(node).children().map(|child| self.crown(child, branches)).collect(),
+            ),
+        }
+    }
+
+    fn joined(&self, node: usize, children: Vec<Joined<D>>) -> Joined<D> {
+        let (children, pieces): (Vec<_>, Vec<_>) = children.into_iter().unzip();
+        let piece = match self.node(node) {
+            Node::Leaf(cell) => Some(Piece::of_cell(self.field, cell, (self.norms)(cell))),
             Node::Split { axes, .. } => {
-                let joined = pieces
-                    .into_iter()
-                    .collect::<Option<Vec<_>>>()
-                    .map(|pieces| join(axes, &pieces));
-                (axes, Memo::default(), joined.filter(|piece| piece.lost <= self.room))
+                let pieces: Option<Vec<_>> = pieces.into_iter().collect();
+                pieces.map(|pieces| join(axes, &pieces)).filter(|piece| piece.lost <= self.room)
             }
         };
-        let whole = piece.as_ref().map(|piece| (piece.hull(mesh.coarse().order), piece.lost));
-        (Tree { whole, axes, children, memo }, piece)
+        let order = self.field.mesh().coarse().order;
+        let whole = piece.as_ref().map(|piece| (piece.hull(order), piece.lost));
+        (Tree { node, whole, children, branch: None }, piece)
     }
-
-    fn leaf(&self, cell: CellId) -> Piece<D> {
-        let (block, degrees) = (self.field.blocks().block(cell), self.field.mesh().degrees(cell));
-        let coefficients = block.block([0; D], block.shape);
-        Piece { coefficients, norms: (self.norms)(cell), degrees, is_split: [false; D], lost: 0.0 }
-    }
-}
-
-impl<const D: usize> Piece<D> {
-    /// The choices of degrees, none below the `order` of the geometry.
-    fn hull(&self, order: usize) -> Hull<D> {
-        let highest = highest(self.degrees, self.is_split);
-        let degrees = Degrees { lowest: highest.map(|degree| degree.min(order)), highest };
-        let (spectrum, mut choices) =
-            (Spectrum::new(self.coefficients.view(), &self.norms), Vec::new());
-        push_choices(&spectrum, [false; D], degrees, f64::INFINITY, &mut choices);
-        Hull::new(choices)
-    }
-}
-
-/// Merged cells may take half as many degrees again.
-fn highest<const D: usize>(degrees: [usize; D], is_split: [bool; D]) -> [usize; D] {
-    from_fn(|axis| {
-        let raised = if is_split[axis] { degrees[axis] * 3 / 2 + 1 } else { 0 };
-        raised.min(highest_degree(D)).max(degrees[axis])
-    })
-}
-
-/// Projects the children of a split onto their parent.
-fn join<const D: usize>(axes: [bool; D], children: &[Piece<D>]) -> Piece<D> {
-    let degrees =
-        from_fn(|axis| children.iter().map(|child| child.degrees[axis]).fold(1, usize::max));
-    let is_split = from_fn(|axis| axes[axis] || children.iter().any(|child| child.is_split[axis]));
-    let least = highest(degrees, is_split);
-    let shape: Shape<D> = from_fn(|axis| {
-        children
-            .iter()
-            .map(|child| child.coefficients.shape[axis])
-            .fold(least[axis] + 1, usize::max)
-    });
-    let across = |u: &Tensor<D>, number: usize, table: fn(usize, usize) -> View<'static>| {
-        let sides = child_sides(axes, number).into_iter().enumerate();
-        sides.fold(u.view().block([0; D], shape), |u, (axis, side)| match side {
-            Some(side) => u.view().along(axis, table(side, shape[axis])),
-            None => u,
-        })
-    };
-    let mut coefficients = Tensor::zeros(shape, children[0].coefficients.view().channel_count());
-    for (number, child) in children.iter().enumerate() {
-        add_scaled(
-            &mut coefficients.values,
-            1.0,
-            &across(&child.coefficients, number, projection_from_half).values,
-        );
-    }
-    let mut lost = 0.0;
-    for (number, child) in children.iter().enumerate() {
-        let mut rest = across(&coefficients, number, shapes_to_half);
-        add_scaled(&mut rest.values, -1.0, &child.coefficients.view().block([0; D], shape).values);
-        lost += child.lost
-            + Spectrum::new(rest.view(), &child.norms).energies().values.iter().sum::<f64>();
-    }
-    let ratios = axes.map(|split| if split { 2.0 } else { 1.0 });
-    let norms = children[0].norms.iter().map(|norm| norm.scaled(ratios)).collect();
-    Piece { coefficients, norms, degrees, is_split, lost }
 }

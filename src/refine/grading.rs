@@ -43,8 +43,11 @@ pub(super) struct Evidence<const D: usize> {
 
 /// An entity to grade toward, as the cell with the largest error at it sees it.
 #[derive(Clone, Copy)]
-struct Singularity<const D: usize> {
-    witness: Evidence<D>,
+struct Singularity {
+    cell: CellId,
+    /// Those of the cell's [`Evidence`].
+    error_squared: f64,
+    weight: f64,
     /// `q`.
     ratio: f64,
     levels: usize,
@@ -56,7 +59,7 @@ pub(super) struct Singularities<'a, const D: usize> {
     solution: &'a Solution<D>,
     topology: &'a Topology<D>,
     /// A face is graded toward from each side on its own, so it is listed with the cell.
-    found: FxHashMap<(EntityId, Option<CellId>), Singularity<D>>,
+    found: FxHashMap<(EntityId, Option<CellId>), Singularity>,
 }
 
 impl<'a, const D: usize> Singularities<'a, D> {
@@ -76,7 +79,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
     /// Notes a singularity at the cell if its history shows one, with the levels that would cut
     /// its squared error by the factor `reduction`.
     pub(super) fn examine(&mut self, witness: Evidence<D>, reduction: f64) {
-        let Evidence { cell, error_squared, shares, sizes, .. } = witness;
+        let Evidence { cell, error_squared, shares, sizes, weight } = witness;
         let mesh = &self.topology.mesh;
         let [before, levels] = mesh.memo(cell);
         let ratio = (error_squared / before).powf(1.0 / levels).min(0.93);
@@ -105,10 +108,39 @@ impl<'a, const D: usize> Singularities<'a, D> {
         let levels = wanted.min(3 * run).clamp(1, MOST_LEVELS);
         let size =
             across().map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
-        let singularity = Singularity { witness, ratio, levels, size };
-        let known = self.found.entry(self.key(cell, entity)).or_insert(singularity);
-        if error_squared > known.witness.error_squared {
-            *known = singularity;
+        let singularity = Singularity { cell, error_squared, weight, ratio, levels, size };
+        self.note(self.key(cell, entity), singularity);
+    }
+
+    /// Keeps the view of the cell with the largest error; of equals, that of the first.
+    fn note(&mut self, key: (EntityId, Option<CellId>), new: Singularity) {
+        let known = self.found.entry(key).or_insert(new);
+        if (new.error_squared, known.cell) > (known.error_squared, new.cell) {
+            *known = new;
+        }
+    }
+
+    /// Adds the singular vertices and edges that other ranks have found.
+    pub(super) fn pool(&mut self) {
+        let shared = self.found.iter().filter(|(key, _)| key.1.is_none());
+        let words = shared.flat_map(|((id, _), s)| {
+            [
+                id.0.into(),
+                s.cell.0.into(),
+                s.levels as f64,
+                s.error_squared,
+                s.weight,
+                s.ratio,
+                s.size,
+            ]
+        });
+        let all = self.topology.mesh.ranks().gather(words.collect()).concat();
+        for &[id, cell, levels, error_squared, weight, ratio, size] in all.as_chunks().0 {
+            let (cell, levels) = (CellId(cell as u32), levels as usize);
+            self.note(
+                (EntityId(id as u32), None),
+                Singularity { cell, error_squared, weight, ratio, levels, size },
+            );
         }
     }
 
@@ -119,14 +151,14 @@ impl<'a, const D: usize> Singularities<'a, D> {
         }
         let touched = Local::skeleton()
             .filter_map(|local| Some((local, self.found.get(&self.key(cell, local))?)));
-        let (entity, singularity) = touched
-            .max_by(|a, b| a.1.witness.error_squared.total_cmp(&b.1.witness.error_squared))?;
+        let (entity, singularity) =
+            touched.max_by(|a, b| a.1.error_squared.total_cmp(&b.1.error_squared))?;
         let levels: [usize; D] = from_fn(|axis| match entity.extends(axis) {
             true => 0,
             false => ((sizes[axis] / singularity.size).log2().round() as usize)
                 .min(singularity.levels + 2),
         });
-        let Singularity { ratio, witness: Evidence { weight, .. }, .. } = *singularity;
+        let Singularity { ratio, weight, .. } = *singularity;
         (levels != [0; D]).then_some(Grading { entity, levels, ratio, weight })
     }
 }

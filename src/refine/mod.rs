@@ -4,6 +4,7 @@ mod choices;
 pub mod classical;
 pub(crate) mod coarsen;
 mod grading;
+mod merging;
 mod priced;
 mod projection;
 mod stacks;
@@ -13,10 +14,10 @@ pub use priced::Priced;
 pub use projection::{ProjectionErrors, Projector};
 pub use superconvergence::CoefficientRate;
 
-use crate::Result;
 use crate::estimate::Estimate;
-use crate::mesh::{CellId, Plan};
+use crate::mesh::{CellId, Mesh, Plan};
 use crate::solve::Solution;
+use crate::{Error, Result};
 
 /// An h-or-p rule.
 pub trait Refiner<const D: usize>: Send {
@@ -30,6 +31,22 @@ pub trait Refiner<const D: usize>: Send {
         marked: &[CellId],
         tolerance: f64,
     ) -> Result<Plan<D>>;
+}
+
+/// Refuses an estimate or marks that are not for this rank's part of the mesh.
+fn check_marks<const D: usize>(
+    mesh: &Mesh<D>,
+    estimate: &Estimate<D>,
+    marked: &[CellId],
+) -> Result<()> {
+    let is_own = |cell: &CellId| cell.index() < mesh.cell_count() && mesh.partition().owns(*cell);
+    let fits = estimate.errors_squared().len() == mesh.cell_count() && marked.iter().all(is_own);
+    match mesh.ranks().all(fits) {
+        true => Ok(()),
+        false => Err(Error::InvalidPlan(
+            "the estimate or the marked cells belong to another mesh or rank".into(),
+        )),
+    }
 }
 
 /// The highest degree that the built-in rules raise a cell to. Beyond it, the dense work in a cell

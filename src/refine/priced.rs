@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
 use super::stacks::carry_through_stacks;
-use super::{Refiner, highest_degree};
+use super::{Refiner, check_marks, highest_degree};
 use crate::estimate::spectrum::{Spectrum, marginals};
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
@@ -13,7 +13,7 @@ use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
-use crate::{Error, Result, parallel};
+use crate::{Ranks, Result, parallel};
 
 /// The last step aims at this share of the tolerance, since a near miss costs a whole step.
 const AIM: f64 = 0.85;
@@ -49,13 +49,7 @@ impl<const D: usize> Refiner<D> for Priced {
         tolerance: f64,
     ) -> Result<Plan<D>> {
         let mesh = solution.mesh();
-        if estimate.errors_squared().len() != mesh.cell_count()
-            || marked.iter().any(|cell| cell.index() >= mesh.cell_count())
-        {
-            return Err(Error::InvalidPlan(
-                "the estimate or the marked cells belong to another mesh".into(),
-            ));
-        }
+        check_marks(mesh, estimate, marked)?;
         let is_rich = |field: &&Field<D>| {
             mesh.cells().all(|cell| {
                 (0..D).all(|a| field.blocks().layout.shape(cell)[a] > mesh.degrees(cell)[a] + 3)
@@ -72,9 +66,7 @@ impl<const D: usize> Refiner<D> for Priced {
         let system = solution.galerkin(0)?.0;
         let reduction = step_reduction::<D>(estimate.relative(), tolerance);
         let planner = Planner { solution, mesh, system: &system, corrected: &corrected, estimate };
-        Ok(parallel::stage(mesh.weight(), || {
-            carry_through_stacks(&system, planner.plan(marked, reduction))
-        }))
+        Ok(mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction))))
     }
 }
 
@@ -118,10 +110,16 @@ impl<const D: usize> Planner<'_, D> {
     pub(crate) fn plan(&self, marked: &[CellId], reduction: f64) -> Plan<D> {
         let candidates = parallel::map(marked.len(), |i| self.candidate(marked[i]));
         let errors = self.estimate.errors_squared();
-        let marked_share = marked.iter().map(|cell| errors[cell.index()]).sum::<f64>()
-            / errors.iter().sum::<f64>();
-        let price =
-            find_price(&candidates, (reduction - (1.0 - marked_share)) / marked_share, reduction);
+        let ranks = self.mesh.ranks();
+        let [of_marked, all] =
+            ranks.sums([marked.iter().map(|cell| errors[cell.index()]).sum(), errors.iter().sum()]);
+        let marked_share = of_marked / all;
+        let price = find_price(
+            ranks,
+            &candidates,
+            (reduction - (1.0 - marked_share)) / marked_share,
+            reduction,
+        );
         let graded = self.graded_cells(&candidates, price, reduction);
         let chosen = candidates.iter().map(|candidate| {
             let choice = candidate.hull.at(price);
@@ -132,7 +130,7 @@ impl<const D: usize> Planner<'_, D> {
         };
         let changes: Vec<_> = chosen.chain(graded).filter(is_change).collect();
         let mut plan = Plan::new();
-        if changes.is_empty() {
+        if ranks.all(changes.is_empty()) {
             // An error that no tail sum accounts for may still give way to higher degrees.
             marked
                 .iter()
@@ -142,7 +140,8 @@ impl<const D: usize> Planner<'_, D> {
         // Only a stationary Galerkin solution is the best in the norm that the choices are priced in.
         if self.solution.method.is_none() && !self.solution.is_in_time() {
             let gain: f64 = candidates.iter().map(|c| c.now - c.hull.at(price).error_squared).sum();
-            for (cell, degrees) in self.give_back(marked, GIVE_BACK * price, 0.5 * gain) {
+            for (cell, degrees) in self.give_back(marked, GIVE_BACK * price, 0.5 * ranks.sum(gain))
+            {
                 plan.set_degrees(cell, degrees);
             }
         }
@@ -162,7 +161,7 @@ impl<const D: usize> Planner<'_, D> {
         marked.iter().for_each(|cell| is_marked[cell.index()] = true);
         let cells = self
             .mesh
-            .cells()
+            .own_cells()
             .filter(|&cell| !is_marked[cell.index()] && self.mesh.degrees(cell) != [1; D])
             .collect();
         let lowered = parallel::map_owned(cells, |_, cell| {
@@ -180,13 +179,13 @@ impl<const D: usize> Planner<'_, D> {
             (lower != degrees).then_some(((cell, lower), choice.error_squared - best.error_squared))
         });
         let (lowered, added): (Vec<_>, Vec<f64>) = lowered.into_iter().flatten().unzip();
-        if added.iter().sum::<f64>() <= most { lowered } else { Vec::new() }
+        if self.mesh.ranks().sum(added.iter().sum()) <= most { lowered } else { Vec::new() }
     }
 
     fn spectrum(&self, cell: CellId) -> Spectrum<D> {
         Spectrum::new(
             self.corrected.blocks().block(cell),
-            &self.system.factored.cells.operators[cell.index()].stiffness,
+            &self.system.factored.cells.operators[cell].stiffness,
         )
     }
 
@@ -207,7 +206,7 @@ impl<const D: usize> Planner<'_, D> {
         let now = tails.values[offset(tails.shape, degrees)];
         let marginals = marginals(energies.view());
         let seen: [f64; D] = from_fn(|axis| marginals[axis][degrees[axis] + 1..].iter().sum());
-        let (missed, can_split) = (self.estimate.missed[cell.index()], self.mesh.can_split(cell));
+        let (missed, can_split) = (self.estimate.missed[cell], self.mesh.can_split(cell));
         let (error, all_missed) =
             (self.estimate.errors_squared()[cell.index()], missed.iter().sum::<f64>());
         let is_blind = all_missed > 0.5 * error;
@@ -252,8 +251,7 @@ impl<const D: usize> Planner<'_, D> {
         reduction: f64,
     ) -> Vec<(CellId, Subdivision<D>, usize)> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
-        let sizes =
-            |cell: CellId| self.system.factored.cells.operators[cell.index()].stiffness[0].sizes;
+        let sizes = |cell: CellId| self.system.factored.cells.operators[cell].stiffness[0].sizes;
         let mut singularities = Singularities::new(self.solution, space.topology());
         for &Candidate { cell, shares, weight, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
@@ -262,9 +260,10 @@ impl<const D: usize> Planner<'_, D> {
             singularities
                 .examine(Evidence { cell, error_squared, shares, sizes, weight }, reduction);
         }
+        singularities.pool();
         let gradings: Vec<_> = self
             .mesh
-            .cells()
+            .own_cells()
             .filter_map(|cell| Some((cell, singularities.grading(cell, sizes(cell))?)))
             .collect();
         parallel::map_owned(gradings, |_, (cell, grading)| {
@@ -287,15 +286,24 @@ impl<const D: usize> Planner<'_, D> {
 
 /// The highest price at which the predicted squared error falls to the share `goal`. Where that is
 /// out of reach in one step, it is the part that can be removed that falls by about `reduction`.
-fn find_price<const D: usize>(candidates: &[Candidate<D>], goal: f64, reduction: f64) -> f64 {
-    let predicted =
-        |price: f64| candidates.iter().map(|c| c.hull.at(price).error_squared).sum::<f64>();
-    let (now, least) = (candidates.iter().map(|c| c.now).sum::<f64>(), predicted(0.0));
+fn find_price<const D: usize>(
+    ranks: &Ranks,
+    candidates: &[Candidate<D>],
+    goal: f64,
+    reduction: f64,
+) -> f64 {
+    let predicted = |price: f64| {
+        let choices = candidates.iter().map(|c| c.hull.at(price));
+        ranks.sums(
+            choices.fold([0.0; 2], |sums, c| [sums[0] + c.error_squared, sums[1] + c.unknowns]),
+        )
+    };
+    let (now, [least, _]) = (ranks.sum(candidates.iter().map(|c| c.now).sum()), predicted(0.0));
     let target = (goal * now).max(least + 0.7 * reduction * (now - least));
     // A price below the error per unknown buys less than refining everything evenly would.
     let is_enough = |price: f64| {
-        let unknowns: f64 = candidates.iter().map(|c| c.hull.at(price).unknowns).sum();
-        predicted(price) <= target || price * unknowns <= 0.5 * target
+        let [error_squared, unknowns] = predicted(price);
+        error_squared <= target || price * unknowns <= 0.5 * target
     };
     let (mut low, mut high) = (1e-14 * now, now);
     for _ in 0..16 {

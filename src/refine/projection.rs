@@ -39,6 +39,12 @@ impl<const D: usize> ProjectionErrors<D> {
     }
 }
 
+impl<const D: usize> std::fmt::Debug for Projector<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Projector of a {:?}", self.better)
+    }
+}
+
 impl<const D: usize> Projector<D> {
     /// For the cells of `solution`. The field `better` may live on any refinement of the same coarse
     /// mesh, as [`Estimate::corrected`](crate::estimate::Estimate::corrected) does.
@@ -47,7 +53,7 @@ impl<const D: usize> Projector<D> {
             let cause = "the field to project does not come from the solution's coarse mesh";
             return Err(crate::Error::InvalidPlan(cause.into()));
         }
-        Ok(Self { system: solution.galerkin(0)?.0, better: better.clone() })
+        Ok(Self { system: solution.galerkin(0)?.0, better: better.covering(solution.mesh()) })
     }
 
     /// One entry per child of a split along `axes`, the lowest axis alternating fastest; along no
@@ -55,7 +61,7 @@ impl<const D: usize> Projector<D> {
     ///
     /// # Panics
     ///
-    /// If the mesh has no such cell, or if [`can_split`](crate::Mesh::can_split) forbids the split.
+    /// If this rank has no such cell, or if [`can_split`](crate::Mesh::can_split) forbids the split.
     pub fn errors(&self, cell: CellId, axes: [bool; D]) -> Vec<ProjectionErrors<D>> {
         let mesh = self.system.space().mesh();
         assert!((0..D).all(|axis| !axes[axis] || mesh.can_split(cell)[axis]), "too small to split");
@@ -72,7 +78,7 @@ impl<const D: usize> Projector<D> {
         let pieces: Vec<_> =
             pieces.iter().map(|(place, u)| Piece::new(child, place, u, shape)).collect();
         let ratios = from_fn(|axis| mesh.place(cell).spans[axis].part(child.spans[axis]).ratio);
-        let stiffness = &self.system.factored.cells.operators[cell.index()].stiffness;
+        let stiffness = &self.system.factored.cells.operators[cell].stiffness;
 
         let (mut energies, mut rest) = (Tensor::zeros(shape.map(|count| count + 1), 1), 0.0);
         for component in 0..self.better.components() {

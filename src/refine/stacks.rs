@@ -22,18 +22,22 @@ const THIN: f64 = 2.0;
 /// Away from Dirichlet data a mismatch only slows convergence, and more of it is let pass.
 const THIN_INSIDE: f64 = 32.0;
 
-/// Extends a plan for the mesh of `system` until all stacks carry what their ends resolve.
+/// Extends a plan for the mesh of `system` until all stacks carry what their ends resolve. A stack
+/// may run through many ranks, so each follows all of them in the forest.
 pub(super) fn carry_through_stacks<const D: usize>(
     system: &System<D>,
     mut plan: Plan<D>,
 ) -> Plan<D> {
+    if D == 1 {
+        return plan;
+    }
     let mut mesh = system.space().mesh().refined(&plan);
-    while let Some(current) = mesh.ok().filter(|_| D > 1) {
+    while let Ok(current) = mesh {
         let next = Stacks::new(system, &current).plan();
         if next.is_empty() {
             break;
         }
-        mesh = current.refined(&next);
+        mesh = current.refined_alike(&next);
         plan.then(next);
     }
     plan
@@ -77,7 +81,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         let stiffness = parallel::map(sources.len(), |cell| {
             let (old, new) = (solved.levels(sources[cell]), mesh.levels(CellId::new(cell)));
             let ratios = from_fn(|axis| 0.5_f64.powi((new[axis] - old[axis]) as i32));
-            system.factored.cells.operators[sources[cell].index()].stiffness[0].scaled(ratios)
+            system.factored.cells.stiffness(sources[cell])[0].scaled(ratios)
         });
         Self { system, mesh, stiffness, behind }
     }

@@ -2,12 +2,12 @@
 
 use std::array::from_fn;
 
-use super::{Refiner, highest_degree};
+use super::{Refiner, check_marks, highest_degree};
 use crate::estimate::Estimate;
 use crate::estimate::recovered::{energies_by_degree, next_energy};
 use crate::mesh::{CellId, Plan};
 use crate::solve::Solution;
-use crate::{Error, Result, parallel};
+use crate::{Result, parallel};
 
 /// Coefficients that fall by less than this factor per degree gain more from a split.
 const SLOW: f64 = 0.42;
@@ -50,15 +50,12 @@ impl<const D: usize> Refiner<D> for CoefficientRate {
         _tolerance: f64,
     ) -> Result<Plan<D>> {
         let (mesh, errors) = (solution.mesh(), estimate.errors_squared());
-        if errors.len() != mesh.cell_count() || marked.iter().any(|c| c.index() >= errors.len()) {
-            let cause = "the estimate or the marked cells belong to another mesh";
-            return Err(Error::InvalidPlan(cause.into()));
-        }
+        check_marks(mesh, estimate, marked)?;
         let system = solution.galerkin(0)?.0;
         let changes = parallel::map(marked.len(), |i| {
             let (cell, energies) = (marked[i], energies_by_degree(solution, &system, marked[i]));
             let (degrees, can_split) = (mesh.degrees(cell), mesh.can_split(cell));
-            let missed = estimate.missed[cell.index()];
+            let missed = estimate.missed[cell];
             if missed.iter().sum::<f64>() > 0.5 * errors[cell.index()] {
                 let axes = leading(missed);
                 return (from_fn(|axis| axes[axis] && can_split[axis]), degrees);

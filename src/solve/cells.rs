@@ -10,14 +10,16 @@ use rustc_hash::FxHashMap;
 use super::cell::CellTask;
 use super::cell::load::CellLoad;
 use super::cell::operator::CellOperator;
+use super::cell::stiffness::Stiffness;
 use super::condense::Condensed;
-use crate::mesh::CellId;
 use crate::mesh::cell::Place;
+use crate::mesh::partition::Owned;
+use crate::mesh::{CellId, Mesh};
 use crate::polynomials::tensor::{Shape, indices, size};
 use crate::problem::setup::Setup;
 use crate::space::Space;
 use crate::space::cubature::Goal;
-use crate::{Error, Result, parallel};
+use crate::{Error, Ranks, Result, parallel};
 
 /// Beyond this, the weights of varying operators are computed for each use instead of kept.
 const MOST_WEIGHT_BYTES: usize = 600 << 20;
@@ -28,20 +30,26 @@ pub(crate) struct Operators<const D: usize> {
     pub space: Arc<Space<D>>,
     /// By how many degrees the operators can exceed the space.
     pub headroom: usize,
-    pub operators: Vec<Arc<CellOperator<D>>>,
+    pub operators: Owned<Arc<CellOperator<D>>>,
+    /// In the order of this rank's cells.
     pub condensed: Vec<Arc<Condensed>>,
     pub symmetric: bool,
+    /// Whether the form is the square of the energy norm.
+    pub is_energy: bool,
     /// The bytes that matrices may take.
     pub memory: usize,
-    /// Per cell, the cell of the previous mesh with the same place and tensor shape.
-    pub(super) previous: Vec<Option<CellId>>,
+    /// Per rank, the stand-ins of its cells, component by component; empty if it is the only one.
+    pub(super) stiffness: Arc<[Vec<Stiffness<D>>]>,
+    pub(super) components: usize,
+    /// Per cell, this rank's cell of the previous mesh with the same place and tensor shape.
+    pub(super) previous: Owned<Option<CellId>>,
 }
 
 /// The right side, cell by cell.
 pub(crate) struct Loads<const D: usize> {
-    pub loads: Vec<Arc<CellLoad<D>>>,
+    pub loads: Owned<Arc<CellLoad<D>>>,
     goal: Goal,
-    degrees: Vec<[usize; D]>,
+    mesh: Mesh<D>,
 }
 
 impl<const D: usize> Operators<D> {
@@ -53,21 +61,18 @@ impl<const D: usize> Operators<D> {
         old: Option<&Self>,
         memory: usize,
     ) -> Result<Self> {
-        let count = space.mesh().cell_count();
+        let (partition, components) = (space.partition(), setup.components());
         let previous =
-            old.map_or_else(|| vec![None; count], |old| unchanged_cells(&old.space, &space));
-
-        let points: usize = space
-            .mesh()
-            .cells()
-            .map(|cell| size(space.layout.shape(cell).map(|n| n + headroom.max(3))))
-            .sum();
-        let rows = D * setup.components() * (D * setup.components() + 1) / 2;
-        let shared = (8 * points * rows > MOST_WEIGHT_BYTES).then(|| Arc::new(setup.clone()));
-        let operators = parallel::try_map(count, |cell| match old.zip(previous[cell]) {
-            Some((old, was)) => Ok(old.operators[was.index()].clone()),
+            old.map_or_else(|| partition.map(|_| None), |old| unchanged_cells(&old.space, &space));
+        let points = |cell| size(space.layout.shape(cell).map(|n| n + headroom.max(3)));
+        let weights =
+            partition.cells().map(points).sum::<usize>() * D * components * (D * components + 1)
+                / 2;
+        let shared = (8 * weights > MOST_WEIGHT_BYTES).then(|| Arc::new(setup.clone()));
+        let operators = partition.try_map(|cell| match old.zip(previous[cell]) {
+            Some((old, was)) => Ok(old.operators[was].clone()),
             None => {
-                let task = task(setup, &space, CellId::new(cell), headroom);
+                let task = task(setup, &space, cell, headroom);
                 let operator = CellOperator::new(&task)?;
                 Ok(Arc::new(match &shared {
                     Some(setup) => operator.without_weights(setup, task.patch),
@@ -75,53 +80,70 @@ impl<const D: usize> Operators<D> {
                 }))
             }
         })?;
+        let own = operators.values().flat_map(|operator| &operator.stiffness);
+        let words = own.take_while(|_| partition.is_split()).flat_map(|own| own.to_words());
+        let stiffness = partition.ranks.gather(words.collect());
+        let stiffness = stiffness.iter().map(|words| Stiffness::from_words(words)).collect();
+        let (condensed, symmetric, is_energy) = (Vec::new(), setup.symmetric, false);
+        Self {
+            space,
+            headroom,
+            operators,
+            condensed,
+            symmetric,
+            is_energy,
+            memory,
+            stiffness,
+            components,
+            previous,
+        }
+        .condense(old)
+    }
 
-        let (condensed, symmetric) = (Vec::new(), setup.symmetric);
-        Self { space, headroom, operators, condensed, symmetric, memory, previous }.condense(old)
+    /// Per component, the stand-in of a cell of any rank.
+    #[inline]
+    pub(crate) fn stiffness(&self, cell: CellId) -> &[Stiffness<D>] {
+        let (partition, n) = (self.space.partition(), self.components);
+        match self.operators.get(cell) {
+            Some(operator) => &operator.stiffness,
+            None => &self.stiffness[partition.rank_of(cell)][partition.position(cell) * n..][..n],
+        }
     }
 
     /// Lets go of the cells that `next` cannot reuse, before the new ones take their memory.
     pub(crate) fn release_changed(&mut self, next: &Space<D>) {
-        let (operator, condensed) = (self.operators[0].clone(), self.condensed[0].clone());
-        for (cell, _) in
-            unchanged_cells(next, &self.space).iter().enumerate().filter(|cell| cell.1.is_none())
-        {
-            (self.operators[cell], self.condensed[cell]) = (operator.clone(), condensed.clone());
+        let Some(operator) = self.operators.values().next().cloned() else { return };
+        let condensed = self.condensed[0].clone();
+        for (position, (cell, kept)) in unchanged_cells(next, &self.space).iter().enumerate() {
+            if kept.is_none() {
+                (self.operators[cell], self.condensed[position]) =
+                    (operator.clone(), condensed.clone());
+            }
         }
     }
 
     /// The same operators on a space enriched within their headroom.
     pub(crate) fn enriched(&self, space: Arc<Space<D>>) -> Result<Self> {
-        let (operators, previous) = (self.operators.clone(), vec![None; self.operators.len()]);
-        Self { space, headroom: 0, operators, condensed: Vec::new(), previous, ..*self }
-            .condense(None)
+        Self { space, headroom: 0, ..self.clone() }.condense(None)
     }
 
     fn condense(self, old: Option<&Self>) -> Result<Self> {
         let (space, leaders) = (&self.space, like_cells(&self.space, &self.operators));
-        let rows = |cell: CellId| {
-            (size(space.interior(cell)) + space.modes(cell).len())
-                * self.operators[cell.index()].stiffness.len()
-        };
-        let bytes = space
-            .mesh()
-            .cells()
-            .filter(|cell| leaders[cell.index()] == *cell)
-            .map(|cell| 8 * rows(cell).pow(2))
-            .sum();
-        if bytes > self.memory {
-            return Err(Error::OutOfMemory { bytes });
-        }
-        let condensed = parallel::map(leaders.len(), |index| {
-            let cell = CellId::new(index);
-            (leaders[index] == cell).then(|| match old.zip(self.previous[index]) {
+        let (partition, is_leader) =
+            (space.partition(), |position: usize| leaders[position] == position);
+        let rows = |cell| (size(space.interior(cell)) + space.modes(cell).len()) * self.components;
+        let own = partition.cells().enumerate().filter(|cell| is_leader(cell.0));
+        afford(&partition.ranks, own.map(|(_, cell)| 8 * rows(cell).pow(2)).sum(), self.memory)?;
+        let condensed = parallel::map(leaders.len(), |position| {
+            let cell = partition.cell(position);
+            is_leader(position).then(|| match old.zip(self.previous[cell]) {
                 Some((old, was)) if mode_indices(&old.space, was).eq(mode_indices(space, cell)) => {
-                    old.condensed[was.index()].clone()
+                    old.condensed[old.space.partition().position(was)].clone()
                 }
                 _ => {
                     let modes: Vec<_> = mode_indices(space, cell).collect();
                     let (shape, interior) = (space.layout.shape(cell), size(space.interior(cell)));
-                    Arc::new(self.operators[index].condensed(
+                    Arc::new(self.operators[cell].condensed(
                         shape,
                         &modes,
                         interior,
@@ -130,16 +152,14 @@ impl<const D: usize> Operators<D> {
                 }
             })
         });
-        let condensed =
-            leaders.iter().filter_map(|leader| condensed[leader.index()].clone()).collect();
-        Ok(Self { condensed, ..self })
-    }
-
-    /// Whether the form is the square of the energy norm.
-    pub(crate) fn is_energy(&self) -> bool {
-        self.symmetric
-            && self.condensed.iter().all(|cell| cell.elimination.is_definite())
-            && self.operators.iter().all(|operator| operator.is_energy())
+        let condensed: Vec<_> =
+            leaders.iter().filter_map(|&leader| condensed[leader].clone()).collect();
+        let is_energy = partition.ranks.all(
+            self.symmetric
+                && condensed.iter().all(|cell| cell.elimination.is_definite())
+                && self.operators.values().all(|operator| operator.is_energy()),
+        );
+        Ok(Self { condensed, is_energy, ..self })
     }
 
     /// `old` must come from the same data and from the operators that these were built after.
@@ -152,24 +172,28 @@ impl<const D: usize> Operators<D> {
         let mesh = self.space.mesh();
         let goal = if setup.lobatto { Goal { most_pieces: 1, ..goal } } else { goal };
         let old = old.filter(|old| Goal { floor: goal.floor, ..old.goal } == goal);
-        let loads = parallel::try_map(mesh.cell_count(), |index| {
-            let cell = CellId::new(index);
+        let loads = mesh.partition().try_map(|cell| {
             let same = old
-                .zip(self.previous[index])
-                .filter(|(old, was)| old.degrees[was.index()] == mesh.degrees(cell));
+                .zip(self.previous[cell])
+                .filter(|(old, was)| old.mesh.degrees(*was) == mesh.degrees(cell));
             match same
-                .map(|(old, was)| &old.loads[was.index()])
+                .map(|(old, was)| &old.loads[was])
                 .filter(|load| load.floors.contains(&goal.floor))
             {
                 Some(load) => Ok(load.clone()),
                 None => {
                     let task = task(setup, &self.space, cell, self.headroom);
-                    CellLoad::new(&task, &self.operators[index].stiffness, goal).map(Arc::new)
+                    CellLoad::new(&task, self.stiffness(cell), goal).map(Arc::new)
                 }
             }
         })?;
-        Ok(Loads { loads, goal, degrees: mesh.cells().map(|cell| mesh.degrees(cell)).collect() })
+        Ok(Loads { loads, goal, mesh: mesh.clone() })
     }
+}
+
+/// Refuses on all ranks if any would take more than `memory` bytes.
+pub(crate) fn afford(ranks: &Ranks, bytes: usize, memory: usize) -> Result<()> {
+    ranks.agree(if bytes > memory { Err(Error::OutOfMemory { bytes }) } else { Ok(()) })
 }
 
 pub(crate) fn task<'a, const D: usize>(
@@ -183,14 +207,19 @@ pub(crate) fn task<'a, const D: usize>(
     let has_functions =
         setup.equation(mesh.place(cell).root).data().any(|datum| datum.1.constant().is_none())
             || mesh.boundary_faces(cell).next().is_some();
+    let least = mesh.metric_points(mesh.place(cell));
     CellTask {
         setup,
         patch: mesh.place(cell).patch(),
         boundary: mesh.boundary_faces(cell).collect(),
         degrees: mesh.degrees(cell),
         capacity: shape.map(|count| count + headroom),
-        points: shape.map(|count| {
-            (count + headroom.max(3)).next_multiple_of(if has_functions { 2 } else { 1 })
+        points: std::array::from_fn(|axis| {
+            (shape[axis] + headroom.max(3)).max(least[axis]).next_multiple_of(if has_functions {
+                2
+            } else {
+                1
+            })
         }),
     }
 }
@@ -204,19 +233,22 @@ pub(crate) fn mode_indices<const D: usize>(
     interior.chain(space.modes(cell).iter().map(|mode| mode.index()))
 }
 
-fn unchanged_cells<const D: usize>(old: &Space<D>, new: &Space<D>) -> Vec<Option<CellId>> {
+fn unchanged_cells<const D: usize>(old: &Space<D>, new: &Space<D>) -> Owned<Option<CellId>> {
     let key = |space: &Space<D>, cell| -> (Place<D>, Shape<D>) {
         (*space.mesh().place(cell), space.layout.shape(cell))
     };
-    let known: FxHashMap<_, _> = old.mesh().cells().map(|cell| (key(old, cell), cell)).collect();
-    new.mesh().cells().map(|cell| known.get(&key(new, cell)).copied()).collect()
+    let known: FxHashMap<_, _> =
+        old.mesh().own_cells().map(|cell| (key(old, cell), cell)).collect();
+    new.partition().map(|cell| known.get(&key(new, cell)).copied())
 }
 
-/// Per cell, the first cell with the same matrix.
-fn like_cells<const D: usize>(space: &Space<D>, operators: &[Arc<CellOperator<D>>]) -> Vec<CellId> {
-    let keys = parallel::map(operators.len(), |index| {
-        let cell = CellId::new(index);
-        let mut key = operators[index].fingerprint()?;
+/// For each of this rank's cells, the position of the first with the same matrix.
+fn like_cells<const D: usize>(
+    space: &Space<D>,
+    operators: &Owned<Arc<CellOperator<D>>>,
+) -> Vec<usize> {
+    let keys = space.partition().map(|cell| {
+        let mut key = operators[cell].fingerprint()?;
         let pack = |degrees: [u8; D]| {
             degrees.iter().fold(0, |word, &degree| word << 8 | u64::from(degree))
         };
@@ -229,10 +261,8 @@ fn like_cells<const D: usize>(space: &Space<D>, operators: &[Arc<CellOperator<D>
         Some(key)
     });
     let mut first = FxHashMap::default();
-    space
-        .mesh()
-        .cells()
-        .zip(&keys)
+    keys.values()
+        .enumerate()
         .map(|(cell, key)| key.as_ref().map_or(cell, |key| *first.entry(key).or_insert(cell)))
         .collect()
 }

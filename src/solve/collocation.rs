@@ -52,7 +52,7 @@ impl Nodes {
 ///
 /// Between cells and on Neumann and Robin faces the flux is balanced against the residuals beside
 /// the face. With Lobatto points that is the spectral element method with numerical integration.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Collocation<const D: usize> {
     nodes: Nodes,
     galerkin: Galerkin<D>,
@@ -78,9 +78,7 @@ impl<const D: usize> Solver<D> for Collocation<D> {
         request: &Request,
     ) -> Result<Solution<D>> {
         let companion = Companion::new("collocation", &mut self.galerkin, problem, mesh, request)?;
-        let u = parallel::stage(mesh.weight(), || {
-            collocate(&companion.system, self.nodes, request.memory)
-        })?;
+        let u = mesh.stage(|| collocate(&companion.system, self.nodes, request.memory))?;
         let dofs = companion.solution.dofs();
         Ok(companion.finish(u, dofs, Extras::default()))
     }
@@ -144,7 +142,7 @@ fn refine<const D: usize>(
     cells: &[NodalCell<D>],
     mut u: Blocks<D>,
 ) -> Result<Blocks<D>> {
-    let energy = |function: &Blocks<D>| factored.energies(function).iter().sum::<f64>();
+    let energy = |function: &Blocks<D>| factored.energies(function).sum();
     let mut scale = energy(&u);
     for _ in 0..8 {
         let mut residual = u.zeros_like();

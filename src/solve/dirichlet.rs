@@ -5,10 +5,9 @@
 //! between the points is measured by adaptive quadrature and goes into the estimate.
 
 use std::array::from_fn;
-use std::sync::Arc;
 
-use super::cell::operator::CellOperator;
 use super::cell::stiffness::Stiffness;
+use super::cells::Operators;
 use crate::mesh::CellId;
 use crate::mesh::entity::Local;
 use crate::mesh::patch::Patch;
@@ -54,17 +53,11 @@ struct Task<'a, const D: usize> {
 }
 
 impl<const D: usize> Dirichlet<D> {
-    /// Interpolates also to `headroom` degrees more than the space has.
-    pub(crate) fn new(
-        setup: &Setup<D>,
-        space: &Space<D>,
-        operators: &[Arc<CellOperator<D>>],
-        headroom: usize,
-        goal: Goal,
-    ) -> Result<Self> {
-        let topology = space.topology();
+    /// Interpolates also to the degrees of the cells' headroom.
+    pub(crate) fn new(setup: &Setup<D>, cells: &Operators<D>, goal: Goal) -> Result<Self> {
+        let (space, topology, headroom) = (&cells.space, cells.space.topology(), cells.headroom);
         let mut fixed = Vec::new();
-        for id in topology.ids().filter(|&id| !topology.entity(id).hangs()) {
+        for id in topology.independent() {
             for component in 0..setup.components() {
                 let data = setup
                     .dirichlet(topology.entity(id).coarse, component)
@@ -82,7 +75,7 @@ impl<const D: usize> Dirichlet<D> {
             let degrees =
                 from_fn(|axis| topology.entity(entity).degrees[frame.common_axis(axis)].into());
             let (patch, stiffness) =
-                (space.mesh().place(cell).patch(), &operators[cell.index()].stiffness[component]);
+                (space.mesh().place(cell).patch(), &cells.stiffness(cell)[component]);
             let task = Task { setup, data, patch, local, degrees, stiffness };
             let shape = degrees.map(|degree| if degree == 0 { 1 } else { degree + headroom + 1 });
             let (own, mut added) =
@@ -91,8 +84,8 @@ impl<const D: usize> Dirichlet<D> {
             let unseen = if local.dimension() == 0 { [0.0; D] } else { task.unseen(shape, goal)? };
             let coefficients = [own, added];
             Ok(Trace { entity, component, shape, coefficients, unseen })
-        })?;
-        Ok(Self { traces })
+        });
+        Ok(Self { traces: space.mesh().ranks().agree(traces)? })
     }
 
     /// The skeleton vector that has the data in its fixed slots, and zeros elsewhere. In an
@@ -114,7 +107,7 @@ impl<const D: usize> Dirichlet<D> {
         values
     }
 
-    /// For each cell with a Dirichlet face, the energy of the data that no coefficient holds.
+    /// For each own cell with a Dirichlet face, the energy of the data that no coefficient holds.
     pub(crate) fn unseen<'a>(
         &'a self,
         space: &'a Space<D>,
@@ -122,19 +115,23 @@ impl<const D: usize> Dirichlet<D> {
         let entities =
             self.traces.iter().map(|trace| (space.topology().entity(trace.entity), trace.unseen));
         entities
-            .filter(|(entity, _)| entity.dimension() + 1 == D)
+            .filter(|(entity, _)| {
+                entity.dimension() + 1 == D && space.partition().owns(entity.owner().0)
+            })
             .map(|(entity, unseen)| (entity.owner().0, unseen))
     }
 
     /// About the energy of the function that falls from the data to zero within one cell.
-    pub(crate) fn rough_energy(&self, space: &Space<D>, operators: &[Arc<CellOperator<D>>]) -> f64 {
+    pub(crate) fn rough_energy(&self, cells: &Operators<D>) -> f64 {
+        let (topology, ranks) = (cells.space.topology(), cells.space.mesh().ranks());
         let energy = |trace: &Trace<D>| {
-            let cell = space.topology().entity(trace.entity).owner().0;
-            let along = operators[cell.index()].stiffness[trace.component].along;
+            let cell = topology.entity(trace.entity).owner().0;
+            let along = cells.stiffness(cell)[trace.component].along;
             along.into_iter().fold(f64::INFINITY, f64::min)
                 * trace.coefficients[0].iter().map(|c| c * c).sum::<f64>()
         };
-        self.traces.iter().map(energy).sum()
+        let own = self.traces.iter().filter(|trace| topology.owner(trace.entity) == ranks.rank());
+        ranks.sum(own.map(energy).sum())
     }
 }
 
@@ -164,7 +161,7 @@ impl<const D: usize> Task<'_, D> {
     /// By axis, the energy of the data beyond the degrees of `shape`.
     fn unseen(&self, shape: Shape<D>, goal: Goal) -> Result<[f64; D]> {
         let integrand =
-            |patch: &Patch<D>, at: [&[f64]; D]| self.setup.at(patch, at, None).values(self.data);
+            |patch: &Patch<D>, at: [&[f64]; D]| self.setup.values(self.data, patch, at, None);
         let rule = |axis: usize| Rule::lobatto(shape[axis].max(self.degrees[axis] + 4) + 2);
         let sampler = Sampler::new(&self.setup.coarse, NAME, &integrand, self.local, rule)
             .with_witnesses(self.setup.witnesses(self.patch.root), &self.patch);

@@ -30,8 +30,11 @@ impl<const D: usize> Field<D> {
 
     /// The value and gradient of the first component at each point, found in parallel.
     pub fn sample(&self, points: &[[f64; D]]) -> Result<Vec<Probe<D>>> {
-        let at = |index: usize| Ok(self.probe(points[index])?[0]);
-        parallel::stage(10 * points.len(), || parallel::try_map(points.len(), at))
+        let at = |index: usize| Ok(self.own_probe(points[index])?[0]);
+        let mut probes =
+            parallel::stage(10 * points.len(), true, || parallel::try_map(points.len(), at))?;
+        self.pool(&mut probes);
+        Ok(probes)
     }
 
     /// The integral of the first component over a set of coarse cells, such as a named region.
@@ -39,8 +42,9 @@ impl<const D: usize> Field<D> {
         let (on, mesh) = (on.into(), self.mesh());
         let selection = on.resolve(mesh, D)?;
         let is_inside = |cell: &CellId| selection.contains(mesh.place(*cell).root, Local([2; D]));
-        let cells: Vec<_> = mesh.cells().filter(is_inside).collect();
-        Ok(parallel::map(cells.len(), |index| self.cell_integral(cells[index], 0)).iter().sum())
+        let cells: Vec<_> = mesh.own_cells().filter(is_inside).collect();
+        let integrals = parallel::map(cells.len(), |index| self.cell_integral(cells[index], 0));
+        Ok(mesh.ranks().sum(integrals.iter().sum()))
     }
 
     /// The continuous function on a mesh that is nearest to `function` in `L²`.
@@ -62,8 +66,8 @@ impl<const D: usize> Field<D> {
         if std::sync::Arc::ptr_eq(mesh.coarse(), self.mesh().coarse()) {
             return projection(equation, mesh, Request::default(), Some(self));
         }
-        let values = (0..self.components()).map(Operand::value);
-        let equation = values.fold(equation, |e, u| e.load(u, Coefficient::from_field(self, u)));
+        let (values, whole) = ((0..self.components()).map(Operand::value), self.gathered());
+        let equation = values.fold(equation, |e, u| e.load(u, Coefficient::from_field(&whole, u)));
         let request = Request::default().expected_error(0.0);
         projection(equation, mesh, request, None).map_err(|error| match error {
             Error::NotFinite { point, .. } => Error::Outside { point },
@@ -89,7 +93,7 @@ fn projection<const D: usize>(
         volumes
     };
     let (problem, request) = (Problem::new(equation), request.headroom(0));
-    parallel::stage(mesh.weight(), || {
+    mesh.stage(|| {
         let mut system = Galerkin::new().system(&problem, mesh, &request)?;
         let layout = system.space().layout.clone();
         system.extra_load = source.map(|field| field.moments_on(mesh, &layout, &volumes));

@@ -30,17 +30,18 @@ impl Imbalance {
     }
 }
 
-/// The entry of the skeleton vector that is held at zero on a part.
+/// The entry of the skeleton vector that is held at zero on a part, if this rank has it.
 pub(super) fn held_entry<const D: usize>(
     setup: &Setup<D>,
     space: &Space<D>,
     part: &FloatingPart,
-) -> usize {
+) -> Option<usize> {
     // Cells are listed depth first, so the first of a coarse cell has its corner 0.
     let cells = &space.mesh().forest().cells;
     let cell = CellId::new(cells.partition_point(|cell| cell.place.root < part.roots[0]));
     let vertex = space.topology().of_cell(cell, Local([0; D])).0;
-    space.numbering.slots(vertex).start * setup.components() + part.component
+    let entry = || space.numbering.slots(vertex).start * setup.components() + part.component;
+    space.topology().is_independent(vertex).then(entry)
 }
 
 /// Turns the solution with held vertices into the one of zero mean, and reports the worst imbalance.
@@ -52,7 +53,7 @@ pub(super) fn settle<const D: usize>(
     mut u: Blocks<D>,
 ) -> Result<(Blocks<D>, Option<Imbalance>)> {
     let (setup, factored) = (system.setup.clone(), system.factored.clone());
-    let space = factored.space();
+    let (space, ranks) = (factored.space(), factored.space().mesh().ranks());
     let mut worst: Option<Imbalance> = None;
     if setup.floating.is_empty() {
         return Ok((u, worst));
@@ -68,9 +69,10 @@ pub(super) fn settle<const D: usize>(
                 .forest()
                 .overlapping(&crate::mesh::cell::Place::whole(root), &mut |cell| cells.push(cell));
         });
+        cells.retain(|&cell| space.partition().owns(cell));
         for &cell in cells.iter() {
             let moments = volume_moments(space, cell, factored.cells.headroom);
-            blocks[cell.index()][part.component * moments.values.len()..][..moments.values.len()]
+            blocks[cell][part.component * moments.values.len()..][..moments.values.len()]
                 .copy_from_slice(&moments.values);
         }
     }
@@ -85,8 +87,10 @@ pub(super) fn settle<const D: usize>(
     let mut extra = system.extra_load.take().unwrap_or_else(|| unit_source.zeros_like());
     let (mut extra_blocks, mut u_blocks) = (extra.blocks_mut(), u.blocks_mut());
     for (part, cells) in setup.floating.iter().zip(&cells) {
-        let held = held_entry(&setup, space, part);
-        let strength = reactions[held] / unit_reactions[held];
+        // All ranks that have the vertex find the same number.
+        let strength =
+            held_entry(&setup, space, part).map(|held| reactions[held] / unit_reactions[held]);
+        let strength = ranks.max(strength.unwrap_or(f64::NEG_INFINITY));
         let total = |blocks: &Blocks<D>, f: fn(f64) -> f64| -> f64 {
             let on_cell = |&cell: &CellId| {
                 let block = blocks.block(cell).channel(part.component);
@@ -94,11 +98,11 @@ pub(super) fn settle<const D: usize>(
                     .map(|corner| f(block.values[offset(block.shape, corner)]))
                     .sum::<f64>()
             };
-            cells.iter().map(on_cell).sum()
+            ranks.sum(cells.iter().map(on_cell).sum())
         };
         let (volume, magnitude) = (total(&plain_source, |x| x), total(&loads, f64::abs));
-        let quadrature: f64 =
-            cells.iter().map(|cell| system.loads.loads[cell.index()].total_error).sum();
+        let quadrature =
+            ranks.sum(cells.iter().map(|&cell| system.loads.loads[cell].total_error).sum());
         let point = setup.coarse.centre(part.roots[0], Local([2; D])).to_vec();
         let net = strength * volume;
         let excess = (net.abs() - 10.0 * quadrature).max(0.0);
@@ -119,18 +123,19 @@ pub(super) fn settle<const D: usize>(
                     from,
                 );
             };
-            subtract(extra_blocks[cell.index()], &unit_source);
-            subtract(u_blocks[cell.index()], &response);
+            subtract(extra_blocks[cell], &unit_source);
+            subtract(u_blocks[cell], &response);
             let weights = plain_source.block(cell).channel(part.component).values;
             integral += crate::polynomials::kernel::dot(
                 weights,
-                &u_blocks[cell.index()][part.component * weights.len()..][..weights.len()],
+                &u_blocks[cell][part.component * weights.len()..][..weights.len()],
             );
         }
+        let integral = ranks.sum(integral);
         for &cell in cells {
             let shape = space.layout.shape(cell);
             indices([2; D]).for_each(|corner| {
-                u_blocks[cell.index()][part.component * size(shape) + offset(shape, corner)] -=
+                u_blocks[cell][part.component * size(shape) + offset(shape, corner)] -=
                     integral / volume
             });
         }

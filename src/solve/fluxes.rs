@@ -22,17 +22,18 @@ use crate::problem::{Coefficient, On, Operand};
 use crate::space::blocks::Blocks;
 use crate::space::cubature::Goal;
 use crate::space::{Field, Space};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// The flux `∫ n·A∇u` through each part of the boundary, with the outward normal `n`.
 ///
 /// Its sign is that of a Neumann value: heat that flows in counts as positive. In elasticity it is
-/// the force on the body. Over the whole boundary it adds up to `∫ m ∂u/∂t + b·∇u + c u − f`.
+/// the force on the body. A load `g` on the test gradient makes it `n·(A∇u − g)`.
+/// Over the whole boundary it adds up to `∫ m ∂u/∂t + b·∇u + c u − f`.
 #[derive(Debug, Clone)]
 pub struct BoundaryFluxes<const D: usize> {
     mesh: Mesh<D>,
     components: usize,
-    /// The faces on the boundary, and both sides of those inside that have a Dirichlet condition.
+    /// This rank's faces on the boundary, and both sides of those inside that have a Dirichlet condition.
     faces: Vec<FaceFlux>,
 }
 
@@ -81,7 +82,8 @@ impl<const D: usize> BoundaryFluxes<D> {
             sums[part.component] += part.flux;
             is_empty = false;
         }
-        if is_empty {
+        self.mesh.ranks().sum_each(&mut sums);
+        if self.mesh.ranks().all(is_empty) {
             return Err(Error::InvalidProblem("none of these faces is on the boundary".into()));
         }
         Ok(sums)
@@ -104,17 +106,21 @@ impl<const D: usize> Balance<'_, D> {
     pub(crate) fn fluxes(&self, mut residual: Blocks<D>) -> Result<BoundaryFluxes<D>> {
         let (mesh, components) = (self.field.mesh(), self.field.components());
         let vertices = self.fixed_vertices();
-        let cells = parallel::stage(mesh.weight(), || {
-            residual.update(|cell, block| self.on_cell(cell, &vertices, block))
-        });
-        let cells = cells.into_iter().collect::<Result<Vec<_>>>()?;
+        let cells =
+            mesh.stage(|| residual.update(|cell, block| self.on_cell(cell, &vertices, block)));
+        let cells =
+            mesh.ranks().agree(cells.into_values().into_iter().collect::<Result<Vec<_>>>())?;
         let mut faces: Vec<_> = cells.into_iter().flatten().collect();
         let mut excess = self.space.assemble(&residual);
         let mut areas = vec![0.0; excess.len()];
+        // The shares of the hats are summed over the ranks with the residual, which counts once.
+        self.space.halo.keep_own(&mut excess, components);
         for hat in faces.iter().flat_map(|face| &face.hats) {
             excess[hat.entry] += hat.flux;
             areas[hat.entry] += hat.area;
         }
+        self.space.halo.sum(&mut excess, components);
+        self.space.halo.sum(&mut areas, components);
         for face in &mut faces {
             for Hat { entry, area, flux } in std::mem::take(&mut face.hats) {
                 face.flux += flux - excess[entry] * (area / areas[entry]);
@@ -128,7 +134,7 @@ impl<const D: usize> Balance<'_, D> {
         let (topology, setup) = (self.space.topology(), self.setup);
         let mut fixed = vec![false; self.space.numbering.independent];
         for (id, entity) in topology.ids().zip(&topology.entities) {
-            if entity.dimension() == 0 && !entity.hangs() {
+            if entity.dimension() == 0 && topology.is_independent(id) {
                 fixed[self.space.numbering.slots(id).start] =
                     (0..setup.components()).any(|c| setup.dirichlet(entity.coarse, c).is_some());
             }
@@ -158,9 +164,7 @@ impl<const D: usize> Balance<'_, D> {
         }
         let made;
         let (operator, load): (&CellOperator<D>, &CellLoad<D>) = match self.system {
-            Some(system) => {
-                (&system.factored.cells.operators[cell.index()], &system.loads.loads[cell.index()])
-            }
+            Some(system) => (&system.factored.cells.operators[cell], &system.loads.loads[cell]),
             None => {
                 made = self.integrate(cell)?;
                 (&made.0, &made.1)
@@ -256,7 +260,7 @@ impl<const D: usize> Balance<'_, D> {
             let test = Operand::derivative(part.component, axis);
             for term in equation.terms.iter().filter(|term| term.test == test) {
                 let a = batch.values(&term.coefficient).values;
-                let u = batch.values(&Coefficient::from_field(self.field, term.trial)).values;
+                let u = batch.values(&Coefficient::from_own_cells(self.field, term.trial)).values;
                 (0..n).for_each(|q| sum[q] += normal[q] * term.factor * a[q] * u[q]);
             }
             for (_, load) in equation.loads.iter().filter(|load| load.0 == test) {

@@ -15,7 +15,7 @@ use crate::problem::Problem;
 use crate::problem::setup::Setup;
 use crate::space::cubature::Goal;
 use crate::space::{Field, Space};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// The Galerkin method with static condensation: the default [`Solver`].
 ///
@@ -26,6 +26,12 @@ pub struct Galerkin<const D: usize> {
     setup: Option<Arc<Setup<D>>>,
     operators: Option<Arc<Operators<D>>>,
     loads: Option<Arc<Loads<D>>>,
+}
+
+impl<const D: usize> std::fmt::Debug for Galerkin<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Galerkin with the linear solver {:?}", self.linear_solver)
+    }
 }
 
 impl<const D: usize> Galerkin<D> {
@@ -49,7 +55,7 @@ impl<const D: usize> Galerkin<D> {
             return Ok(setup.clone());
         }
         (self.operators, self.loads) = (None, None);
-        Ok(self.setup.insert(Arc::new(Setup::new(problem, mesh)?)).clone())
+        Ok(self.setup.insert(Arc::new(mesh.ranks().agree(Setup::new(problem, mesh))?)).clone())
     }
 
     pub(crate) fn system(
@@ -78,7 +84,7 @@ impl<const D: usize> Galerkin<D> {
         drop(old);
 
         self.operators = Some(cells.clone());
-        let (data, factored) = parallel::join(
+        let (data, factored) = mesh.ranks().join(
             || integrate_data(&setup, &cells, request, old_loads.as_deref()),
             || factor(&setup, cells.clone(), &self.linear_solver, request.memory),
         );
@@ -99,7 +105,7 @@ impl<const D: usize> Solver<D> for Galerkin<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Solution<D>> {
-        parallel::stage(mesh.weight(), || solve_system(self.system(problem, mesh, request)?))
+        mesh.stage(|| solve_system(self.system(problem, mesh, request)?))
     }
 }
 
@@ -112,12 +118,12 @@ fn integrate_data<const D: usize>(
     let mesh = cells.space.mesh();
     let mut goal = quadrature_goal(request, mesh);
     // A negative reaction can amplify an error of the load, by as much as it is near a resonance.
-    if cells.operators.iter().any(|operator| operator.has_negative_reaction()) {
+    if !cells.operators.all(|operator| !operator.has_negative_reaction()) {
         (goal.share, goal.floor) = (0.01 * goal.share, 0.01 * goal.floor);
     }
-    let dirichlet = Dirichlet::new(setup, &cells.space, &cells.operators, request.headroom, goal)?;
+    let dirichlet = Dirichlet::new(setup, cells, goal)?;
     // A source that is zero but for rounding must not be resolved.
-    let rounding = 1e-27 * dirichlet.rough_energy(&cells.space, &cells.operators);
+    let rounding = 1e-27 * dirichlet.rough_energy(cells);
     goal.floor = goal.floor.max(rounding / mesh.cell_count() as f64);
     Ok((dirichlet, Arc::new(cells.loads(setup, goal, old)?)))
 }
@@ -128,7 +134,7 @@ pub(crate) fn solve_system<const D: usize>(mut system: System<D>) -> Result<Solu
     let (space, setup) = (system.space(), &system.setup);
     Ok(Solution {
         dofs: count_dofs(setup, space),
-        energies: system.factored.energies(&u).into(),
+        energies: system.factored.energies(&u).everywhere().into(),
         field: Field::new(space.mesh().clone(), u),
         setup: setup.clone(),
         imbalance,
@@ -173,14 +179,14 @@ pub(crate) fn factor<const D: usize>(
 ) -> Result<Factored<D>> {
     let (space, components) = (&cells.space, setup.components());
     let mut held: Vec<usize> =
-        setup.floating.iter().map(|part| held_entry(setup, space, part)).collect();
+        setup.floating.iter().filter_map(|part| held_entry(setup, space, part)).collect();
     held.sort_unstable();
     let unknowns = Unknowns::new(space, components, &|id, entry| {
         setup.dirichlet(space.topology().entity(id).coarse, entry % components).is_none()
             && held.binary_search(&entry).is_err()
     });
     let skeleton = Skeleton::new(&cells, unknowns, solver, memory)?;
-    let is_energy = skeleton.definite && cells.is_energy();
+    let is_energy = skeleton.definite && cells.is_energy;
     let factored = Factored { skeleton, cells, is_energy };
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();

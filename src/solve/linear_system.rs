@@ -36,6 +36,12 @@ impl<const D: usize> Solution<D> {
         if self.setup.is_transient {
             return Err(Error::Unsupported("a run in time has no one linear system".into()));
         }
+        if self.mesh().partition().is_split() {
+            return Err(Error::Unsupported(
+                "no rank has the whole linear system; PETSc's option -ksp_view_mat writes it"
+                    .into(),
+            ));
+        }
         let (system, field) = self.galerkin(0)?;
         let (space, factored, lifting) = (system.space(), &system.factored, system.lifting());
         let unknowns = &factored.skeleton.unknowns;

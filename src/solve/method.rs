@@ -51,6 +51,9 @@ impl<const D: usize> Companion<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Self> {
+        if mesh.ranks().is_mpi() {
+            return Err(unsupported(method, "a mesh that is distributed over ranks", "`galerkin`"));
+        }
         if problem.components() > 1 {
             return Err(unsupported(method, "systems such as elasticity", "`galerkin`"));
         }
@@ -78,10 +81,10 @@ impl<const D: usize> Companion<D> {
         }
         let mut difference = u.clone();
         difference.add_scaled(-1.0, galerkin.blocks());
-        let departures = self.system.factored.energies(&difference);
+        let departures = self.system.factored.energies(&difference).into_values();
         Solution {
             dofs,
-            energies: self.system.factored.energies(&u).into(),
+            energies: self.system.factored.energies(&u).everywhere().into(),
             field: Field::new(mesh, u),
             method: Some(Arc::new(Method { galerkin, departures, extras })),
             ..self.solution
@@ -95,7 +98,7 @@ fn remove_mean<const D: usize>(mesh: &Mesh<D>, cells: &[CellId], u: &mut Blocks<
         let mut blocks = function.blocks_mut();
         for &cell in cells {
             let vertices = indices([2; D]).map(|corner| offset(layout.shape(cell), corner));
-            vertices.for_each(|vertex| blocks[cell.index()][vertex] += constant);
+            vertices.for_each(|vertex| blocks[cell][vertex] += constant);
         }
     };
     let integral = |function: Blocks<D>| -> f64 {

@@ -42,6 +42,9 @@ use crate::{Error, Result};
 pub(crate) const MAX_HEADROOM: usize = 32;
 
 /// A way to discretise and solve a problem.
+///
+/// Only the built-in solvers make a [`Solution`], so one of your own wraps them. To bring a weak form
+/// or a linear solver, see [`Equation::weak_form`](crate::Equation::weak_form) and [`Factorize`].
 pub trait Solver<const D: usize>: Send {
     /// Solves on the mesh as it is.
     fn solve(

@@ -28,7 +28,7 @@ impl<const D: usize> Solution<D> {
     ///
     /// # Panics
     ///
-    /// If the mesh has no such cell.
+    /// If the mesh has no such cell, or another rank owns it.
     pub fn superconvergent_samples(&self, cell: CellId) -> Samples<D> {
         let (mesh, u) = (self.mesh(), self.field().blocks().block(cell).channel(0));
         let (patch, degrees) = (mesh.place(cell).patch(), mesh.degrees(cell));

@@ -22,7 +22,7 @@ pub struct Solution<const D: usize> {
     pub(crate) field: Field<D>,
     pub(crate) setup: Arc<Setup<D>>,
     pub(crate) dofs: usize,
-    /// The squared energy norm on each cell.
+    /// The squared energy norm on each cell, of whichever rank.
     pub(crate) energies: Arc<[f64]>,
     pub(crate) imbalance: Option<Imbalance>,
     pub(crate) system: Option<Arc<System<D>>>,
@@ -76,7 +76,7 @@ impl<const D: usize> Solution<D> {
 
     /// The norms of the difference from a field with as many components, on this mesh or another.
     pub fn distance(&self, field: &Field<D>) -> Result<Norms> {
-        let mut problem = self.problem().clone().resolution(0);
+        let (mut problem, field) = (self.problem().clone().resolution(0), &field.gathered());
         Arc::make_mut(&mut problem.parts).exact.clear();
         for component in 0..field.components() {
             let of = |operand| Coefficient::from_field(field, operand);

@@ -6,7 +6,7 @@ use super::cells::{Loads, Operators, mode_indices};
 use super::condense::Condensed;
 use super::dirichlet::Dirichlet;
 use super::skeleton::{Accuracy, LinearSolver, Skeleton};
-use crate::mesh::CellId;
+use crate::mesh::partition::Owned;
 use crate::polynomials::tensor::{offset, size};
 use crate::problem::setup::Setup;
 use crate::space::Space;
@@ -40,8 +40,12 @@ impl<const D: usize> Factored<D> {
     /// The inverse of other, unsymmetric cell matrices for the same unknowns and energy norm.
     pub(crate) fn with_matrices(&self, condensed: Vec<Condensed>, memory: usize) -> Result<Self> {
         let condensed = condensed.into_iter().map(Arc::new).collect();
-        let cells =
-            Arc::new(Operators { condensed, symmetric: false, ..Operators::clone(&self.cells) });
+        let cells = Arc::new(Operators {
+            condensed,
+            symmetric: false,
+            is_energy: false,
+            ..Operators::clone(&self.cells)
+        });
         let skeleton =
             Skeleton::new(&cells, self.skeleton.unknowns.clone(), &LinearSolver::direct(), memory)?;
         Ok(Self { cells, skeleton, is_energy: false })
@@ -50,15 +54,13 @@ impl<const D: usize> Factored<D> {
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
     pub(crate) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
         sum.update(|cell, block| {
-            self.cells.operators[cell.index()].add_product(u.block(cell), factor, block)
+            self.cells.operators[cell].add_product(u.block(cell), factor, block)
         });
     }
 
     /// The squared energy norm on each cell.
-    pub(crate) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
-        parallel::map(self.cells.operators.len(), |cell| {
-            self.cells.operators[cell].energy(u.block(CellId::new(cell)))
-        })
+    pub(crate) fn energies(&self, u: &Blocks<D>) -> Owned<f64> {
+        self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))
     }
 
     /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
@@ -79,9 +81,9 @@ impl<const D: usize> Factored<D> {
             || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
         *buffer = vec![0.0; lengths().sum()];
         let local = parallel::map_owned(parallel::pieces(buffer, lengths()), |index, local| {
-            let block = load.block(CellId::new(index));
-            for (values, mode) in
-                local.chunks_exact_mut(components).zip(mode_indices(space, CellId::new(index)))
+            let cell = space.partition().cell(index);
+            let block = load.block(cell);
+            for (values, mode) in local.chunks_exact_mut(components).zip(mode_indices(space, cell))
             {
                 let entries =
                     block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
@@ -92,8 +94,8 @@ impl<const D: usize> Factored<D> {
         });
 
         let mut skeleton = vec![0.0; space.numbering.total * components];
-        for (cell, local) in space.mesh().cells().zip(&local) {
-            for (values, mode) in local[condensed[cell.index()].elimination.interior..]
+        for ((cell, local), condensed) in space.mesh().own_cells().zip(&local).zip(condensed) {
+            for (values, mode) in local[condensed.elimination.interior..]
                 .chunks_exact(components)
                 .zip(space.modes(cell))
             {
@@ -102,7 +104,9 @@ impl<const D: usize> Factored<D> {
                 });
             }
         }
-        (local, space.collect(skeleton, components))
+        let mut skeleton = space.collect(skeleton, components);
+        space.halo.sum(&mut skeleton, components);
+        (local, skeleton)
     }
 
     /// The same, but an iterative solver may stop at this accuracy.
@@ -114,9 +118,10 @@ impl<const D: usize> Factored<D> {
 
         let mut solution = load.zeros_like();
         parallel::map_owned(
-            local.into_iter().zip(solution.blocks_mut()).collect(),
+            local.into_iter().zip(solution.blocks_mut().into_values()).collect(),
             |index, (local, block)| {
-                let (cell, shape) = (CellId::new(index), load.layout.shape(CellId::new(index)));
+                let cell = space.partition().cell(index);
+                let shape = load.layout.shape(cell);
                 for (values, mode) in local[condensed[index].elimination.interior..]
                     .chunks_exact_mut(components)
                     .zip(space.modes(cell))
@@ -142,13 +147,20 @@ impl<const D: usize> Factored<D> {
         let golden = (5_f64.sqrt() - 1.0) / 2.0;
         let values: Vec<f64> =
             (1..=unknowns.len()).map(|i| (golden * (i * i) as f64).fract() + 0.5).collect();
-        let made_up = self.space().function(unknowns.expand(&values), unknowns.components);
+        let mut values = unknowns.expand(&values);
+        self.space().halo.adopt(&mut values, unknowns.components);
+        let made_up = self.space().function(values, unknowns.components);
         let mut load = made_up.zeros_like();
         self.add_product(&made_up, 1.0, &mut load);
-        let mut error = self.solve(&load)?;
-        error.add_scaled(-1.0, &made_up);
-        if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
-            return Ok(());
+        match self.solve(&load) {
+            Ok(mut error) => {
+                error.add_scaled(-1.0, &made_up);
+                if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
+                    return Ok(());
+                }
+            }
+            Err(Error::Singular(_)) => {}
+            Err(error) => return Err(error),
         }
         Err(Error::Singular(match unknowns.components {
             1 => "the reaction is zero or at an eigenvalue, and no condition fixes the solution"
@@ -168,11 +180,11 @@ impl<const D: usize> System<D> {
         let mut residual = u.zeros_like();
         residual.update(|cell, block| {
             let u = u.block(cell);
-            self.loads.loads[cell.index()].add_to(u.shape, block);
+            self.loads.loads[cell].add_to(u.shape, block);
             self.extra_load
                 .iter()
                 .for_each(|extra| extra.block(cell).add_to([0; D], u.shape, block));
-            self.factored.cells.operators[cell.index()].add_product(u, -1.0, block);
+            self.factored.cells.operators[cell].add_product(u, -1.0, block);
         });
         residual
     }
@@ -196,7 +208,7 @@ impl<const D: usize> System<D> {
                 self.factored.solve_to(&residual, Accuracy { absolute, ..self.accuracy })?;
             let change = match self.factored.is_energy {
                 true => correction.dot(&residual).abs(),
-                false => self.factored.energies(&correction).iter().sum(),
+                false => self.factored.energies(&correction).sum(),
             };
             if change.is_nan() || change > 0.5 * last {
                 // An odd load on even functions, say, leaves a solution that is rounding itself.
@@ -212,7 +224,7 @@ impl<const D: usize> System<D> {
                 return Ok(u);
             }
         }
-        let size: f64 = self.factored.energies(&u).iter().sum();
+        let size: f64 = self.factored.energies(&u).sum();
         if last <= 1e-14 * first.max(size) {
             return Ok(u);
         }

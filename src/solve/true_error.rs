@@ -3,8 +3,10 @@
 use std::array::from_fn;
 use std::iter::Sum;
 
+use crate::Result;
 use crate::mesh::CellId;
 use crate::mesh::entity::{Face, Local};
+use crate::mesh::partition::Owned;
 use crate::mesh::patch::Patch;
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::dot;
@@ -15,7 +17,6 @@ use crate::problem::{Coefficient, Operand};
 use crate::space::Field;
 use crate::space::cubature::{Goal, Verdict, subdivide};
 use crate::space::sampling::Sampler;
-use crate::{Result, parallel};
 
 /// Three norms of one function.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -100,10 +101,9 @@ pub(crate) fn squares<const D: usize>(
     field: &Field<D>,
     share: f64,
 ) -> Result<Squares> {
-    let count = field.mesh().cell_count();
-    let witnesses = setup.exact_witnesses()?;
-    let integrate = |cell: usize, floor: f64| {
-        let cell = CellId::new(cell);
+    let (count, partition) = (field.mesh().cell_count(), field.mesh().partition());
+    let witnesses = partition.ranks.agree(setup.exact_witnesses())?;
+    let integrate = |cell: CellId, floor: f64| {
         let patch = field.mesh().place(cell).patch();
         let goal = Goal { share, floor, most_pieces: 4000, caution: 1.0 };
         let witnesses = witnesses.get(patch.root.index()).map_or(&[][..], Vec::as_slice);
@@ -121,20 +121,26 @@ pub(crate) fn squares<const D: usize>(
             )
         })
     };
+    let total = |cells: &Owned<(Squares, f64)>| {
+        let own: Squares = cells.values().map(|cell| cell.0).sum();
+        let mut all = [own.energy, own.value, own.gradient, own.stored];
+        partition.ranks.sum_each(all.as_flattened_mut());
+        Squares { energy: all[0], value: all[1], gradient: all[2], stored: all[3] }
+    };
     // The floor follows from the error itself, so cells are redone until it stands.
-    let mut cells = parallel::try_map(count, |cell| integrate(cell, f64::INFINITY))?;
+    let mut cells = partition.try_map(|cell| integrate(cell, f64::INFINITY))?;
     for _ in 0..8 {
-        let total: Squares = cells.iter().map(|cell| cell.0).sum();
+        let total = total(&cells);
         let size = |which: usize| total.energy[which];
         let floor = (share * size(0)).max(1e-29 * size(1)).max(f64::MIN_POSITIVE) / count as f64;
-        if cells.iter().all(|cell| cell.1 <= 4.0 * floor) {
+        if cells.all(|cell| cell.1 <= 4.0 * floor) {
             break;
         }
-        cells = parallel::try_map(count, |cell| {
+        cells = partition.try_map(|cell| {
             if cells[cell].1 > floor { integrate(cell, floor) } else { Ok(cells[cell]) }
         })?;
     }
-    Ok(cells.iter().map(|cell| cell.0).sum())
+    Ok(total(&cells))
 }
 
 struct Task<'a, const D: usize> {

@@ -8,21 +8,53 @@
 use std::sync::Arc;
 
 use crate::mesh::CellId;
+use crate::mesh::partition::{Owned, Partition};
 use crate::parallel;
 use crate::polynomials::kernel::{add_scaled, dot, vectorised};
 use crate::polynomials::tensor::{Shape, TensorRef, size};
 
-/// The shape of each cell's tensor of coefficients.
-#[derive(Debug, PartialEq)]
+/// The start of a cell that this rank does not have; it lies beyond any vector.
+const ABSENT: usize = usize::MAX >> 12;
+
+/// The shape of each cell's tensor of coefficients, and where this rank keeps those that it has: first
+/// its own, then any copies.
+#[derive(Debug)]
 pub(crate) struct Layout<const D: usize> {
+    pub partition: Arc<Partition>,
     shapes: Vec<Shape<D>>,
     starts: Vec<usize>,
+    len: usize,
 }
 
 impl<const D: usize> Layout<D> {
-    pub(crate) fn new(shapes: Vec<Shape<D>>) -> Arc<Self> {
-        let starts = running_totals(shapes.iter().map(|&shape| size(shape)));
-        Arc::new(Self { shapes, starts })
+    pub(crate) fn new(partition: &Arc<Partition>, shapes: Vec<Shape<D>>) -> Arc<Self> {
+        Self::of_cells(partition, shapes, &mut partition.cells())
+    }
+
+    /// With room for copies of some other ranks' cells.
+    pub(super) fn with_copies(&self, cells: impl Iterator<Item = CellId>) -> Arc<Self> {
+        Self::of_cells(
+            &self.partition,
+            self.shapes.clone(),
+            &mut self.partition.cells().chain(cells),
+        )
+    }
+
+    fn of_cells(
+        partition: &Arc<Partition>,
+        shapes: Vec<Shape<D>>,
+        cells: &mut dyn Iterator<Item = CellId>,
+    ) -> Arc<Self> {
+        let (mut starts, mut len) = (vec![ABSENT; shapes.len()], 0);
+        for cell in cells {
+            starts[cell.index()] = len;
+            len += size(shapes[cell.index()]);
+        }
+        Arc::new(Self { partition: partition.clone(), shapes, starts, len })
+    }
+
+    pub(crate) fn has(&self, cell: CellId) -> bool {
+        self.starts[cell.index()] != ABSENT
     }
 
     pub(crate) fn shape(&self, cell: CellId) -> Shape<D> {
@@ -31,12 +63,16 @@ impl<const D: usize> Layout<D> {
 
     /// The same cells with `added` more coefficients along each axis.
     pub(crate) fn widened(&self, added: usize) -> Arc<Self> {
-        Self::new(self.shapes.iter().map(|shape| shape.map(|n| n + added)).collect())
+        self.reshaped(|count| count + added)
     }
 
-    /// Coefficients per component.
+    pub(crate) fn reshaped(&self, count: impl Fn(usize) -> usize) -> Arc<Self> {
+        Self::new(&self.partition, self.shapes.iter().map(|shape| shape.map(&count)).collect())
+    }
+
+    /// This rank's coefficients per component.
     pub(crate) fn len(&self) -> usize {
-        self.starts[self.shapes.len()]
+        self.len
     }
 }
 
@@ -50,8 +86,8 @@ pub(crate) fn running_totals(counts: impl Iterator<Item = usize>) -> Vec<usize> 
     std::iter::once(0).chain(totals).collect()
 }
 
-/// One tensor per cell, with a channel per component.
-#[derive(Debug, Clone, PartialEq)]
+/// One tensor per cell of this rank, with a channel per component.
+#[derive(Debug, Clone)]
 pub(crate) struct Blocks<const D: usize> {
     pub layout: Arc<Layout<D>>,
     pub components: usize,
@@ -76,39 +112,46 @@ impl<const D: usize> Blocks<D> {
 
     #[inline]
     pub(crate) fn block(&self, cell: CellId) -> TensorRef<'_, D> {
-        let starts = &self.layout.starts[cell.index()..];
-        let values = &self.values[starts[0] * self.components..starts[1] * self.components];
-        TensorRef::new(self.layout.shape(cell), values)
+        let (start, shape) = (self.layout.starts[cell.index()], self.layout.shape(cell));
+        TensorRef::new(
+            shape,
+            &self.values[start * self.components..][..size(shape) * self.components],
+        )
     }
 
     /// Works on every cell's block, in parallel.
-    pub(crate) fn update<T: Send>(&mut self, f: impl Fn(CellId, &mut [f64]) -> T + Sync) -> Vec<T> {
-        parallel::map_owned(self.blocks_mut(), |cell, block| f(CellId::new(cell), block))
+    pub(crate) fn update<T: Send>(
+        &mut self,
+        f: impl Fn(CellId, &mut [f64]) -> T + Sync,
+    ) -> Owned<T> {
+        let partition = self.layout.partition.clone();
+        let work = |position, block| f(partition.cell(position), block);
+        partition.owned(parallel::map_owned(self.blocks_mut().into_values(), work))
     }
 
-    pub(crate) fn blocks_mut(&mut self) -> Vec<&mut [f64]> {
-        let lengths = self.layout.shapes.iter().map(|&shape| size(shape) * self.components);
-        parallel::pieces(&mut self.values, lengths)
+    pub(crate) fn blocks_mut(&mut self) -> Owned<&mut [f64]> {
+        let partition = &self.layout.partition;
+        let lengths = partition.cells().map(|cell| size(self.layout.shape(cell)) * self.components);
+        partition.owned(parallel::pieces(&mut self.values, lengths))
     }
 
     pub(crate) fn dot(&self, other: &Self) -> f64 {
         let pairs = self.values.chunks(SHARE).zip(other.values.chunks(SHARE)).collect();
-        parallel::map_owned(pairs, |_, (a, b)| {
+        let parts = parallel::map_owned(pairs, |_, (a, b)| {
             vectorised(
                 #[inline(always)]
                 || dot(a, b),
             )
-        })
-        .iter()
-        .sum()
+        });
+        self.layout.partition.ranks.sum(parts.iter().sum())
     }
 
     /// Whether this response to a load is mere rounding, since the cells' shares of the load cancel.
     pub(crate) fn is_rounding_response(&self, load: &Self) -> bool {
         let terms = self.values.iter().zip(&load.values).map(|(a, b)| a * b);
-        let (sum, size) =
-            terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
-        f64::abs(sum) <= 1e-15 * size
+        let own = terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()]);
+        let [sum, size] = self.layout.partition.ranks.sums(own);
+        sum.abs() <= 1e-15 * size
     }
 
     pub(crate) fn add_scaled(&mut self, factor: f64, other: &Self) {

@@ -9,11 +9,12 @@ use crate::mesh::{CellId, Mesh};
 use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Rule, evaluate, evaluate_at, grid_weights, modal};
 use crate::polynomials::tensor::{Shape, TensorRef, indices, size};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// A continuous piecewise polynomial on a mesh, with one component or several.
 ///
-/// Clones share their memory.
+/// Clones share their memory. On a [distributed](Mesh::distributed) mesh each rank has the
+/// coefficients of its own cells, and all methods that evaluate or integrate are collective.
 #[derive(Clone)]
 pub struct Field<const D: usize> {
     mesh: Mesh<D>,
@@ -51,16 +52,37 @@ impl<const D: usize> Field<D> {
 
     /// The value and gradient of each component at a point.
     pub fn probe(&self, point: [f64; D]) -> Result<Vec<Probe<D>>> {
+        let mut probes = self.own_probe(point)?;
+        self.pool(&mut probes);
+        Ok(probes)
+    }
+
+    /// Zeros, if the point is in the cell of another rank.
+    pub(crate) fn own_probe(&self, point: [f64; D]) -> Result<Vec<Probe<D>>> {
         let (cell, fractions) =
             self.mesh.locate(point).ok_or_else(|| Error::Outside { point: point.to_vec() })?;
-        Ok(self.in_cell(cell, fractions))
+        Ok(match self.mesh.partition().owns(cell) {
+            true => self.in_cell(cell, fractions),
+            false => vec![Probe { value: 0.0, gradient: [0.0; D] }; self.components()],
+        })
+    }
+
+    /// Adds up the probes of all ranks.
+    pub(crate) fn pool(&self, probes: &mut [Probe<D>]) {
+        if self.mesh.partition().is_split() {
+            let numbers =
+                probes.iter().flat_map(|probe| probe.gradient.into_iter().chain([probe.value]));
+            let mut numbers: Vec<f64> = numbers.collect();
+            self.mesh.ranks().sum_each(&mut numbers);
+            for (probe, sums) in probes.iter_mut().zip(numbers.chunks_exact(D + 1)) {
+                *probe = Probe { value: sums[D], gradient: from_fn(|axis| sums[axis]) };
+            }
+        }
     }
 
     /// The integral of the first component over the domain.
     pub fn integral(&self) -> f64 {
-        parallel::map(self.mesh.cell_count(), |cell| self.cell_integral(CellId::new(cell), 0))
-            .iter()
-            .sum()
+        self.mesh.partition().map(|cell| self.cell_integral(cell, 0)).sum()
     }
 
     pub(crate) fn cell_integral(&self, cell: CellId, component: usize) -> f64 {
@@ -92,7 +114,7 @@ impl<const D: usize> Field<D> {
     ///
     /// # Panics
     ///
-    /// If the mesh has no such cell.
+    /// If the mesh has no such cell, or another rank owns it.
     pub fn series(&self, cell: CellId) -> Series<D> {
         let block = self.blocks.block(cell);
         let coefficients = block.mapped(block.shape.map(|count| modal(0, count))).values.to_vec();

@@ -2,11 +2,13 @@
 
 pub(crate) mod blocks;
 mod constraints;
+mod copies;
 pub(crate) mod cubature;
 pub(crate) mod facing;
 mod field;
 pub(crate) mod numbering;
 pub(crate) mod sampling;
+pub(crate) mod sharing;
 pub(crate) mod topology;
 pub(crate) mod transfer;
 
@@ -16,6 +18,7 @@ use std::sync::Arc;
 pub use field::{Field, Probe, Series};
 
 use crate::mesh::entity::Local;
+use crate::mesh::partition::{Owned, Partition};
 use crate::mesh::{CellId, Mesh};
 use crate::parallel;
 use crate::polynomials::kernel::add_scaled;
@@ -23,6 +26,7 @@ use crate::polynomials::tensor::{Shape, offset, size};
 use blocks::{Blocks, Layout};
 use constraints::{Constraints, constraints};
 use numbering::{Mode, Numbering};
+use sharing::Halo;
 use topology::Topology;
 
 /// The modes of a cell are the bubbles of its interior, up to its own degrees, and the modes of its
@@ -35,7 +39,9 @@ pub(crate) struct Space<const D: usize> {
     pub constraints: Constraints,
     /// The smallest tensors that hold all modes.
     pub layout: Arc<Layout<D>>,
-    modes: Vec<Vec<Mode<D>>>,
+    /// For skeleton vectors, with the components as their width.
+    pub halo: Halo,
+    modes: Owned<Vec<Mode<D>>>,
 }
 
 impl<const D: usize> Space<D> {
@@ -49,7 +55,7 @@ impl<const D: usize> Space<D> {
             }
             degrees.map(|degree| degree + 1)
         };
-        let layout = Layout::new(mesh.cells().map(shape).collect());
+        let layout = Layout::new(mesh.partition(), mesh.cells().map(shape).collect());
         Self::number(Numbering::new(topology, 0), layout)
     }
 
@@ -62,16 +68,16 @@ impl<const D: usize> Space<D> {
 
     fn number(numbering: Numbering<D>, layout: Arc<Layout<D>>) -> Self {
         let modes_of = |cell| {
-            let cell = CellId::new(cell);
             let shape = layout.shape(cell);
             let mut modes = Vec::with_capacity(size(shape) - size(shape.map(|n| n - 2)));
             Local::skeleton().for_each(|local| numbering.push_modes(cell, local, &mut modes));
             modes
         };
-        let cell_count = numbering.topology.mesh.cell_count();
+        let partition = numbering.topology.mesh.partition();
         let (modes, constraints) =
-            parallel::join(|| parallel::map(cell_count, modes_of), || constraints(&numbering));
-        Self { numbering, constraints, layout, modes }
+            parallel::join(|| partition.map(modes_of), || constraints(&numbering));
+        let halo = Halo::new(&numbering.topology, &|id| numbering.slots(id));
+        Self { numbering, constraints, layout, halo, modes }
     }
 
     pub(crate) fn topology(&self) -> &Topology<D> {
@@ -82,9 +88,13 @@ impl<const D: usize> Space<D> {
         &self.topology().mesh
     }
 
+    pub(crate) fn partition(&self) -> &Arc<Partition> {
+        self.mesh().partition()
+    }
+
     /// The skeleton modes of a cell, entity by entity in the order of [`Local::skeleton`].
     pub(crate) fn modes(&self, cell: CellId) -> &[Mode<D>] {
-        &self.modes[cell.index()]
+        &self.modes[cell]
     }
 
     /// The number of interior bubbles along each axis.
@@ -121,7 +131,7 @@ impl<const D: usize> Space<D> {
         values
     }
 
-    /// The transpose of [`distribute`](Self::distribute), for a functional.
+    /// The transpose of [`distribute`](Self::distribute), for this rank's share of a functional.
     pub(crate) fn collect(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
         for slot in self.numbering.independent..self.numbering.total {
             let (columns, weights) = self.constraint(slot);
@@ -141,22 +151,25 @@ impl<const D: usize> Space<D> {
 
     /// The values of a functional on the independent skeleton modes.
     pub(crate) fn assemble(&self, functional: &Blocks<D>) -> Vec<f64> {
-        let count = self.mesh().cell_count();
-        if self.numbering.total < 10_000 {
-            return self.assemble_cells(functional, 0..count);
-        }
-        let (mut sum, second) = parallel::join(
-            || self.assemble_cells(functional, 0..count / 2),
-            || self.assemble_cells(functional, count / 2..count),
-        );
-        add_scaled(&mut sum, 1.0, &second);
+        let count = self.partition().len();
+        let mut sum = if self.numbering.total < 10_000 {
+            self.assemble_cells(functional, 0..count)
+        } else {
+            let (mut sum, second) = parallel::join(
+                || self.assemble_cells(functional, 0..count / 2),
+                || self.assemble_cells(functional, count / 2..count),
+            );
+            add_scaled(&mut sum, 1.0, &second);
+            sum
+        };
+        self.halo.sum(&mut sum, functional.components);
         sum
     }
 
     fn assemble_cells(&self, functional: &Blocks<D>, cells: std::ops::Range<usize>) -> Vec<f64> {
         let components = functional.components;
         let mut values = vec![0.0; self.numbering.total * components];
-        for cell in cells.map(CellId::new) {
+        for cell in cells.map(|position| self.partition().cell(position)) {
             let block = functional.block(cell);
             for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
                 for mode in self.modes(cell) {

@@ -1,4 +1,4 @@
-//! Slots: one number for each mode of each vertex, edge and face.
+//! Slots: one number for each mode of each vertex, edge and face that this rank has.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -56,7 +56,7 @@ impl<const D: usize> Numbering<D> {
             }
             total
         };
-        let independent = assign(&mut topology.ids().filter(|&id| !topology.entity(id).hangs()));
+        let independent = assign(&mut topology.independent());
         let total = assign(&mut topology.hanging.iter().copied());
         Self { topology, added, independent, total, first_slots }
     }

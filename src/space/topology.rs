@@ -11,6 +11,7 @@ use petgraph::algo::toposort;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
+use super::sharing::Sharing;
 use crate::mesh::coarse::CoarseEntity;
 use crate::mesh::dyadic::Span;
 use crate::mesh::entity::{Frame, Local, Region};
@@ -64,8 +65,9 @@ impl<const D: usize> Entity<D> {
 pub(crate) struct Topology<const D: usize> {
     pub mesh: Mesh<D>,
     pub entities: Vec<Entity<D>>,
-    /// The hanging entities, each after all that it depends on.
+    /// The hanging entities of this rank, each after all that it depends on.
     pub hanging: Vec<EntityId>,
+    pub sharing: Sharing,
     /// `3^D − 1` per cell.
     of_cells: Vec<(EntityId, Frame<D>)>,
 }
@@ -73,8 +75,13 @@ pub(crate) struct Topology<const D: usize> {
 impl<const D: usize> Topology<D> {
     pub(crate) fn new(mesh: &Mesh<D>) -> Self {
         let of_cells = Vec::with_capacity(mesh.cell_count() * (Local::<D>::COUNT - 1));
-        let mut topology =
-            Self { mesh: mesh.clone(), entities: Vec::new(), hanging: Vec::new(), of_cells };
+        let mut topology = Self {
+            mesh: mesh.clone(),
+            entities: Vec::new(),
+            hanging: Vec::new(),
+            sharing: Sharing::default(),
+            of_cells,
+        };
         topology.number();
         topology.hang_on_faces();
         if D == 3 && mesh.cell_count() > mesh.coarse().root_count() {
@@ -82,11 +89,28 @@ impl<const D: usize> Topology<D> {
         }
         topology.order_chains();
         topology.spread_degrees();
+        topology.sharing = Sharing::new(&topology);
+        topology.hanging.retain(|&id| topology.sharing.is_here(id));
         topology
     }
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = EntityId> + use<D> {
         (0..self.entities.len() as u32).map(EntityId)
+    }
+
+    /// Whether this rank has an entity, and it does not hang.
+    #[inline]
+    pub(crate) fn is_independent(&self, id: EntityId) -> bool {
+        !self.entity(id).hangs() && self.sharing.is_here(id)
+    }
+
+    pub(crate) fn independent(&self) -> impl Iterator<Item = EntityId> {
+        self.ids().filter(|&id| self.is_independent(id))
+    }
+
+    /// The rank that owns an entity.
+    pub(crate) fn owner(&self, id: EntityId) -> usize {
+        self.mesh.rank_of(self.entity(id).owner.0)
     }
 
     pub(crate) fn entity(&self, id: EntityId) -> &Entity<D> {

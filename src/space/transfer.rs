@@ -11,7 +11,6 @@ use super::blocks::{Blocks, Layout};
 use super::sampling::Integrand;
 use crate::mesh::cell::Place;
 use crate::mesh::{CellId, Mesh};
-use crate::parallel;
 use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::restriction::shape_restriction;
 use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
@@ -29,11 +28,11 @@ impl<const D: usize> Field<D> {
         layout: &Arc<Layout<D>>,
         density: &Density<D>,
     ) -> Blocks<D> {
-        let mut moments = Blocks::zeros(layout, self.components());
+        let (field, mut moments) = (self.covering(mesh), Blocks::zeros(layout, self.components()));
         moments.update(|cell, block| {
             let (place, shape) = (mesh.place(cell), layout.shape(cell));
-            for (part, u) in self.parts_of(place) {
-                let grid = grid_for(shape, u.shape);
+            for (part, u) in field.parts_of(place) {
+                let grid = grid_for(shape, u.shape, mesh.metric_points(&part));
                 let mut values = evaluate(u.view(), grid, None);
                 weigh(&mut values, &part, grid, density);
                 let mut sums =
@@ -51,11 +50,11 @@ impl<const D: usize> Field<D> {
 
     /// `∫ w |u − v|²` for a field `v` with as many components.
     pub(crate) fn distance_squared(&self, other: &Self, density: &Density<D>) -> f64 {
-        let on_cell = |cell: usize| {
-            let cell = CellId::new(cell);
+        let field = self.covering(other.mesh());
+        let on_cell = |cell: CellId| {
             let (place, v) = (other.mesh().place(cell), other.blocks().block(cell));
             let on_part = |(part, u): (Place<D>, Tensor<D>)| {
-                let grid = grid_for(v.shape, u.shape);
+                let grid = grid_for(v.shape, u.shape, other.mesh().metric_points(&part));
                 let mut squares = evaluate(u.view(), grid, None);
                 let v = evaluate(restrict(v, place, &part).view(), grid, None);
                 squares.values.iter_mut().zip(&*v.values).for_each(|(u, v)| *u = (*u - v).powi(2));
@@ -63,9 +62,9 @@ impl<const D: usize> Field<D> {
                 let weights = grid_weights(grid).values;
                 squares.values.iter().zip(weights.iter().cycle()).map(|(s, w)| s * w).sum::<f64>()
             };
-            self.parts_of(place).map(on_part).sum::<f64>()
+            field.parts_of(place).map(on_part).sum::<f64>()
         };
-        parallel::map(other.mesh().cell_count(), on_cell).iter().sum()
+        other.mesh().partition().map(on_cell).sum()
     }
 
     /// The parts that the field's cells cut a place into, each with the field's coefficients there.
@@ -93,8 +92,10 @@ fn restrict<const D: usize>(u: TensorRef<D>, whole: &Place<D>, part: &Place<D>) 
 }
 
 /// On a cell that both meshes have, this is the grid of the cell's own operator.
-fn grid_for<const D: usize>(test: Shape<D>, field: Shape<D>) -> Grid<'static, D> {
-    from_fn(|axis| Rule::gauss(test[axis].max(field[axis] + 3).next_multiple_of(2)))
+fn grid_for<const D: usize>(test: Shape<D>, field: Shape<D>, least: Shape<D>) -> Grid<'static, D> {
+    from_fn(|axis| {
+        Rule::gauss(test[axis].max(field[axis] + 3).max(least[axis]).next_multiple_of(2))
+    })
 }
 
 fn weigh<const D: usize>(

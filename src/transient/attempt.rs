@@ -108,7 +108,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
     /// away or the run ends. Components count round and round, as in a stack.
     pub(super) fn lifetime(&self, cell: CellId, component: usize) -> f64 {
         let component = component % self.slab.start.components();
-        let gauge = &self.gauge.cells.operators[cell.index()].stiffness[component];
+        let gauge = &self.gauge.cells.operators[cell].stiffness[component];
         let degrees = self.slab.start.mesh().degrees(cell);
         let waves = (0..D).map(|axis| gauge.along[axis] * (degrees[axis] + 2).pow(2) as f64);
         self.capacities(cell)[component].mass / (waves.sum::<f64>() + gauge.mass)
@@ -231,19 +231,17 @@ impl<'a, const D: usize> Attempt<'a, D> {
             moment.forms.spatial.add_product(&u, -1.0, &mut load);
             self.gauge.add_product(&u, 1.0, &mut load);
             let solution = self.stage(node, moment, Some(load));
-            let mut estimate =
-                estimator.estimate(&solution, (allowed / solution.energy()).sqrt())?;
+            let estimate = estimator.estimate(&solution, (allowed / solution.energy()).sqrt());
+            let mut estimate = solution.mesh().ranks().agree(estimate)?;
             // The gauge doubts the quadrature of `m u/T`, and the equation has `m u'`.
-            for (cell, operator) in solution.mesh().cells().zip(&self.gauge.cells.operators) {
-                if let Some(doubt) = &operator.doubt {
-                    let squares = doubt.error_squared(rate.block(cell), 0.0);
-                    let factor = if workspace.model.capacity_varies {
-                        workspace.model.duration().powi(2)
-                    } else {
-                        0.0
-                    };
-                    estimate.add_missed(cell.index(), squares.map(|square| factor * square));
-                }
+            if workspace.model.capacity_varies {
+                let factor = workspace.model.duration().powi(2);
+                estimate.add_missed(|cell| match &self.gauge.cells.operators[cell].doubt {
+                    Some(doubt) => {
+                        doubt.error_squared(rate.block(cell), 0.0).map(|square| factor * square)
+                    }
+                    None => [0.0; D],
+                });
             }
             let error = self.tableau.weights[node] * estimate.absolute().powi(2);
             worst = worst.filter(|worst| worst.0 > error).or(Some((error, solution)));
@@ -268,7 +266,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
         Solution {
             setup: moment.setup.clone(),
             dofs: count_dofs(&moment.setup, self.gauge.space()),
-            energies: self.gauge.energies(field.blocks()).into(),
+            energies: self.gauge.energies(field.blocks()).everywhere().into(),
             field,
             imbalance: None,
             method: None,

@@ -65,7 +65,7 @@ impl Growth {
                 &[mode, direction],
             );
         }
-        let gauged = gauge.energies(&mode).iter().sum::<f64>() / forms.mass.energy(&mode);
+        let gauged = gauge.energies(&mode).sum() / forms.mass.energy(&mode);
         let weakening = (gauged / (lowest.abs() + model.duration().recip())).powi(2).max(1.0);
         Ok(Self { rate: (-lowest).max(0.0), weakening })
     }

@@ -75,16 +75,15 @@ impl Indicators {
             sum
         });
         system.extra_load = Some(load);
-        let space_squared = indicators_squared(&system, &system.residual(&u.zeros_like()));
+        let mut space_squared = indicators_squared(&system, &system.residual(&u.zeros_like()));
+        mesh.ranks().sum_each(&mut space_squared);
 
         let goal = crate::solve::galerkin::quadrature_goal(&Request::default(), mesh);
         let load_at = |time: f64| {
             let loads =
                 factored.cells.loads(&searched.recast(model.problem.at_time(time)), goal, None)?;
             let mut load = rate.zeros_like();
-            load.update(|cell, block| {
-                loads.loads[cell.index()].add_to(space.layout.shape(cell), block)
-            });
+            load.update(|cell, block| loads.loads[cell].add_to(space.layout.shape(cell), block));
             Ok::<_, crate::Error>(load)
         };
         let (last, rule, mut source_in_time_squared) = (load_at(time)?, Rule::gauss(3), 0.0);
@@ -96,14 +95,12 @@ impl Indicators {
 
         let at_start = model.at(slab.stride.time(0.0));
         let of_initial = |value| {
-            mesh.cells()
-                .map(|cell| interpolation_error(&at_start, space, cell, value).0)
-                .sum::<f64>()
+            mesh.partition().map(|cell| interpolation_error(&at_start, space, cell, value).0).sum()
         };
         Ok(Self {
-            time_squared: length.powi(3) / 3.0 * factored.energies(&rate).iter().sum::<f64>(),
+            time_squared: length.powi(3) / 3.0 * factored.energies(&rate).sum(),
             space_squared: space_squared.iter().map(|square| length * square).collect(),
-            source_in_space_squared: length * unresolved.iter().sum::<f64>(),
+            source_in_space_squared: length * unresolved.sum(),
             source_in_time_squared,
             initial_squared: initial.iter().map(of_initial).fold(0.0, |sum, square| sum + square),
         })

@@ -50,7 +50,7 @@ use crate::problem::{Coefficient, Problem};
 use crate::solve::galerkin::count_dofs;
 use crate::solve::{LinearSolver, Solution};
 use crate::space::{Field, Space};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 use clock::{Clock, margin};
 use model::{Form, Model};
 use signals::Signals;
@@ -80,6 +80,12 @@ pub struct Heat<const D: usize> {
     pub(crate) state: State<D>,
     stepper: Option<Stepper<D>>,
     last: Option<Taken<D>>,
+}
+
+impl<const D: usize> std::fmt::Debug for Heat<D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Heat at t = {} on {:?}", self.time(), self.state.mesh)
+    }
 }
 
 impl<const D: usize> Heat<D> {
@@ -243,7 +249,8 @@ impl<const D: usize> Heat<D> {
             let before = self.history().len();
             let status = self.step()?;
             if self.history().len() > before {
-                observer(self)?;
+                let observed = observer(self);
+                self.state.mesh.ranks().agree(observed)?;
             }
             if let Some(status) = status {
                 return self.outcome(status);
@@ -259,11 +266,11 @@ impl<const D: usize> Heat<D> {
 
     /// Takes one step that ends at `limit` at the latest, and none if that time has been reached.
     pub fn step_until(&mut self, limit: f64) -> Result<Option<Status>> {
+        let began = (Instant::now(), self.state.progress.seconds.total());
+        self.prepare()?;
         if limit.is_nan() {
             return Err(Error::out_of_range("the time to step to", limit, "a number"));
         }
-        let began = (Instant::now(), self.state.progress.seconds.total());
-        self.prepare()?;
         let end = self.interval[1];
         let limit = if limit > end - 2.0 * margin(end) { end } else { limit };
         if self.status().is_none() && self.state.progress.clock.until(limit) > 0.0 {
@@ -329,10 +336,10 @@ impl<const D: usize> Heat<D> {
             return Ok(());
         }
         self.check_settings()?;
-        self.budget.settle();
+        self.budget.settle(self.state.mesh.ranks());
         let (initial, began) = (self.initial_values(), Instant::now());
         let (mesh, stages) = (&self.state.mesh, self.strategy.stages.as_ref());
-        let model = Arc::new(Model::new(&self.problem, mesh, self.interval)?);
+        let model = Arc::new(mesh.ranks().agree(Model::new(&self.problem, mesh, self.interval))?);
         let signals = Arc::new(Signals::new(&model, stages.is_some() || self.fixed_step.is_none()));
         let headroom = stages.map_or(0, |stages| stages.estimator.headroom().max(3));
         let request = self.budget.request(false).headroom(headroom);
@@ -346,9 +353,7 @@ impl<const D: usize> Heat<D> {
                 &stepper.workspace.space,
                 0,
             )?;
-            self.state.field = Some(parallel::stage(mesh.weight(), || {
-                stepper.initial_value(&initial, mesh, time)
-            })?);
+            self.state.field = Some(mesh.stage(|| stepper.initial_value(&initial, mesh, time))?);
         }
         self.stepper = Some(stepper);
         self.state.progress.seconds.solve += began.elapsed().as_secs_f64();
@@ -389,7 +394,7 @@ impl<const D: usize> Heat<D> {
         // The true error is a sum over all steps, which cannot begin midway.
         let is_summed = state.history.last().is_none_or(|step| step.error.is_some());
         let errors = (self.true_errors && is_summed && self.problem.has_exact())
-            .then(|| parallel::stage(mesh.weight(), measure))
+            .then(|| mesh.stage(measure))
             .transpose()?;
         let time = state.progress.clock.time();
         state.history.push(Step {
@@ -410,6 +415,7 @@ impl<const D: usize> Heat<D> {
         let (progress, ledger) = (&self.state.progress, &self.state.progress.ledger);
         if progress.clock.until(self.interval[1]) > 0.0 {
             return self.budget.spent(
+                self.state.mesh.ranks(),
                 self.history().len(),
                 DEFAULT_STEPS,
                 progress.seconds.total(),
@@ -436,7 +442,10 @@ impl<const D: usize> Heat<D> {
         let (setup, space) = (stepper.model.at(time), Space::new(field.mesh()));
         let solution = Solution {
             dofs: count_dofs(&setup, &space),
-            energies: CellForms::new(&setup, &space, 0)?.energies(field.blocks()).into(),
+            energies: CellForms::new(&setup, &space, 0)?
+                .energies(field.blocks())
+                .everywhere()
+                .into(),
             field: field.clone(),
             setup: Arc::new(setup),
             imbalance: None,

@@ -15,7 +15,7 @@ use crate::solve::Solution;
 use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::galerkin::count_dofs;
 use crate::space::{Field, Space};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// Refinement for a step aims at this share of the bound, so that a mesh lasts for some steps.
 const AIM: f64 = 0.3;
@@ -58,7 +58,7 @@ impl<const D: usize> Stepper<D> {
         let mut projector = Projector::new(&self.model, source, time)?;
         let request = self.workspace.request.max_dofs(usize::MAX);
         let Some(stages) = stages.filter(|_| settles) else {
-            let field = parallel::stage(mesh.weight(), || projector.onto(mesh, &request))?.field;
+            let field = mesh.stage(|| projector.onto(mesh, &request))?.field;
             return Ok(Start {
                 loss: projector.loss(&field).unwrap_or(0.0),
                 field,
@@ -70,7 +70,7 @@ impl<const D: usize> Stepper<D> {
         let request = request.expected_error((0.1 * bound).sqrt());
         // Estimators that look at fluxes or gradients cannot judge a projection.
         let mut project = |mesh: &Mesh<D>| {
-            let solution = parallel::stage(mesh.weight(), || projector.onto(mesh, &request))?;
+            let solution = mesh.stage(|| projector.onto(mesh, &request))?;
             let estimate =
                 Postprocess::new().estimate(&solution, (bound / solution.energy()).sqrt())?;
             let loss = projector.loss(solution.field()).unwrap_or(estimate.absolute().powi(2));
@@ -82,7 +82,7 @@ impl<const D: usize> Stepper<D> {
         };
         let mut mesh = mesh.clone();
         for round in 0..PATIENCE {
-            rules.check()?;
+            rules.check(mesh.ranks())?;
             let (solution, estimate, loss) = project(&mesh)?;
             let excess = loss / bound.max(1e-27 * solution.energy());
             if let Some(finer) = self.refine(stages, &solution, &estimate, excess, 0.6)? {
@@ -91,7 +91,7 @@ impl<const D: usize> Stepper<D> {
             }
             // Grading toward a layer or a jump leaves many cells that are of no use in the end.
             let operators = &solution.galerkin(0)?.0.factored.cells.operators;
-            let norms = |cell: CellId| operators[cell.index()].stiffness.clone();
+            let norms = |cell: CellId| operators[cell].stiffness.clone();
             let tidier = (round > 2 && loss < bound)
                 .then(|| coarsened(solution.field(), &norms, 0.1 * (bound - loss), WORTHWHILE));
             let tidier = tidier.flatten().map(|mesh| project(&mesh)).transpose()?;
@@ -135,10 +135,8 @@ impl<const D: usize> Stepper<D> {
             return Ok(None);
         }
         let (marked, tolerance) =
-            (stages.marker.mark(estimate), estimate.relative() * (aim / excess).sqrt());
-        let mesh = solution
-            .mesh()
-            .refined(&stages.refiner.plan(solution, estimate, &marked, tolerance)?)?;
+            (stages.mark(estimate), estimate.relative() * (aim / excess).sqrt());
+        let mesh = stages.refine(solution, estimate, &marked, tolerance)?;
         let most = self.workspace.request.dofs;
         if mesh.weight() * solution.field().components() > most {
             let dofs = count_dofs(&solution.setup, &Space::new(&mesh));
@@ -159,7 +157,7 @@ impl<const D: usize> Stepper<D> {
         let (end, rates) = (attempt.slab.field(&self.tableau, 1.0), attempt.rates());
         let to_hold = space.estimate.corrected().unwrap_or(&end);
         let norms = |cell: CellId| {
-            let gauge = attempt.gauge.cells.operators[cell.index()].stiffness.iter().cycle();
+            let gauge = attempt.gauge.cells.operators[cell].stiffness.iter().cycle();
             let capacities = attempt.capacities(cell).iter();
             let of_rates = capacities.clone().cycle().zip(0..rates.components()).map(
                 |(capacity, component)| Stiffness {
@@ -169,7 +167,7 @@ impl<const D: usize> Stepper<D> {
             );
             gauge.take(to_hold.components()).chain(capacities).copied().chain(of_rates).collect()
         };
-        let coarser = parallel::stage(mesh.weight(), || {
+        let coarser = mesh.stage(|| {
             coarsened(
                 &stack(&[(1.0, to_hold), (CONTINUITY / length, &end), (1.0, &rates)]),
                 &norms,

@@ -50,7 +50,7 @@ impl<const D: usize> Slab<D> {
             }
             (least, idle) = if change < 0.8 * least { (change, 0) } else { (least, idle + 1) };
             if idle == 2 {
-                let size: f64 = matrix.energies(slab.start.blocks()).iter().sum();
+                let size: f64 = matrix.energies(slab.start.blocks()).sum();
                 if change <= 1e-18 * size.max(first) {
                     return Ok(slab);
                 }
@@ -90,7 +90,7 @@ impl<const D: usize> Slab<D> {
             let energy = match matrix.is_energy {
                 _ if part.is_rounding_response(&load) => 0.0,
                 true => part.dot(&load).abs(),
-                false => matrix.energies(&part).iter().sum(),
+                false => matrix.energies(&part).sum(),
             };
             for (increment, &factor) in self.increments.iter_mut().zip(direction) {
                 increment.add_scaled(factor, &part);
@@ -136,7 +136,7 @@ pub(super) fn boundary_gap<const D: usize>(
     let (space, components) = (matrix.space(), u.components);
     let wanted = moment.dirichlet.values(space, components);
     let mut gaps = vec![0.0; wanted.len()];
-    for cell in space.mesh().cells() {
+    for cell in space.mesh().own_cells() {
         let block = u.block(cell);
         for mode in
             space.modes(cell).iter().filter(|mode| mode.slot() < space.numbering.independent)
@@ -151,5 +151,6 @@ pub(super) fn boundary_gap<const D: usize>(
             }
         }
     }
+    space.halo.adopt(&mut gaps, components);
     space.function(gaps, components)
 }

@@ -24,7 +24,7 @@ use crate::problem::Coefficient;
 use crate::problem::setup::Setup;
 use crate::solve::Request;
 use crate::space::Field;
-use crate::{Error, Result, parallel};
+use crate::{Error, Ranks, Result};
 
 /// The most tries at one step, and the most meshes for one projection.
 pub(super) const PATIENCE: usize = 150;
@@ -161,7 +161,7 @@ impl<const D: usize> Stepper<D> {
             pending: None,
         };
         for _ in 0..PATIENCE {
-            rules.check()?;
+            rules.check(own_mesh.ranks())?;
             let (stride, searched) =
                 timed(&mut seconds.solve, || self.next_stride(&mut trial, rules))?;
             let is_estimated = stages.is_some() || rules.fixed_step.is_none();
@@ -171,9 +171,9 @@ impl<const D: usize> Stepper<D> {
                 (trial.start, is_coarsened) =
                     (self.start_on(&own_mesh, state, rules, stages.as_deref_mut())?, false);
             }
-            let (start, size) = (trial.start.field.clone(), trial.start.field.mesh().weight());
+            let (start, mesh) = (trial.start.field.clone(), trial.start.field.mesh().clone());
             let attempt = timed(&mut seconds.solve, || {
-                parallel::stage(size, || {
+                mesh.stage(|| {
                     self.workspace.move_to(start.mesh());
                     Attempt::new(
                         &mut self.workspace,
@@ -192,7 +192,7 @@ impl<const D: usize> Stepper<D> {
                 attempt => attempt?,
             };
             let charges = timed(&mut seconds.estimate, || {
-                parallel::stage(size, || {
+                mesh.stage(|| {
                     Charges::new(
                         self,
                         &attempt,
@@ -242,7 +242,7 @@ impl<const D: usize> Stepper<D> {
             return Err(Halt::Limit(Status::Stalled));
         }
         let searched = self.tableau.nodes.iter().map(|&node| self.model.search(stride.time(node)));
-        Ok((stride, searched.collect::<Result<_>>()?))
+        Ok((stride, self.workspace.space.mesh().ranks().agree(searched.collect())?))
     }
 
     /// The squared error that a step may add.
@@ -287,8 +287,10 @@ impl<const D: usize> Stepper<D> {
 
 impl<const D: usize> Rules<'_, D> {
     /// Halts if the run is cancelled or out of time.
-    pub(super) fn check(&self) -> Result<(), Halt> {
+    pub(super) fn check(&self, ranks: &Ranks) -> Result<(), Halt> {
         let seconds = self.began.1 + self.began.0.elapsed().as_secs_f64();
-        self.budget.spent(0, usize::MAX, seconds).map_or(Ok(()), |status| Err(Halt::Limit(status)))
+        self.budget
+            .spent(ranks, 0, usize::MAX, seconds)
+            .map_or(Ok(()), |status| Err(Halt::Limit(status)))
     }
 }

@@ -39,7 +39,9 @@ fn a_run_goes_on_from_its_state_alone_bit_for_bit() {
             status = unbroken.step().unwrap();
             broken = Heat { state: broken.state, ..new() };
             assert_eq!(broken.step().unwrap(), status);
-            assert_eq!(broken.field().unwrap().blocks(), unbroken.field().unwrap().blocks());
+            let [a, b] = [&broken, &unbroken].map(|run| run.field().unwrap());
+            assert_eq!(a.mesh().forest(), b.mesh().forest());
+            assert_eq!(a.blocks().values, b.blocks().values);
             assert_eq!(broken.state.progress.ledger, unbroken.state.progress.ledger);
         }
         changes.extend(unbroken.history().windows(2).map(|pair| pair[1].dofs.cmp(&pair[0].dofs)));

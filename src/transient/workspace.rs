@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use super::model::{Form, Model};
+use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
 use crate::problem::setup::Setup;
 use crate::solve::cell::operator::CellOperator;
@@ -17,20 +18,20 @@ use crate::solve::{LinearSolver, Request};
 use crate::space::Space;
 use crate::space::blocks::Blocks;
 use crate::space::cubature::Goal;
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// A bilinear form on all cells, without a matrix.
-pub(super) struct CellForms<const D: usize>(Vec<CellOperator<D>>);
+pub(super) struct CellForms<const D: usize>(Owned<CellOperator<D>>);
 
 impl<const D: usize> CellForms<D> {
     pub(super) fn new(setup: &Setup<D>, space: &Space<D>, headroom: usize) -> Result<Self> {
-        let on_cell = |cell| CellOperator::new(&task(setup, space, CellId::new(cell), headroom));
-        parallel::try_map(space.mesh().cell_count(), on_cell).map(Self)
+        let on_cell = |cell| CellOperator::new(&task(setup, space, cell, headroom));
+        space.partition().try_map(on_cell).map(Self)
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
     pub(super) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
-        sum.update(|cell, block| self.0[cell.index()].add_product(u.block(cell), factor, block));
+        sum.update(|cell, block| self.0[cell].add_product(u.block(cell), factor, block));
     }
 
     /// `factor · a(u, ·)`.
@@ -42,20 +43,20 @@ impl<const D: usize> CellForms<D> {
 
     /// The square of the energy norm that belongs to the form.
     pub(super) fn energy(&self, u: &Blocks<D>) -> f64 {
-        self.energies(u).iter().sum()
+        self.energies(u).sum()
     }
 
     /// The same on each cell.
-    pub(super) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
-        parallel::map(self.0.len(), |cell| self.0[cell].energy(u.block(CellId::new(cell))))
+    pub(super) fn energies(&self, u: &Blocks<D>) -> Owned<f64> {
+        u.layout.partition.map(|cell| self.0[cell].energy(u.block(cell)))
     }
 
     pub(super) fn stiffness(&self, cell: CellId) -> &[Stiffness<D>] {
-        &self.0[cell.index()].stiffness
+        &self.0[cell].stiffness
     }
 
     fn same_as(&self, other: &Self) -> bool {
-        self.0.iter().zip(&other.0).all(|(a, b)| a.same_as(b))
+        self.0.values().zip(other.0.values()).all(|(a, b)| a.same_as(b))
     }
 }
 
@@ -77,9 +78,7 @@ impl<const D: usize> Moment<D> {
     /// `F − A u`, in the layout of `u`.
     pub(super) fn imbalance(&self, u: &Blocks<D>) -> Blocks<D> {
         let mut imbalance = self.forms.spatial.product(u, -1.0);
-        imbalance.update(|cell, block| {
-            self.loads.loads[cell.index()].add_to(u.layout.shape(cell), block)
-        });
+        imbalance.update(|cell, block| self.loads.loads[cell].add_to(u.layout.shape(cell), block));
         imbalance
     }
 }
@@ -150,8 +149,12 @@ impl<const D: usize> Workspace<D> {
             CellForms::new(&setup, &self.space, self.request.headroom)
         };
         let new = Forms { mass: build(Form::Mass)?, spatial: build(Form::Spatial)? };
-        let same =
-            |old: &&Arc<Forms<D>>| old.spatial.same_as(&new.spatial) && old.mass.same_as(&new.mass);
+        let same = |old: &&Arc<Forms<D>>| {
+            self.space
+                .mesh()
+                .ranks()
+                .all(old.spatial.same_as(&new.spatial) && old.mass.same_as(&new.mass))
+        };
         let forms = slot.as_ref().filter(same).cloned().unwrap_or_else(|| Arc::new(new));
         Ok(slot.insert(forms).clone())
     }
@@ -186,8 +189,9 @@ impl<const D: usize> Workspace<D> {
             Operators::new(&setup, self.space.clone(), headroom, old.as_deref(), memory / 2)?;
         drop(old);
         // A matrix serves dozens of solves, so it is factorised wherever the factors fit.
+        // Those of PETSc cannot be weighed beforehand.
         let cells = Arc::new(cells);
-        let is_automatic = self.linear_solver.is_automatic();
+        let is_automatic = self.linear_solver.is_automatic() && !self.space.mesh().ranks().is_mpi();
         let solver = if is_automatic { &LinearSolver::direct() } else { &self.linear_solver };
         let factored = match factor(&setup, cells.clone(), solver, memory / 2) {
             Err(Error::OutOfMemory { .. }) if is_automatic => {
@@ -217,13 +221,7 @@ impl<const D: usize> Workspace<D> {
                 Some(data) => (data.loads.clone(), data.dirichlet.clone()),
                 None => (
                     Arc::new(gauge.loads(&setup, goal, None)?),
-                    Arc::new(Dirichlet::new(
-                        &setup,
-                        &self.space,
-                        &gauge.operators,
-                        gauge.headroom,
-                        goal,
-                    )?),
+                    Arc::new(Dirichlet::new(&setup, gauge, goal)?),
                 ),
             };
         *slot = Some(SteadyData { goal, loads: loads.clone(), dirichlet: dirichlet.clone() });

@@ -160,7 +160,9 @@ fn every_cut_and_every_changed_byte_is_refused() {
         changed[at] ^= 0x41;
         assert!(refusal(&changed).contains("damaged"), "{at}");
         // Behind a valid checksum it may be accepted, but must not panic.
-        if let Ok(forged) = Checkpoint::from_bytes(&Checkpoint::seal(&changed[body..])) {
+        let body = &changed[body..];
+        let line = format!("hpadapt checkpoint 1 {} {:08x}\n", body.len(), crc32fast::hash(body));
+        if let Ok(forged) = Checkpoint::from_bytes(&[line.as_bytes(), body].concat()) {
             _ = plate(PLATE).resume(&forged).and_then(|mut run| run.step());
         }
     }

@@ -17,14 +17,14 @@ use serde::{Deserialize, Serialize};
 
 use super::OutputFile;
 use crate::adapt::Step;
-use crate::{Error, Result};
+use crate::{Error, Ranks, Result};
 use fingerprint::Fingerprint;
 use runs::Run;
 use trees::Trees;
 
 /// The state of an [`Adapt`](crate::Adapt) or a [`Heat`](crate::Heat) between two steps.
 ///
-/// It holds no problem and no settings: set the run up as before, then let it `resume`. Store it
+/// It holds no problem, no settings and nothing of the ranks: set the run up as before, then let it `resume`. Store it
 /// as [bytes](Self::to_bytes), which have a version and a checksum, or with `serde` inside the state
 /// of your own program, in a format that keeps every bit of a float.
 ///
@@ -78,12 +78,6 @@ impl Checkpoint {
         frame::seal(&rmp_serde::to_vec_named(self).expect("numbers and lists can be encoded"))
     }
 
-    /// Puts a valid first line before any bytes, so that a fuzzer gets past the checksum.
-    #[doc(hidden)]
-    pub fn seal(body: &[u8]) -> Vec<u8> {
-        frame::seal(body)
-    }
-
     /// One entry per step that the run had taken.
     pub fn history(&self) -> &[Step] {
         &self.history
@@ -101,24 +95,34 @@ impl std::fmt::Debug for Checkpoint {
 pub struct CheckpointFile {
     file: OutputFile,
     due: Instant,
+    ranks: Ranks,
 }
 
 impl CheckpointFile {
     /// Makes the folder and checks that it can be written to. Only a checkpoint is ever replaced.
     pub fn claim(path: impl Into<PathBuf>) -> Result<Self> {
-        Ok(Self { file: OutputFile::claim(path, frame::MARK)?, due: Instant::now() })
+        Ok(Self {
+            file: OutputFile::claim(path, frame::MARK)?,
+            due: Instant::now(),
+            ranks: Ranks::default(),
+        })
+    }
+
+    /// For a distributed run: writing is collective, and rank 0 does it.
+    pub fn shared_by(self, ranks: &Ranks) -> Self {
+        Self { ranks: ranks.clone(), ..self }
     }
 
     /// Replaces the file. If that fails, the earlier checkpoint stays.
     pub fn write(&self, checkpoint: &Checkpoint) -> Result<()> {
-        self.file.write(|out| out.write_all(&checkpoint.to_bytes()))
+        self.ranks.on_first(|| self.file.write(|out| out.write_all(&checkpoint.to_bytes())))
     }
 
     /// Makes and writes a checkpoint, unless that would take over a twentieth of the time since the
     /// last. Call it after each step, and [`write`](Self::write) at the end.
     pub fn write_if_due(&mut self, checkpoint: impl FnOnce() -> Result<Checkpoint>) -> Result<()> {
         let began = Instant::now();
-        if began >= self.due {
+        if self.ranks.all(began >= self.due) {
             self.write(&checkpoint()?)?;
             self.due = began + 20 * began.elapsed();
         }

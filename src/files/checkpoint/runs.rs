@@ -6,8 +6,9 @@ use super::fingerprint::Sampled;
 use super::trees::Trees;
 use super::{Checkpoint, VERSION, refusal, require};
 use crate::adapt::{self, StageSeconds, Step};
+use crate::polynomials::tensor::size;
 use crate::space::Space;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::{Blocks, running_totals};
 use crate::transient::state::{self, Progress};
 use crate::{Adapt, Budget, Field, Heat, Mesh, Result};
 
@@ -75,7 +76,7 @@ impl<const D: usize> Heat<D> {
     /// The state of the run after its latest step.
     pub fn checkpoint(&self) -> Result<Checkpoint> {
         let state::State { field, mesh, progress, history } = &self.state;
-        let field = field.as_ref().map(|field| StoredField {
+        let field = field.as_ref().map(Field::gathered).map(|field| StoredField {
             mesh: Trees::of(field.mesh()),
             values: field.blocks().in_layout(&Space::new(field.mesh()).layout).values,
         });
@@ -157,8 +158,14 @@ impl StoredField {
         let is_enough = coefficients(&mesh, 1) <= values.len();
         require(is_enough && values.iter().all(|value| value.abs() < 1e150), "solution")?;
         let layout = Space::new(&mesh).layout;
-        require(layout.len() * components == values.len(), "solution")?;
-        Ok(Field::new(mesh, Blocks { layout, components, values: values.clone() }))
+        let lengths = mesh.cells().map(|cell| size(layout.shape(cell)) * components);
+        let starts = running_totals(lengths);
+        require(starts[mesh.cell_count()] == values.len(), "solution")?;
+        let own = mesh
+            .own_cells()
+            .flat_map(|cell| &values[starts[cell.index()]..starts[cell.index() + 1]]);
+        let values = own.copied().collect();
+        Ok(Field::new(mesh, Blocks { layout, components, values }))
     }
 }
 
@@ -169,7 +176,8 @@ fn coefficients<const D: usize>(mesh: &Mesh<D>, added: usize) -> usize {
 
 /// A few bytes can state a high degree, so the budget has to say what is too much.
 fn check_size<const D: usize>(mesh: &Mesh<D>, first: &Mesh<D>, budget: &Budget) -> Result<()> {
-    let allowed = budget.request(false).dofs.max(Budget::new().request(false).dofs);
+    let allowed =
+        budget.request(false).dofs.max(Budget::new().request(false).dofs * mesh.ranks().count());
     let dofs = coefficients(mesh, 0);
     if dofs / 2 <= allowed.max(coefficients(first, 0)) {
         return Ok(());

@@ -25,7 +25,7 @@ const WEIGHTS: [(&str, Weight); 2] =
 /// A kind other than `galerkin`, with the options that the file sets.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Method {
-    kind: &'static str,
+    pub kind: &'static str,
     points: Nodes,
     weight: Weight,
     alpha: Option<f64>,

@@ -27,7 +27,7 @@ use super::formula::Scope;
 use super::{Case, text};
 use crate::mesh::{AnyMesh, Mesh};
 use crate::solve::Galerkin;
-use crate::{Adapt, Error, Heat, Problem, Result, Strategy};
+use crate::{Adapt, Error, Heat, Problem, Ranks, Result, Strategy};
 use blame::Origins;
 use document::{Document, Value};
 use formulas::Formulas;
@@ -160,6 +160,16 @@ impl<const D: usize> ProblemFile<D> {
     /// The path of the file, or the name of the built-in case.
     pub fn name(&self) -> &Path {
         &self.name
+    }
+
+    /// [Distributes](Mesh::distributed) its mesh, unless its method runs in one process only.
+    pub fn distribute(&mut self, ranks: &Ranks) -> Result<()> {
+        if let Some(method) = self.settings.method.as_ref().filter(|_| ranks.is_mpi()) {
+            let cause = format!("the method `{}` runs in one process only", method.kind);
+            return Err(Error::Unsupported(cause));
+        }
+        self.mesh = self.mesh.distributed(ranks);
+        Ok(())
     }
 
     /// A run of a transient problem with its settings.

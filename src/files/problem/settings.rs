@@ -38,7 +38,7 @@ impl Settings {
     pub(super) fn read<const D: usize>(root: &Value, scope: &mut Scope) -> Result<Self> {
         let method = Method::read(root, scope)?;
         let option = |key| root.get("method").and_then(|table| table.get(key));
-        let solver = option("solver").map(|value| value.choice(&LinearSolver::NAMES));
+        let solver = option("solver").map(|value| value.choice(LinearSolver::NAMES));
         let cap = option("max_iterations").map(|value| value.count(scope, 1));
         let mut settings = Self {
             solver: solver.transpose()?.unwrap_or("automatic").into(),

@@ -149,6 +149,7 @@ impl Meshes {
 impl Surface {
     /// With up to `limit` cells.
     pub(super) fn new<const D: usize>(field: &Field<D>, limit: usize) -> Self {
+        let field = &gathered(field);
         let (mesh, plane) = (field.mesh(), Plane::new(field.mesh()));
         let (pieces, is_whole) = thinned(plane.pieces(mesh), limit);
         let value = |cell, at: [f64; D]| {
@@ -181,6 +182,17 @@ impl Surface {
             raster: (!is_whole).then(|| Samples::raster(mesh, &plane, 8 * limit, value)),
         }
     }
+}
+
+/// The whole field, with as many of its degrees as are worth sending for a picture.
+fn gathered<const D: usize>(field: &Field<D>) -> Field<D> {
+    const COEFFICIENTS: f64 = 2e6;
+    if !field.mesh().partition().is_split() {
+        return field.clone();
+    }
+    let most = (COEFFICIENTS / field.mesh().cell_count() as f64).powf(1.0 / D as f64) as usize;
+    let layout = field.blocks().layout.reshaped(|count| count.min(most.max(2)));
+    Field::new(field.mesh().clone(), field.blocks().in_layout(&layout)).gathered()
 }
 
 /// At most `limit` pieces, and whether those are all. A curved piece counts for its segments.

@@ -1,6 +1,7 @@
 //! Fields for ParaView: VTK's XML unstructured grids of Lagrange cells, and series of them in time.
 
 mod lagrange;
+mod parallel;
 mod samples;
 mod series;
 mod xml;
@@ -10,17 +11,18 @@ use std::path::Path;
 
 pub use series::Pvd;
 
-use super::OutputFile;
 use crate::mesh::Mesh;
 use crate::mesh::entity::Local;
 use crate::{Error, Field, Outcome, Result};
+use parallel::Files;
 use samples::Samples;
-use xml::array;
+use xml::{Piece, array};
 
 /// A `.vtu` file of a field, with one Lagrange cell for each of its cells.
 ///
 /// Its point data are `u` and `gradient`. Its cell data are `degrees`, `level` (the halvings along
-/// each axis) and `region` (the number of the cell's first group, or 0).
+/// each axis) and `region` (the number of the cell's first group, or 0); on a distributed mesh also
+/// `rank`.
 ///
 /// ```no_run
 /// use hpadapt::files::{ProblemFile, Vtu};
@@ -37,7 +39,7 @@ pub struct Vtu<const D: usize> {
 }
 
 impl<const D: usize> Vtu<D> {
-    /// What our `.vtu` and `.pvd` files are known by; see [`OutputFile::claim`].
+    /// What our `.vtu` and `.pvd` files are known by; see [`OutputFile::claim`](super::OutputFile::claim).
     pub const MARK: &'static str = xml::MARK;
 
     /// A file of this field.
@@ -70,7 +72,7 @@ impl<const D: usize> Vtu<D> {
         {
             return Err(Error::InvalidMesh(format!("the field {name:?} lives on other cells")));
         }
-        self.fields.push((name, field.clone()));
+        self.fields.push((name, field.covering(own)));
         Ok(self)
     }
 
@@ -89,22 +91,43 @@ impl<const D: usize> Vtu<D> {
     }
 
     /// Writes the file whole or not at all, and only over an earlier one of ours.
+    ///
+    /// On a distributed mesh it is collective. For `name.vtu`, each rank then writes its cells to
+    /// `name.RANK.vtu`, and rank 0 lists those in `name.pvtu`.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        OutputFile::claim(path.as_ref(), Self::MARK)?.write(|out| self.write_to(out))
+        let (files, ranks) =
+            (Files::claim(path.as_ref(), self.mesh().ranks())?, self.mesh().ranks());
+        let mut arrays = Vec::new();
+        ranks
+            .agree(files.own.write(|out| self.write_piece(out).map(|written| arrays = written)))?;
+        ranks.on_first(|| files.write_list(&arrays, ranks.count()))
     }
 
-    /// Writes the bytes of the file.
+    /// Checks that [`write`](Self::write) will be able to, before there is anything to write.
+    pub fn claim(path: impl AsRef<Path>, mesh: &Mesh<D>) -> Result<()> {
+        Files::claim(path.as_ref(), mesh.ranks()).map(drop)
+    }
+
+    /// Writes the bytes of the file, with the cells of this rank.
     pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
+        self.write_piece(out).map(drop)
+    }
+
+    /// Returns the lines that declare its arrays in a `.pvtu` file.
+    fn write_piece(&self, out: &mut dyn Write) -> io::Result<Vec<String>> {
         let fields: Vec<_> = self.fields.iter().map(|(_, field)| field).collect();
         let cells = samples::all(&fields);
         let points: usize = cells.iter().map(Samples::len).sum();
         xml::begin(out, "UnstructuredGrid")?;
         writeln!(out, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{}">"#, cells.len())?;
-        self.write_point_data(out, &cells)?;
-        self.write_cell_data(out, &cells)?;
-        writeln!(out, "<Points>")?;
-        array(out, "Points", 3, cells.iter().flat_map(|cell| cell.points.iter().copied()))?;
-        writeln!(out, "</Points>\n<Cells>")?;
+        let mut piece = Piece { out, declared: Vec::new() };
+        self.write_point_data(&mut piece, &cells)?;
+        self.write_cell_data(&mut piece, &cells)?;
+        piece.open("Points")?;
+        piece.array("Points", 3, cells.iter().flat_map(|cell| cell.points.iter().copied()))?;
+        piece.close("Points")?;
+        let Piece { out, declared } = piece;
+        writeln!(out, "<Cells>")?;
         array(out, "connectivity", 1, 0..points as i64)?;
         let ends = cells.iter().scan(0, |end, cell| {
             *end += cell.len() as i64;
@@ -113,43 +136,46 @@ impl<const D: usize> Vtu<D> {
         array(out, "offsets", 1, ends)?;
         array(out, "types", 1, cells.iter().map(|_| lagrange::CELL_TYPES[D - 1]))?;
         writeln!(out, "</Cells>\n</Piece>")?;
-        xml::end(out, "UnstructuredGrid")
+        xml::end(out, "UnstructuredGrid").map(|()| declared)
     }
 
     fn mesh(&self) -> &Mesh<D> {
         self.fields[0].1.mesh()
     }
 
-    fn write_point_data(&self, out: &mut dyn Write, cells: &[Samples<D>]) -> io::Result<()> {
+    fn write_point_data(&self, out: &mut Piece, cells: &[Samples<D>]) -> io::Result<()> {
         let width = samples::width(&self.fields[0].1);
-        writeln!(out, r#"<PointData {}="u">"#, if width == 3 { "Vectors" } else { "Scalars" })?;
+        out.open(&format!(r#"PointData {}="u""#, if width == 3 { "Vectors" } else { "Scalars" }))?;
         for (number, (name, field)) in self.fields.iter().enumerate() {
             let values = cells.iter().flat_map(|cell| cell.values[number].iter().copied());
-            array(out, name, samples::width(field), values)?;
+            out.array(name, samples::width(field), values)?;
         }
         let gradients = cells.iter().flat_map(|cell| cell.gradients.iter().copied());
-        array(out, "gradient", 3 * width, gradients)?;
-        writeln!(out, "</PointData>")
+        out.array("gradient", 3 * width, gradients)?;
+        out.close("PointData")
     }
 
-    fn write_cell_data(&self, out: &mut dyn Write, cells: &[Samples<D>]) -> io::Result<()> {
+    fn write_cell_data(&self, out: &mut Piece, cells: &[Samples<D>]) -> io::Result<()> {
         let mesh = self.mesh();
         let padded =
             |numbers: [usize; D]| (0..3).map(move |i| *numbers.get(i).unwrap_or(&0) as i64);
         let plain = |numbers: [usize; D]| numbers.map(|number| number as i64);
-        writeln!(out, r#"<CellData HigherOrderDegrees="HigherOrderDegrees">"#)?;
-        array(out, "HigherOrderDegrees", 3, cells.iter().flat_map(|cell| padded(cell.degrees)))?;
-        array(out, "degrees", D, cells.iter().flat_map(|cell| plain(mesh.degrees(cell.of))))?;
-        array(out, "level", D, cells.iter().flat_map(|cell| plain(mesh.levels(cell.of))))?;
+        out.open(r#"CellData HigherOrderDegrees="HigherOrderDegrees""#)?;
+        out.array("HigherOrderDegrees", 3, cells.iter().flat_map(|cell| padded(cell.degrees)))?;
+        out.array("degrees", D, cells.iter().flat_map(|cell| plain(mesh.degrees(cell.of))))?;
+        out.array("level", D, cells.iter().flat_map(|cell| plain(mesh.levels(cell.of))))?;
         let mut tags = vec![0; mesh.coarse().entity_count()];
         for group in mesh.groups().iter().rev().filter(|group| group.dimension() == D) {
             group.members.iter().for_each(|member| tags[member.0 as usize] = group.tag());
         }
         let interior = |cell| mesh.coarse().entity(mesh.place(cell).root, Local([2; D]));
-        array(out, "region", 1, cells.iter().map(|cell| tags[interior(cell.of).0 as usize]))?;
-        for (name, values) in &self.cell_values {
-            array(out, name, 1, cells.iter().map(|cell| values[cell.of.index()]))?;
+        out.array("region", 1, cells.iter().map(|cell| tags[interior(cell.of).0 as usize]))?;
+        if mesh.ranks().is_mpi() {
+            out.array("rank", 1, cells.iter().map(|_| mesh.ranks().rank() as i64))?;
         }
-        writeln!(out, "</CellData>")
+        for (name, values) in &self.cell_values {
+            out.array(name, 1, cells.iter().map(|cell| values[cell.of.index()]))?;
+        }
+        out.close("CellData")
     }
 }

@@ -43,11 +43,13 @@ pub(super) fn width<const D: usize>(field: &Field<D>) -> usize {
 /// its highest degree along all axes, unless that makes a large file several times larger.
 pub(super) fn all<const D: usize>(fields: &[&Field<D>]) -> Vec<Samples<D>> {
     const FEW_NODES: usize = 2_000_000;
-    let own: Vec<_> = fields[0].mesh().cells().map(|cell| degrees(fields, cell)).collect();
+    let own: Vec<_> = fields[0].mesh().own_cells().map(|cell| degrees(fields, cell)).collect();
     let even: Vec<_> = own.iter().map(|own| [own.iter().copied().fold(1, usize::max); D]).collect();
     let nodes = |all: &[[usize; D]]| all.iter().map(|p| size(p.map(|p| p + 1))).sum::<usize>();
     let chosen = if nodes(&even) <= FEW_NODES.max(2 * nodes(&own)) { even } else { own };
-    let per_cell = parallel::map(chosen.len(), |cell| of(fields, CellId::new(cell), chosen[cell]));
+    let per_cell = parallel::map(chosen.len(), |cell| {
+        of(fields, fields[0].mesh().partition().cell(cell), chosen[cell])
+    });
     per_cell.into_iter().flatten().collect()
 }
 

@@ -1,6 +1,6 @@
 //! A `.pvd` file, which lists `.vtu` files by their times.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{Vtu, xml};
 use crate::files::OutputFile;
@@ -9,6 +9,7 @@ use crate::{Error, Result};
 /// A series in time: `name.pvd`, with `name-0000.vtu`, `name-0001.vtu` and so on beside it.
 ///
 /// The list is rewritten with each frame, so that a run which is cut short leaves a valid series.
+/// The frames of a distributed field are `.pvtu` files, and adding one is collective.
 #[derive(Debug, Clone)]
 pub struct Pvd {
     list: OutputFile,
@@ -19,7 +20,7 @@ impl Pvd {
     /// Checks that the series can be written. Nothing is written before the first frame.
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
         let series = Self { list: OutputFile::claim(path.as_ref(), xml::MARK)?, times: Vec::new() };
-        OutputFile::claim(series.list.path().with_file_name(series.frame_name(0)), xml::MARK)?;
+        OutputFile::claim(series.frame(0), xml::MARK)?;
         Ok(series)
     }
 
@@ -38,20 +39,31 @@ impl Pvd {
         if !time.is_finite() || self.times.last().is_some_and(|&last| time <= last) {
             return Err(Error::out_of_range("the time of a frame", time, "later than the last"));
         }
-        frame.write(self.list.path().with_file_name(self.frame_name(self.times.len())))?;
+        frame.write(self.frame(self.times.len()))?;
         self.times.push(time);
+        frame.mesh().ranks().on_first(|| self.write_list())
+    }
+
+    fn write_list(&self) -> Result<()> {
         self.list.write(|out| {
             xml::begin(out, "Collection")?;
             for (number, time) in self.times.iter().enumerate() {
-                let name = xml::escape(&self.frame_name(number));
+                // A run may have been resumed on other ranks.
+                let frames = [self.frame(number).with_extension("pvtu"), self.frame(number)];
+                let newest = frames
+                    .iter()
+                    .max_by_key(|path| path.metadata().and_then(|file| file.modified()).ok());
+                let name = xml::escape(
+                    &newest.and_then(|path| path.file_name()).unwrap_or_default().to_string_lossy(),
+                );
                 writeln!(out, r#"<DataSet timestep="{time:?}" file="{name}"/>"#)?;
             }
             xml::end(out, "Collection")
         })
     }
 
-    fn frame_name(&self, number: usize) -> String {
+    fn frame(&self, number: usize) -> PathBuf {
         let stem = self.list.path().file_stem().unwrap_or_default().to_string_lossy();
-        format!("{stem}-{number:04}.vtu")
+        self.list.path().with_file_name(format!("{stem}-{number:04}.vtu"))
     }
 }

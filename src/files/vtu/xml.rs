@@ -12,7 +12,8 @@ pub(super) fn begin(out: &mut dyn Write, kind: &str) -> io::Result<()> {
     writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
     writeln!(out, "{MARK}{} -->", env!("CARGO_PKG_VERSION"))?;
     write!(out, r#"<VTKFile type="{kind}" version="1.0" byte_order="{order}""#)?;
-    writeln!(out, " header_type=\"UInt64\">\n<{kind}>")
+    let ghosts = if kind.starts_with('P') { r#" GhostLevel="0""# } else { "" };
+    writeln!(out, " header_type=\"UInt64\">\n<{kind}{ghosts}>")
 }
 
 pub(super) fn end(out: &mut dyn Write, kind: &str) -> io::Result<()> {
@@ -45,15 +46,44 @@ pub(super) fn array<T: Number>(
 ) -> io::Result<()> {
     let values: Vec<T> = values.collect();
     let bytes: &[u8] = bytemuck::cast_slice(&values);
-    write!(out, r#"<DataArray type="{}" Name="{}" "#, T::NAME, escape(name))?;
-    if width > 1 {
-        write!(out, r#"NumberOfComponents="{width}" "#)?;
-    }
-    write!(out, r#"format="binary">"#)?;
+    write!(out, r#"<DataArray {} format="binary">"#, attributes::<T>(name, width))?;
     let mut encoder = EncoderWriter::new(out, &STANDARD);
     encoder.write_all(&(bytes.len() as u64).to_ne_bytes())?;
     encoder.write_all(bytes)?;
     writeln!(encoder.finish()?, "</DataArray>")
+}
+
+fn attributes<T: Number>(name: &str, width: usize) -> String {
+    let width = if width > 1 { format!(r#" NumberOfComponents="{width}""#) } else { String::new() };
+    format!(r#"type="{}" Name="{}"{width}"#, T::NAME, escape(name))
+}
+
+/// Writes arrays, and keeps the lines by which a `.pvtu` file declares them.
+pub(super) struct Piece<'a> {
+    pub out: &'a mut dyn Write,
+    pub declared: Vec<String>,
+}
+
+impl Piece<'_> {
+    pub(super) fn open(&mut self, tag: &str) -> io::Result<()> {
+        self.declared.push(format!("<P{tag}>"));
+        writeln!(self.out, "<{tag}>")
+    }
+
+    pub(super) fn close(&mut self, tag: &str) -> io::Result<()> {
+        self.declared.push(format!("</P{tag}>"));
+        writeln!(self.out, "</{tag}>")
+    }
+
+    pub(super) fn array<T: Number>(
+        &mut self,
+        name: &str,
+        width: usize,
+        values: impl Iterator<Item = T>,
+    ) -> io::Result<()> {
+        self.declared.push(format!("<PDataArray {}/>", attributes::<T>(name, width)));
+        array(self.out, name, width, values)
+    }
 }
 
 /// Text for an attribute. What XML cannot hold at all becomes U+FFFD.

@@ -17,7 +17,15 @@ const SPLIT: f64 = 4.0;
 /// the children, for a split. A cell that is left alone keeps its prediction (`γₙ = 1`), and one that
 /// has none yet is raised.
 #[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
 pub struct Prediction;
+
+impl Prediction {
+    /// The rule.
+    pub fn new() -> Self {
+        Self
+    }
+}
 
 impl<const D: usize> Refiner<D> for Prediction {
     fn plan(

@@ -20,7 +20,7 @@ const MEMORY: usize = 2000 << 20;
 /// as cheaper than one more degree, or as more than ten times better than the cell.
 ///
 /// It is for stationary problems. A run ends as `max-memory` if the finer mesh needs over 2 GB.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct ReferenceSolution<const D: usize> {
     solver: Galerkin<D>,
 }
@@ -38,7 +38,7 @@ impl<const D: usize> Refiner<D> for ReferenceSolution<D> {
             return Err(Error::Unsupported(cause.into()));
         }
         let (mesh, mut everywhere) = (solution.mesh(), Plan::new());
-        for cell in mesh.cells() {
+        for cell in mesh.own_cells() {
             everywhere.split(cell, mesh.can_split(cell), super::raised(mesh, cell));
         }
         let error = 0.1 * estimate.absolute().min(solution.energy().sqrt());

@@ -114,7 +114,7 @@ fn missed_mean_square<const D: usize>(
     transform: fn(f64) -> f64,
 ) -> Result<[f64; D]> {
     let integrand = |patch: &Patch<D>, at: [&[f64]; D]| {
-        let mut values = task.setup.at(patch, at, face).values(coefficient);
+        let mut values = task.setup.values(coefficient, patch, at, face);
         values.values.iter_mut().for_each(|value| *value = transform(*value));
         values
     };

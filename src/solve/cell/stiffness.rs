@@ -23,6 +23,25 @@ pub(crate) struct Stiffness<const D: usize> {
 }
 
 impl<const D: usize> Stiffness<D> {
+    /// Its length in a message.
+    pub(crate) const WORDS: usize = 4 * D + 2;
+
+    pub(crate) fn to_words(self) -> Vec<f64> {
+        [&self.along[..], &self.sizes, self.robin.as_flattened(), &[self.mass, self.volume]]
+            .concat()
+    }
+
+    pub(crate) fn from_words(words: &[f64]) -> Vec<Self> {
+        let one = |words: &[f64]| Self {
+            along: from_fn(|axis| words[axis]),
+            sizes: from_fn(|axis| words[D + axis]),
+            robin: from_fn(|axis| from_fn(|side| words[2 * (D + axis) + side])),
+            mass: words[4 * D],
+            volume: words[4 * D + 1],
+        };
+        words.chunks_exact(Self::WORDS).map(one).collect()
+    }
+
     /// The same operator on a piece of the cell.
     pub(crate) fn on_piece(&self, cell: &Patch<D>, piece: &Patch<D>) -> Self {
         self.scaled(from_fn(|axis| piece.intervals[axis].length / cell.intervals[axis].length))

@@ -28,7 +28,7 @@ pub(super) struct Functional<const D: usize> {
 impl<const D: usize> Functional<D> {
     pub(super) fn new(system: &System<D>, settings: Settings, memory: usize) -> Result<Self> {
         let (space, mesh) = (system.space(), system.space().mesh());
-        let stiffness = |cell: usize| &system.factored.cells.operators[cell].stiffness[0];
+        let stiffness = |cell: usize| &system.factored.cells.stiffness(CellId::new(cell))[0];
         let family = match settings.weight {
             Weight::Legendre => Family::Lobatto,
             Weight::Chebyshev => Family::WeightedChebyshev,
@@ -80,7 +80,7 @@ impl<const D: usize> Functional<D> {
             self.cells[cell.index()].add_moments(&residuals, sum);
             residuals
         });
-        Ok((residuals, self.norm.solve(&moments)?))
+        Ok((residuals.into_values(), self.norm.solve(&moments)?))
     }
 
     /// Half the gradient. Unless `loaded` it leaves the data out, and is the product with `A_N`.

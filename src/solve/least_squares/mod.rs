@@ -11,7 +11,7 @@ use crate::mesh::Mesh;
 use crate::mesh::entity::Face;
 use crate::problem::Problem;
 use crate::space::blocks::Blocks;
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 use functional::Functional;
 
 const NAME: &str = "least-squares";
@@ -45,12 +45,13 @@ pub enum Weight {
 ///
 /// The solution has the [flux](Solution::flux) and each cell's share of the
 /// [functional](Solution::functional). The default strategy marks by those shares.
+#[derive(Debug)]
 pub struct LeastSquares<const D: usize> {
     settings: Settings,
     galerkin: Galerkin<D>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy)]
 struct Settings {
     weight: Weight,
     alpha: f64,
@@ -134,7 +135,7 @@ impl<const D: usize> Solver<D> for LeastSquares<D> {
         if dofs > request.dofs {
             return Err(Error::TooManyUnknowns { dofs });
         }
-        let (u, extras) = parallel::stage(mesh.weight(), || {
+        let (u, extras) = mesh.stage(|| {
             let functional = Functional::new(&companion.system, settings, request.memory)?;
             let mut pair = functional.with_flux(galerkin);
             let reduction = request.expected_error.map_or(REDUCTION, |_| LOOSE_REDUCTION);

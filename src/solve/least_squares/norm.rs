@@ -37,7 +37,7 @@ pub(super) enum Norm<const D: usize> {
 impl<const D: usize> Norm<D> {
     pub(super) fn legendre(system: &System<D>, memory: usize) -> Result<Self> {
         let cells = &system.factored.cells;
-        let conductivities = cells.operators.iter().map(|cell| cell.stiffness[0].conductivity());
+        let conductivities = cells.operators.values().map(|cell| cell.stiffness[0].conductivity());
         let extent = system.setup.coarse.bounds().iter().map(|b| b[1] - b[0]).fold(0.0, f64::max);
         let mass = conductivities.fold(f64::INFINITY, f64::min) * (2.0 / extent).powi(2);
         let problem = definite_problem(&system.setup.problem, mass);
@@ -76,7 +76,7 @@ impl<const D: usize> Norm<D> {
     /// The form of a function with itself, on each cell.
     pub(super) fn energies(&self, u: &Blocks<D>) -> Vec<f64> {
         match self {
-            Self::Legendre(factored) => factored.energies(u),
+            Self::Legendre(factored) => factored.energies(u).into_values(),
             Self::Chebyshev { spectral, .. } => vec![spectral.energy(u.block(CellId::new(0)))],
         }
     }

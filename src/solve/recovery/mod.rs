@@ -60,7 +60,9 @@ impl<const D: usize> Solution<D> {
         let mut found = points.iter().map(plain).collect::<Result<Vec<_>>>()?;
         if let Some(solution) = same_type::<Solution<1>>(self).filter(|_| !self.setup.is_transient)
         {
-            let mut recovery = Recovery { solution, check: None };
+            // Intervals are few, so each rank works on all.
+            let whole = Solution { field: solution.field.gathered(), ..solution.clone() };
+            let mut recovery = Recovery { solution: &whole, check: None };
             for (point, found) in points.iter().zip(&mut found) {
                 let mut both = [found.value, found.gradient[0]];
                 found.fallback = recovery.improve(point[0], &mut both)?;
@@ -127,7 +129,7 @@ impl Check {
         let system = richer.galerkin(0)?.0;
         let block = |cell| richer.field.blocks().block(cell);
         let error_squared = |cell: CellId| {
-            let (u, operator) = (block(cell), &system.factored.cells.operators[cell.index()]);
+            let (u, operator) = (block(cell), &system.factored.cells.operators[cell]);
             // At a singularity, all further degrees add about as many times the last two.
             let last: f64 = u.values.iter().rev().take(2).map(|c| c * c).sum();
             let doubt = operator.doubt.as_ref();

@@ -1,6 +1,7 @@
 //! The skeleton matrix in one piece, for the solvers that need it so.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use sprs::CsMat;
 
@@ -24,6 +25,8 @@ pub(crate) struct BlockMatrix {
     heights: Vec<usize>,
     panels: Vec<usize>,
     values: Vec<f64>,
+    /// Made for the first product.
+    row_numbers: OnceLock<Vec<u32>>,
 }
 
 impl BlockMatrix {
@@ -50,6 +53,7 @@ impl BlockMatrix {
             heights,
             panels,
             values: Vec::new(),
+            row_numbers: OnceLock::new(),
         }
     }
 
@@ -64,6 +68,16 @@ impl BlockMatrix {
     #[inline]
     pub(super) fn block(&self, block: u32) -> Range<usize> {
         self.block_starts[block as usize]..self.block_starts[block as usize + 1]
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(super) fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    /// The block rows that a block column stores.
+    pub(super) fn coupled(&self, column: u32) -> &[u32] {
+        &self.rows[column as usize]
     }
 
     /// Ranges of block columns with about equal numbers of entries.
@@ -118,9 +132,14 @@ impl BlockMatrix {
     }
 
     /// Calls `found(i, rows of the panel)` for each of the sorted block rows `wanted` that it has.
-    fn find_rows(&self, column: u32, wanted: &[u32], mut found: impl FnMut(usize, Range<usize>)) {
+    pub(super) fn find_rows(
+        &self,
+        column: u32,
+        wanted: &[u32],
+        mut found: impl FnMut(usize, Range<usize>),
+    ) {
         let (mut offset, mut next) = (0, 0);
-        for &row in &self.rows[column as usize] {
+        for &row in self.coupled(column) {
             let height = self.block(row).len();
             next += wanted[next..].iter().take_while(|&&wanted| wanted < row).count();
             if wanted.get(next) == Some(&row) {
@@ -130,7 +149,8 @@ impl BlockMatrix {
         }
     }
 
-    fn columns(&self, block: usize) -> impl Iterator<Item = (usize, &[f64])> {
+    #[inline(always)]
+    pub(super) fn columns(&self, block: usize) -> impl Iterator<Item = (usize, &[f64])> {
         let panel = &self.values[self.panels[block]..self.panels[block + 1]];
         self.block(block as u32).zip(panel.chunks_exact(self.heights[block]))
     }
@@ -172,37 +192,60 @@ impl BlockMatrix {
 
     pub(super) fn times(&self, x: &[f64]) -> Vec<f64> {
         let shares = self.shares(SHARES);
-        let mut parts = parallel::map(SHARES, |share| {
-            let (mut y, mut gathered, mut sums) = (vec![0.0; x.len()], Vec::new(), Vec::new());
-            vectorised(
-                #[inline(always)]
-                || {
-                    for block in shares[share].clone() {
-                        let rows = || self.rows[block].iter().flat_map(|&row| self.block(row));
-                        // The diagonal block is whole, and so takes no part in the transposed product.
-                        let skipped = if self.symmetric {
-                            self.block(block as u32).len()
-                        } else {
-                            self.heights[block]
-                        };
-                        gathered.clear();
-                        rows().for_each(|row| gathered.push(x[row]));
-                        sums.clear();
-                        sums.resize(gathered.len(), 0.0);
-                        for (j, column) in self.columns(block) {
-                            add_scaled(&mut sums, x[j], column);
-                            y[j] += dot(&column[skipped..], &gathered[skipped..]);
-                        }
-                        let mut sums = sums.iter();
-                        rows().for_each(|row| y[row] += sums.next().unwrap_or(&0.0));
-                    }
-                },
-            );
-            y
-        });
-        let mut y = parts.swap_remove(0);
-        parts.iter().for_each(|part| add_scaled(&mut y, 1.0, part));
+        let products = parallel::map(SHARES, |share| self.share_times(shares[share].clone(), x));
+        let mut y = vec![0.0; x.len()];
+        for (first, product) in products {
+            add_scaled(&mut y[first..][..product.len()], 1.0, &product);
+        }
         y
+    }
+
+    /// What some block columns add to the product, from the first row that they reach.
+    fn share_times(&self, blocks: Range<usize>, x: &[f64]) -> (usize, Vec<f64>) {
+        let first = if self.symmetric { self.block_starts[blocks.start] } else { 0 };
+        let rows = self.row_numbers.get_or_init(|| self.number_rows());
+        let tallest = self.heights[blocks.clone()].iter().copied().fold(0, usize::max);
+        let (mut y, mut scratch) = (vec![0.0; x.len() - first], Buffer::dirty(2 * tallest));
+        let mut rows = &rows[self.heights[..blocks.start].iter().sum()..];
+        vectorised(
+            #[inline(always)]
+            || {
+                for block in blocks {
+                    let own;
+                    (own, rows) = rows.split_at(self.heights[block]);
+                    let (gathered, sums) = scratch[..2 * own.len()].split_at_mut(own.len());
+                    // The diagonal block is whole, and so takes no part in the transposed product.
+                    let skipped =
+                        if self.symmetric { self.block(block as u32).len() } else { own.len() };
+                    let gathered = &mut gathered[skipped..];
+                    gathered
+                        .iter_mut()
+                        .zip(&own[skipped..])
+                        .for_each(|(to, &row)| *to = x[row as usize]);
+                    let mut columns = self.columns(block);
+                    if let Some((j, column)) = columns.next() {
+                        sums.iter_mut().zip(column).for_each(|(sum, entry)| *sum = x[j] * entry);
+                        y[j - first] += dot(&column[skipped..], gathered);
+                    }
+                    for (j, column) in columns {
+                        add_scaled(sums, x[j], column);
+                        y[j - first] += dot(&column[skipped..], gathered);
+                    }
+                    own.iter().zip(&*sums).for_each(|(&row, sum)| y[row as usize - first] += sum);
+                }
+            },
+        );
+        (first, y)
+    }
+
+    /// The rows of each panel in turn.
+    fn number_rows(&self) -> Vec<u32> {
+        let mut numbers = Vec::with_capacity(self.heights.iter().sum());
+        self.rows
+            .iter()
+            .flatten()
+            .for_each(|&row| numbers.extend(self.block(row).map(|i| i as u32)));
+        numbers
     }
 
     /// By columns, with the entries that this matrix stores.

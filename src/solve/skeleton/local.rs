@@ -28,8 +28,10 @@ impl LocalMatrix {
         condensed: &Condensed,
         unknowns: &Unknowns,
     ) -> Self {
-        let (count, n) =
-            (unknowns.count(&unknowns.of_cells[cell.index()]), condensed.elimination.skeleton);
+        let (count, n) = (
+            unknowns.count(&unknowns.of_cells[space.partition().position(cell)]),
+            condensed.elimination.skeleton,
+        );
         let (links, hangs) = links(space, cell, unknowns);
         Self {
             values: if hangs {
@@ -43,7 +45,8 @@ impl LocalMatrix {
 
 /// The entries of `C`, and whether any mode of the cell hangs.
 fn links<const D: usize>(space: &Space<D>, cell: CellId, unknowns: &Unknowns) -> (Vec<Link>, bool) {
-    let (blocks, components) = (&unknowns.of_cells[cell.index()], unknowns.components);
+    let (blocks, components) =
+        (&unknowns.of_cells[space.partition().position(cell)], unknowns.components);
     let offsets = crate::space::blocks::running_totals(
         blocks.iter().map(|&block| unknowns.block(block).len()),
     );

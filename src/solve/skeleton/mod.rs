@@ -2,9 +2,13 @@
 
 pub(crate) mod assembly;
 mod dissection;
+#[cfg(feature = "mpi")]
+mod distributed;
 mod frontal;
 mod krylov;
 mod local;
+#[cfg(feature = "mpi")]
+mod rows;
 mod schwarz;
 mod sparse;
 pub(crate) mod unknowns;
@@ -14,8 +18,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use sparse::{Factorize, Inverse};
 
-use super::cells::Operators;
-use crate::mesh::CellId;
+use super::cells::{Operators, afford};
 use crate::{Error, Result};
 use assembly::BlockMatrix;
 use frontal::{Analysis, Front};
@@ -31,7 +34,8 @@ const PATIENCE: usize = 300;
 /// the matrix.
 const ITERATIVE_COST: f64 = 5000.0;
 
-/// How the skeleton system is solved. The default chooses, step by step, what is fastest.
+/// How the skeleton system is solved. The default chooses, step by step, what is fastest. On a
+/// [distributed](crate::Mesh::distributed) mesh, PETSc factorises or iterates in the place of each.
 #[derive(Clone, Default)]
 pub struct LinearSolver(Kind);
 
@@ -41,7 +45,8 @@ enum Kind {
     Automatic,
     Direct,
     Iterative(usize),
-    Assembled(Arc<dyn Factorize>),
+    Pivoting,
+    Custom(Arc<dyn Factorize>),
 }
 
 impl LinearSolver {
@@ -58,11 +63,11 @@ impl LinearSolver {
     /// Sparse Cholesky, or sparse LU with pivoting over all rows. It is slower than
     /// [`direct`](Self::direct), and safer for a strongly indefinite system.
     pub fn pivoting() -> Self {
-        Self::custom(sparse::Faer)
+        Self(Kind::Pivoting)
     }
 
     /// The names that [`named`](Self::named) knows.
-    pub const NAMES: [&str; 4] = ["automatic", "direct", "iterative", "pivoting"];
+    pub const NAMES: &[&str] = &["automatic", "direct", "iterative", "pivoting"];
 
     /// One of [`NAMES`](Self::NAMES). Only `iterative` heeds the cap, which is 3000 by default.
     pub fn named(name: &str, cap: Option<usize>) -> Result<Self> {
@@ -84,7 +89,7 @@ impl LinearSolver {
 
     /// Your own solver.
     pub fn custom(solver: impl Factorize + 'static) -> Self {
-        Self(Kind::Assembled(Arc::new(solver)))
+        Self(Kind::Custom(Arc::new(solver)))
     }
 }
 
@@ -94,7 +99,8 @@ impl std::fmt::Debug for LinearSolver {
             Kind::Automatic => "automatic",
             Kind::Direct => "direct",
             Kind::Iterative(_) => "iterative",
-            Kind::Assembled(_) => "assembled",
+            Kind::Pivoting => "pivoting",
+            Kind::Custom(_) => "custom",
         })
     }
 }
@@ -103,6 +109,7 @@ impl std::fmt::Debug for LinearSolver {
 pub(crate) trait CellMatrices: Send + Sync {
     fn is_symmetric(&self) -> bool;
 
+    /// By the position of a cell among this rank's.
     fn local(&self, cell: usize, unknowns: &Unknowns) -> LocalMatrix;
 }
 
@@ -112,7 +119,12 @@ impl<const D: usize> CellMatrices for Operators<D> {
     }
 
     fn local(&self, cell: usize, unknowns: &Unknowns) -> LocalMatrix {
-        LocalMatrix::new(&self.space, CellId::new(cell), &self.condensed[cell], unknowns)
+        LocalMatrix::new(
+            &self.space,
+            self.space.partition().cell(cell),
+            &self.condensed[cell],
+            unknowns,
+        )
     }
 }
 
@@ -147,6 +159,8 @@ enum Method {
     Direct(Front),
     Iterative(Box<Iterative>),
     Assembled(Box<dyn Inverse>),
+    #[cfg(feature = "mpi")]
+    Distributed(Box<distributed::Distributed>),
 }
 
 struct Iterative {
@@ -168,13 +182,22 @@ impl Skeleton {
         solver: &LinearSolver,
         memory: usize,
     ) -> Result<Self> {
-        let within =
-            |bytes| if bytes > memory { Err(Error::OutOfMemory { bytes }) } else { Ok(()) };
+        #[cfg(feature = "mpi")]
+        if cells.space.mesh().ranks().is_mpi() {
+            let method = distributed::Distributed::new(cells, &unknowns, &solver.0, memory)?;
+            return Ok(Self::with(
+                Method::Distributed(Box::new(method)),
+                unknowns,
+                cells.is_energy,
+            ));
+        }
+        let within = |bytes| afford(cells.space.mesh().ranks(), bytes, memory);
         let analysis = Analysis::new(&unknowns, cells.symmetric);
         let fits = analysis.bytes <= memory;
         let cap = match &solver.0 {
             _ if unknowns.len() == 0 => None,
-            Kind::Assembled(solver) => {
+            kind @ (Kind::Pivoting | Kind::Custom(_)) => {
+                let solver = if let Kind::Custom(own) = kind { &**own } else { &sparse::Faer };
                 within(2 * analysis.bytes)?;
                 let matrix =
                     BlockMatrix::new(&unknowns, false).assembled(&**cells, &unknowns).into_sparse();
@@ -188,7 +211,11 @@ impl Skeleton {
             // The entries of the cells' matrices are a little more than twice those of the triangle.
             Kind::Automatic
                 if !fits
-                    || analysis.operations > 0.4 * ITERATIVE_COST * unknowns.cell_entries() =>
+                    || analysis.operations
+                        > 0.4
+                            * std::env::var("IC")
+                                .map_or(ITERATIVE_COST, |v| v.parse().unwrap())
+                            * unknowns.cell_entries() =>
             {
                 Some(if fits { PATIENCE } else { 10 * PATIENCE })
             }
@@ -202,7 +229,7 @@ impl Skeleton {
                 within(8 * matrix.nonzeros() + parts.bytes(&unknowns))?;
                 let matrix = matrix.assembled(&**cells, &unknowns);
                 let preconditioner = Schwarz::new(parts, &**cells, &matrix, &unknowns);
-                let definite = cells.is_energy() && preconditioner.is_definite();
+                let definite = cells.is_energy && preconditioner.is_definite();
                 let weights = (!definite).then(|| matrix.inverse_diagonal());
                 let fallback = (is_automatic && fits)
                     .then(|| (analysis, cells.clone() as Arc<dyn CellMatrices>));
@@ -238,6 +265,11 @@ impl Skeleton {
         match &self.method {
             Method::Direct(factors) => factors.solve(&mut values),
             Method::Assembled(inverse) => inverse.solve(&mut values)?,
+            #[cfg(feature = "mpi")]
+            Method::Distributed(method) => {
+                let iterations = method.solve(&self.unknowns, &mut values, accuracy)?;
+                self.iterations.fetch_max(iterations, Ordering::Relaxed);
+            }
             Method::Iterative(iterative) => {
                 self.iterations.fetch_max(
                     iterative.solve(&self.unknowns, &mut values, accuracy)?,

@@ -6,8 +6,6 @@
 use std::ops::Range;
 
 use super::dissection::{Part, nested_dissection};
-use crate::mesh::CellId;
-use crate::parallel;
 use crate::space::Space;
 use crate::space::topology::EntityId;
 
@@ -21,11 +19,12 @@ pub(crate) struct Unknowns {
     pub of_entries: Vec<u32>,
     /// The first unknown of each block, and then their number.
     pub block_starts: Vec<usize>,
-    /// Per cell, the sorted blocks that its modes depend on.
+    /// For each of this rank's cells in turn, the sorted blocks that its modes depend on.
     pub of_cells: Vec<Vec<u32>>,
     /// Per entity, its block or [`FIXED`].
     pub of_entities: Vec<u32>,
-    /// The tree of the dissection, each part after its halves.
+    /// The tree of the dissection, each part after its halves. On ranks of MPI there is none:
+    /// the blocks that this rank owns come first, and PETSc reorders them.
     pub parts: Vec<Part>,
 }
 
@@ -38,13 +37,22 @@ impl Unknowns {
     ) -> Self {
         let topology = space.topology();
         let chosen = |id: EntityId| {
-            let slots = if topology.entity(id).hangs() { 0..0 } else { space.numbering.slots(id) };
+            let slots = if topology.is_independent(id) { space.numbering.slots(id) } else { 0..0 };
             (slots.start * components..slots.end * components)
                 .filter(move |&entry| is_unknown(id, entry))
         };
         let sizes: Vec<u32> = topology.ids().map(|id| chosen(id).count() as u32).collect();
         let mut of_cells = entities_of_cells(space, &sizes);
-        let (order, parts) = nested_dissection(space.mesh(), &of_cells, &sizes);
+        let (order, parts) = match space.mesh().ranks().is_mpi() {
+            false => nested_dissection(space.mesh(), &of_cells, &sizes),
+            true => {
+                let mut order: Vec<u32> =
+                    (0..sizes.len() as u32).filter(|&id| sizes[id as usize] > 0).collect();
+                order
+                    .sort_by_key(|&id| topology.owner(EntityId(id)) != space.mesh().ranks().rank());
+                (order, Vec::new())
+            }
+        };
 
         let mut of_entries = vec![FIXED; space.numbering.independent * components];
         let (mut block_starts, mut blocks, mut count) = (vec![0], vec![FIXED; sizes.len()], 0);
@@ -73,6 +81,14 @@ impl Unknowns {
 
     pub(crate) fn block(&self, block: u32) -> Range<usize> {
         self.block_starts[block as usize]..self.block_starts[block as usize + 1]
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(crate) fn of_entity(&self, id: EntityId) -> Range<usize> {
+        match self.of_entities[id.index()] {
+            FIXED => 0..0,
+            block => self.block(block),
+        }
     }
 
     /// The unknowns of consecutive blocks.
@@ -141,7 +157,7 @@ fn entities_of_cells<const D: usize>(space: &Space<D>, sizes: &[u32]) -> Vec<Vec
         let mut sources = topology.sources(id).map(|(cell, local)| topology.of_cell(cell, local).0);
         behind[id.index()] = resolve(&mut sources, &behind);
     }
-    parallel::map(space.mesh().cell_count(), |cell| {
-        resolve(&mut topology.all_of_cell(CellId::new(cell)).iter().map(|entity| entity.0), &behind)
-    })
+    let of_cell =
+        |cell| resolve(&mut topology.all_of_cell(cell).iter().map(|entity| entity.0), &behind);
+    space.partition().map(of_cell).into_values()
 }

@@ -25,13 +25,14 @@ const MAX_CONTINUITY: i32 = 6;
 /// In place of the first derivative it is the flux `a u'` that is continuous, so the diffusion may
 /// jump between cells. A cell whose degree is too low for the method is raised: the solution has
 /// the [mesh](Solution::mesh) that was used.
+#[derive(Debug)]
 pub struct Splines {
     kind: Kind,
     continuity: i32,
     galerkin: Galerkin<1>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Kind {
     /// Test functions have two degrees and two continuous derivatives fewer than the solution.
     H1,

@@ -9,6 +9,7 @@ use faer::sparse::{SparseColMat, Triplet};
 
 use super::Kind;
 use super::line::{Beyond, Cell, End};
+use crate::mesh::CellId;
 use crate::polynomials::legendre::end_derivative;
 use crate::polynomials::tensor::TensorRef;
 use crate::solve::system::System;
@@ -194,11 +195,11 @@ impl Linear {
     fn add_cell(&mut self, system: &System<1>, cell: usize, rows: &[usize], columns: &[usize]) {
         let [rows, columns] = [rows, columns].map(|starts| starts[cell]..starts[cell + 1]);
         let count = rows.len().max(columns.len());
-        system.loads.loads[cell].add_to([rows.len()], &mut self.right[rows.clone()]);
+        system.loads.loads[CellId::new(cell)].add_to([rows.len()], &mut self.right[rows.clone()]);
         for (k, j) in columns.enumerate() {
             let (mut mode, mut product) = (vec![0.0; count], vec![0.0; count]);
             mode[k] = 1.0;
-            let operator = &system.factored.cells.operators[cell];
+            let operator = &system.factored.cells.operators[CellId::new(cell)];
             operator.add_product(TensorRef::new([count], &mode), 1.0, &mut product);
             self.entries.extend(rows.clone().zip(product).map(|(i, entry)| (i, j, entry)));
         }
