@@ -69,25 +69,13 @@ impl<'a, const D: usize> Correction<'a, D> {
             if self.steps() > most {
                 return Ok(false);
             }
-            if self.is_wary {
-                self.relax_interiors();
-            }
             self.advance(self.preconditioner.all(&self.residual)?);
         }
         Ok(true)
     }
 
-    /// Lowers the residual inside the cells. The preconditioner is symmetric only where that is zero,
-    /// and far from there its directions may stop leading downhill.
-    fn relax_interiors(&mut self) {
-        let step = self.preconditioner.interiors(&self.residual);
-        self.energy += 2.0 * self.function.dot(&step.product) + step.function.dot(&step.product);
-        self.function.add_scaled(1.0, &step.function);
-        self.residual.add_scaled(-1.0, &step.product);
-    }
-
-    /// From now on, judges progress by three steps at a time, unless the preconditioner is exact in
-    /// the cells. In skewed ones the steps shrink at first and then grow again.
+    /// From now on, judges progress by two steps at a time, unless the preconditioner is exact in
+    /// the cells. In skewed ones a small step may be followed by a larger.
     pub(super) fn turn_wary(&mut self) {
         self.is_wary = self.definite && !self.preconditioner.separable;
     }
@@ -101,12 +89,6 @@ impl<'a, const D: usize> Correction<'a, D> {
     fn left_to_gain(&self) -> f64 {
         match self.changes[..] {
             [_, .., 0.0] => 0.0,
-            [_, .., a, b, c, d, e, f] if self.is_wary => {
-                let (earlier, later) = (a.max(b).max(c), d.max(e).max(f));
-                let ratio = (later / earlier).cbrt().min(0.9);
-                later * ratio / (1.0 - ratio)
-            }
-            [_, .., _, last] if self.is_wary => 9.0 * last,
             [first, .., previous, last] => {
                 let earlier = if self.steps() == 3 {
                     previous + first
@@ -114,7 +96,9 @@ impl<'a, const D: usize> Correction<'a, D> {
                     (previous * self.changes[self.steps() - 3]).sqrt()
                 };
                 let ratio = (last / earlier).min(0.9);
-                last * (ratio / (1.0 - ratio)).max(if self.definite { 0.5 } else { 1.0 })
+                let coming =
+                    last * (ratio / (1.0 - ratio)).max(if self.definite { 0.5 } else { 1.0 });
+                if self.is_wary { coming.max(2.0 * (previous + last)) } else { coming }
             }
             _ => f64::INFINITY,
         }
@@ -157,7 +141,14 @@ impl<'a, const D: usize> Correction<'a, D> {
             self.system.factored.energies(&new.function).sum()
         };
         // A short step may be a stall, so part of the direction counts anyway; without definiteness, all.
-        self.changes.push((step * step).max(if self.definite { 0.1 } else { 1.0 }) * energy);
+        let least = if self.is_wary {
+            0.01
+        } else if self.definite {
+            0.1
+        } else {
+            1.0
+        };
+        self.changes.push((step * step).max(least) * energy);
         self.energy = match self.definite {
             true => self.energy + step * (2.0 * overlap + step * curvature),
             false => self.system.factored.energies(&self.function).sum(),

@@ -3,8 +3,6 @@
 //! A mode with the tangential eigenvalue `λ` decays into a cell like `exp(−(λ/a)^½ ξ)`, as far as the
 //! degree across allows. That gives its energy once the cell's interior has relaxed.
 
-use std::array::from_fn;
-
 use crate::mesh::CellId;
 use crate::mesh::entity::Local;
 use crate::polynomials::bubbles::BubbleModes;
@@ -81,9 +79,8 @@ fn add_share<const D: usize>(
     energies: &mut [f64],
 ) {
     let topology = space.topology();
-    let ((own, frame), master) = (topology.of_cell(cell, local), topology.entity(master));
-    let levels = |common: usize| topology.entity(own).levels[common] - master.levels[common];
-    let ratios: [f64; D] = from_fn(|axis| (1_u128 << levels(frame.common_axis(axis))) as f64);
+    let ratios = topology.ratios_to_master(cell, local, master);
+    let (frame, master) = (topology.of_cell(cell, local).1, topology.entity(master));
     let (stiffness, shape) = (stiffness.scaled(ratios), master.modes(space.numbering.added));
     let mut terms = shape.map(Buffer::zeros);
     for axis in local.axes() {

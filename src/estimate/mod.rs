@@ -10,6 +10,7 @@ pub(crate) mod recovered;
 pub(crate) mod residual;
 pub(crate) mod spectrum;
 mod tail;
+mod wires;
 
 pub use legendre::Postprocess;
 pub use recovered::RecoveredGradient;

@@ -5,6 +5,8 @@
 use std::array::from_fn;
 
 use super::diagonalised::Diagonalised;
+use super::wires::Wires;
+use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::{add_scaled, dot};
@@ -24,6 +26,7 @@ pub(super) struct Preconditioner<'a, const D: usize> {
     skeletons: [Diagonalised<'a, D>; 2],
     /// Whether every cell is its own separable stand-in, so that interiors are solved exactly.
     pub separable: bool,
+    wires: Option<Wires<'a, D>>,
 }
 
 /// A search direction `z` with its product `a(z, ·)`.
@@ -40,7 +43,9 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             .join(|| Diagonalised::new(system, rich), || Diagonalised::new(system, system.space()));
         let separable = system.factored.is_energy
             && system.factored.cells.operators.all(|operator| operator.is_separable());
-        Self { system, rich, skeletons: [enriched, old], separable }
+        let wires =
+            (D == 3 && system.factored.is_energy && !separable).then(|| Wires::new(system, rich));
+        Self { system, rich, skeletons: [enriched, old], separable, wires }
     }
 
     /// The response of the cells' interiors alone.
@@ -52,6 +57,9 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// interiors to what those leave.
     pub(super) fn all(&self, residual: &Blocks<D>) -> Result<Direction<D>> {
         let (factored, components) = (&self.system.factored, residual.components);
+        if factored.is_energy && !self.separable {
+            return self.by_stand_ins(residual);
+        }
         let loads = self.rich.assemble(residual);
         let mut skeleton = self.added_modes(&loads);
         let old = if self.separable {
@@ -65,6 +73,70 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             factored.solve_to(residual, Accuracy::ROUGH)?
         };
         Ok(self.complete(residual, old, Some(&self.rich.distribute(skeleton, components))))
+    }
+
+    /// For skewed cells and varying coefficients: the sum of the old space's response and that of the
+    /// stand-ins, whose interiors are eliminated on the way in and on the way out.
+    ///
+    /// A mode's energy is then that of its stand-in up to the skewness, however fine the mode is. If the
+    /// interiors answered to the true residual instead, they would leave a share of a far larger energy.
+    fn by_stand_ins(&self, residual: &Blocks<D>) -> Result<Direction<D>> {
+        let (factored, partition) = (&self.system.factored, self.rich.partition());
+        let mut product = residual.clone();
+        product.update(|cell, load| {
+            let mut response = Buffer::zeros(load.len());
+            self.add_interior_response(cell, load, &mut response);
+            self.subtract_stand_in(cell, &response, load);
+        });
+        let loads = self.rich.assemble(&product);
+        let mut skeleton = self.added_modes(&loads);
+        if let Some(wires) = &self.wires {
+            // The two overlap.
+            skeleton
+                .iter_mut()
+                .zip(wires.solve(&loads))
+                .for_each(|(sum, wire)| *sum = 0.5 * *sum + wire);
+        }
+        let skeleton = self.rich.distribute(skeleton, residual.components);
+        let mut function = factored.solve_to(residual, Accuracy::ROUGH)?;
+        let blocks =
+            function.blocks_mut().into_values().into_iter().zip(product.blocks_mut().into_values());
+        parallel::map_owned(
+            blocks.collect(),
+            |position, (z, product): (&mut [f64], &mut [f64])| {
+                let (cell, mut added) = (partition.cell(position), Buffer::zeros(z.len()));
+                let (shape, mut left) =
+                    (self.rich.layout.shape(cell), Buffer::copy_of(residual.block(cell).values));
+                self.rich.add_skeleton(cell, &skeleton, shape, &mut added);
+                self.subtract_stand_in(cell, &added, &mut left);
+                self.add_interior_response(cell, &left, &mut added);
+                add_scaled(z, 1.0, &added);
+                product.fill(0.0);
+                factored.cells.operators[cell].add_product(TensorRef::new(shape, z), 1.0, product);
+            },
+        );
+        Ok(Direction { function, product })
+    }
+
+    /// Adds the bubbles by which a cell's stand-in responds to a load.
+    fn add_interior_response(&self, cell: CellId, load: &[f64], sum: &mut [f64]) {
+        let (shape, stand_ins) =
+            (self.rich.layout.shape(cell), self.system.factored.cells.stiffness(cell));
+        for (c, (sum, stiffness)) in sum.chunks_exact_mut(size(shape)).zip(stand_ins).enumerate() {
+            let load = TensorRef::new(shape, load).channel(c);
+            solve_interior(load, self.rich.interior(cell), stiffness)
+                .view()
+                .add_to([2; D], shape, sum);
+        }
+    }
+
+    fn subtract_stand_in(&self, cell: CellId, u: &[f64], load: &mut [f64]) {
+        let (shape, stand_ins) =
+            (self.rich.layout.shape(cell), self.system.factored.cells.stiffness(cell));
+        for (c, (load, stiffness)) in load.chunks_exact_mut(size(shape)).zip(stand_ins).enumerate()
+        {
+            stiffness.add_product(TensorRef::new(shape, u).channel(c), -1.0, load);
+        }
     }
 
     /// Calls `visit` with each entry of an old skeleton vector and the same in an enriched one.
@@ -146,20 +218,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             let mut left = Buffer::copy_of(residual.block(cell).values);
             add_scaled(&mut left, -1.0, product);
             let [mut response, mut reaction] = [0; 2].map(|_| Buffer::zeros(z.len()));
-            for (component, stiffness) in
-                self.system.factored.cells.stiffness(cell).iter().enumerate()
-            {
-                let bubbles = solve_interior(
-                    TensorRef::new(shape, &left).channel(component),
-                    self.rich.interior(cell),
-                    stiffness,
-                );
-                bubbles.view().add_to(
-                    [2; D],
-                    shape,
-                    &mut response[component * size(shape)..][..size(shape)],
-                );
-            }
+            self.add_interior_response(cell, &left, &mut response);
             operator.add_product(TensorRef::new(shape, &response), 1.0, &mut reaction);
             // In a skewed cell the stand-in may be far too soft, so each cell takes its own best step.
             let step = dot(&response, &left) / dot(&response, &reaction);

@@ -1,6 +1,6 @@
 //! The third stage of the loop: which cells to refine.
 //!
-//! Every marker here breaks ties toward the lower cell number, never marks a cell whose indicator is
+//! Every marker here breaks ties (to six digits) toward the lower cell number, never marks a cell whose indicator is
 //! zero, and returns its cells in ascending order. An [`Estimate`] cannot hold a NaN.
 
 mod dorfler;
@@ -13,6 +13,7 @@ pub use maximum::Maximum;
 
 use crate::estimate::Estimate;
 use crate::mesh::CellId;
+use crate::polynomials::kernel::blunted;
 use crate::{Error, Result};
 
 /// A way to choose cells by their indicators.
@@ -46,19 +47,18 @@ fn all_but_the_least<const D: usize>(
 ) -> Vec<CellId> {
     const DIGIT: usize = 4;
     let ranks = &estimate.partition.ranks;
-    // The bits of a positive float are in its own order.
-    let key =
-        |(cell, square): (CellId, f64)| u128::from(square.to_bits()) << 32 | u128::from(!cell.0);
-    let positive = || estimate.indicators().filter(|cell| cell.1 > 0.0);
-    let mut keys: Vec<u128> = positive().map(key).collect();
+    // The bits of a positive float are in its own order, and blunting frees the lower half.
+    let key = |(cell, square): (CellId, f64)| blunted(square).to_bits() | u64::from(!cell.0);
+    let positive = || estimate.indicators().filter(|cell| blunted(cell.1) > 0.0);
+    let mut keys: Vec<u64> = positive().map(key).collect();
     keys.sort_unstable();
     let mut sums = vec![0.0; keys.len() + 1];
     for (i, key) in keys.iter().enumerate() {
-        sums[i + 1] = sums[i] + weight(f64::from_bits((key >> 32) as u64));
+        sums[i + 1] = sums[i] + weight(f64::from_bits(key >> 32 << 32));
     }
     let (allowed, mut bound) = (allowed(ranks.sum(sums[keys.len()])), 0);
-    for shift in (0..96).step_by(DIGIT).rev() {
-        let tried = |digit: usize| bound | (digit as u128) << shift;
+    for shift in (0..64).step_by(DIGIT).rev() {
+        let tried = |digit: usize| bound | (digit as u64) << shift;
         let below = |digit| sums[keys.partition_point(|&key| key < tried(digit))];
         let below: [f64; 1 << DIGIT] = ranks.sums(std::array::from_fn(below));
         bound = tried(below.iter().rposition(|&sum| sum <= allowed).unwrap_or(0));

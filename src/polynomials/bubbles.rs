@@ -12,6 +12,8 @@ pub(crate) struct BubbleModes {
     /// Column `j` holds the coefficients of `ψⱼ`, from `φ₂` on.
     pub vectors: Table,
     pub eigenvalues: Vec<f64>,
+    /// Per bubble, what to add of it to `φ₀` and to `φ₁` to make them orthogonal to all.
+    pub orthogonal_hats: Vec<[f64; 2]>,
 }
 
 impl BubbleModes {
@@ -26,7 +28,18 @@ impl BubbleModes {
             let eigen = mass.self_adjoint_eigen(Side::Lower).expect("the mass matrix is finite");
             let eigenvalues: Vec<f64> = (0..count).map(|j| 1.0 / eigen.S()[j]).collect();
             let entry = |i, j| eigen.U()[(i, j)] * f64::sqrt(eigenvalues[j]);
-            Self { vectors: Table::from_fn(count, count, entry), eigenvalues }
+            let moment = |hat, j| {
+                (0..count)
+                    .map(|i| entry(i, j) * dot(series.column(hat), series.column(i + 2)))
+                    .sum::<f64>()
+            };
+            let moments: Vec<[f64; 2]> =
+                (0..count).map(|j| [0, 1].map(|hat| moment(hat, j))).collect();
+            let added = |i| {
+                [0, 1].map(|hat| -(0..count).map(|j| entry(i, j) * moments[j][hat]).sum::<f64>())
+            };
+            let orthogonal_hats = (0..count).map(added).collect();
+            Self { vectors: Table::from_fn(count, count, entry), eigenvalues, orthogonal_hats }
         })
     }
 }

@@ -68,6 +68,12 @@ impl Product<'_> {
     #[inline(always)]
     fn run<S: Simd>(&self, simd: S, mut output: &mut [f64]) {
         let mut row = 0;
+        // One vector per row leaves too few sums in flight to hide the latency of each.
+        while self.width == S::F64_LANES && output.len() >= 8 * self.width {
+            let (block, rest) = output.split_at_mut(8 * self.width);
+            self.tile::<S, 8, 1>(simd, self.left_rows(row), [0], block);
+            (output, row) = (rest, row + 8);
+        }
         while output.len() >= 4 * self.width {
             let (block, rest) = output.split_at_mut(4 * self.width);
             self.rows::<S, 4>(simd, row, block);
@@ -82,14 +88,19 @@ impl Product<'_> {
         }
     }
 
+    #[inline(always)]
+    fn left_rows<const R: usize>(&self, first: usize) -> [&[f64]; R] {
+        let mut left = [&[][..]; R];
+        for r in 0..R {
+            left[r] = &self.left.entries[(first + r) * self.left.stride..][..self.depth];
+        }
+        left
+    }
+
     /// The last vector of a row overlaps the one before it, so that no load or store is partial.
     #[inline(always)]
     fn rows<S: Simd, const R: usize>(&self, simd: S, row: usize, output: &mut [f64]) {
-        let mut left = [&[][..]; R];
-        for r in 0..R {
-            left[r] = &self.left.entries[(row + r) * self.left.stride..][..self.depth];
-        }
-        let (lanes, mut column) = (S::F64_LANES, 0);
+        let (left, lanes, mut column) = (self.left_rows(row), S::F64_LANES, 0);
         if self.width.div_ceil(lanes) % 2 == 1 {
             self.tile::<S, R, 1>(simd, left, [0], output);
             column = lanes;
@@ -165,6 +176,23 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
     let halves = [sums[0] + sums[4], sums[1] + sums[5], sums[2] + sums[6], sums[3] + sums[7]];
     (halves[0] + halves[2]) + (halves[1] + halves[3]) + rest
+}
+
+/// `Σ aᵢ`, in four interleaved partial sums whatever the processor.
+#[inline(always)]
+pub(crate) fn sum(a: &[f64]) -> f64 {
+    let ((chunks, rest), mut sums) = (a.as_chunks::<4>(), [0.0; 4]);
+    for chunk in chunks {
+        (0..4).for_each(|lane| sums[lane] += chunk[lane]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest.iter().sum::<f64>()
+}
+
+/// A number to about six digits. Those that are equal but for rounding, as on mirror images, become
+/// equal, so that a choice between them does not depend on the processor, the solver or the ranks.
+#[inline]
+pub(crate) fn blunted(number: f64) -> f64 {
+    f64::from_bits(number.to_bits().wrapping_add(1 << 31) >> 32 << 32)
 }
 
 /// `y += factor · x`.

@@ -8,6 +8,7 @@ use std::array::from_fn;
 
 use crate::estimate::spectrum::Spectrum;
 use crate::mesh::Subdivision;
+use crate::polynomials::kernel::blunted;
 use crate::polynomials::table::{BySize, Table, View};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 
@@ -174,7 +175,8 @@ fn child_hull<const D: usize>(spectrum: &Spectrum<D>, degrees: Degrees<D>) -> Ve
         indices(from_fn::<_, D, _>(|axis| degrees.highest[axis] + 1 - degrees.lowest[axis]))
     {
         let tried: [usize; D] = from_fn(|axis| degrees.lowest[axis] + index[axis]);
-        let (error, best) = (errors.values[offset(errors.shape, tried)], &mut best[size(tried)]);
+        let (error, best) =
+            (blunted(errors.values[offset(errors.shape, tried)]), &mut best[size(tried)]);
         if error < best.0 {
             *best = (error, tried.map(|degree| degree as u8));
         }

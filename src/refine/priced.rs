@@ -299,7 +299,9 @@ fn find_price<const D: usize>(
         )
     };
     let (now, [least, _]) = (ranks.sum(candidates.iter().map(|c| c.now).sum()), predicted(0.0));
-    let target = (goal * now).max(least + 0.7 * reduction * (now - least));
+    // Asking for more saves steps. In three dimensions it would cost far more unknowns than that is worth.
+    let left = if D == 3 { reduction } else { 0.7 * reduction };
+    let target = (goal * now).max(least + left * (now - least));
     // A price below the error per unknown buys less than refining everything evenly would.
     let is_enough = |price: f64| {
         let [error_squared, unknowns] = predicted(price);

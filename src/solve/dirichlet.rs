@@ -130,7 +130,7 @@ impl<const D: usize> Dirichlet<D> {
             along.into_iter().fold(f64::INFINITY, f64::min)
                 * trace.coefficients[0].iter().map(|c| c * c).sum::<f64>()
         };
-        let own = self.traces.iter().filter(|trace| topology.owner(trace.entity) == ranks.rank());
+        let own = self.traces.iter().filter(|trace| topology.owns(trace.entity));
         ranks.sum(own.map(energy).sum())
     }
 }

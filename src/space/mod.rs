@@ -22,7 +22,7 @@ use crate::mesh::partition::{Owned, Partition};
 use crate::mesh::{CellId, Mesh};
 use crate::parallel;
 use crate::polynomials::kernel::add_scaled;
-use crate::polynomials::tensor::{Shape, offset, size};
+use crate::polynomials::tensor::{Shape, TensorRef, offset, size};
 use blocks::{Blocks, Layout};
 use constraints::{Constraints, constraints};
 use numbering::{Mode, Numbering};
@@ -170,15 +170,20 @@ impl<const D: usize> Space<D> {
         let components = functional.components;
         let mut values = vec![0.0; self.numbering.total * components];
         for cell in cells.map(|position| self.partition().cell(position)) {
-            let block = functional.block(cell);
-            for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
-                for mode in self.modes(cell) {
-                    values[mode.slot() * components + c] +=
-                        mode.sign() * channel[offset(block.shape, mode.index())];
-                }
-            }
+            self.add_to_skeleton(cell, functional.block(cell), &mut values);
         }
         self.collect(values, components)
+    }
+
+    /// The transpose of [`add_skeleton`](Self::add_skeleton).
+    pub(crate) fn add_to_skeleton(&self, cell: CellId, block: TensorRef<D>, values: &mut [f64]) {
+        let components = block.channel_count();
+        for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
+            for mode in self.modes(cell) {
+                values[mode.slot() * components + c] +=
+                    mode.sign() * channel[offset(block.shape, mode.index())];
+            }
+        }
     }
 
     /// Adds a cell's share of a [distributed](Self::distribute) skeleton vector to its block.

@@ -11,11 +11,11 @@ use crate::mesh::coarse::Coarse;
 use crate::mesh::entity::{Face, Local};
 use crate::mesh::patch::{Patch, Position};
 use crate::polynomials::buffer::Buffer;
-use crate::polynomials::kernel::dot;
+use crate::polynomials::kernel::{add_scaled, dot, sum, vectorised};
 use crate::polynomials::legendre::orthonormal;
 use crate::polynomials::rule::{Grid, Rule, grid_shape};
 use crate::polynomials::table::{BySize, Table};
-use crate::polynomials::tensor::{Tensor, TensorRef, indices, size};
+use crate::polynomials::tensor::{Tensor, TensorRef, size};
 use crate::{Error, Result};
 
 /// The corners are probed this far inside, since a function may be singular on the boundary.
@@ -326,17 +326,29 @@ fn largest_difference_squared(expected: &[f64], found: &[f64]) -> f64 {
 /// Per axis and index along it, the sum of the squared entries of all channels.
 pub(crate) fn spectra<const D: usize>(tensor: TensorRef<D>) -> [Buffer; D] {
     let mut spectra = tensor.shape.map(Buffer::zeros);
-    let mut rest = tensor.shape;
-    rest[0] = 1;
-    for channel in tensor.values.chunks_exact(size(tensor.shape)) {
-        for (index, line) in indices(rest).zip(channel.chunks_exact(tensor.shape[0])) {
-            let mut sum = 0.0;
-            for (total, value) in spectra[0].iter_mut().zip(line) {
-                *total += value * value;
-                sum += value * value;
+    let (mut squares, mut length) = (Buffer::dirty(tensor.values.len()), size(tensor.shape));
+    vectorised(
+        #[inline(always)]
+        || {
+            squares
+                .iter_mut()
+                .zip(tensor.values)
+                .for_each(|(square, value)| *square = value * value);
+            // Slabs are added up from the last axis down, so that the sums run along memory.
+            let (first, channels) = squares.split_at_mut(length);
+            channels.chunks_exact(length).for_each(|channel| add_scaled(first, 1.0, channel));
+            for axis in (1..D).rev() {
+                let slab = length / tensor.shape[axis];
+                let (first, others) = squares[..length].split_at_mut(slab);
+                spectra[axis][0] = sum(first);
+                for (total, other) in spectra[axis][1..].iter_mut().zip(others.chunks_exact(slab)) {
+                    *total = sum(other);
+                    add_scaled(first, 1.0, other);
+                }
+                length = slab;
             }
-            (1..D).for_each(|axis| spectra[axis][index[axis]] += sum);
-        }
-    }
+        },
+    );
+    spectra[0].copy_from_slice(&squares[..length]);
     spectra
 }

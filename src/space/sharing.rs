@@ -1,7 +1,8 @@
 //! The vertices, edges and faces that several ranks have.
 //!
-//! A rank has the entities of its own cells, and all that those hang on. Its skeleton vectors have
-//! slots for just these. The *owner* of an entity is the rank of the first cell that has it.
+//! The *owner* of an entity is the rank of the first cell that has it. A rank has the entities of its
+//! own cells, all that those hang on, and all that meet at a vertex or edge that it owns. Its skeleton
+//! vectors have slots for just these.
 
 use std::ops::Range;
 
@@ -25,7 +26,7 @@ impl Sharing {
             return Self::default();
         }
         let (me, borrowers) = (partition.ranks.rank(), borrowers(topology));
-        let mut is_here: Vec<bool> = topology.ids().map(|id| topology.owner(id) == me).collect();
+        let mut is_here: Vec<bool> = topology.ids().map(|id| topology.owns(id)).collect();
         let mut common = Vec::new();
         for (&id, ranks) in &borrowers {
             is_here[id.index()] |= ranks.contains(&me);
@@ -66,6 +67,7 @@ fn borrowers<const D: usize>(topology: &Topology<D>) -> FxHashMap<EntityId, Vec<
             }
         }
     }
+    topology.for_each_star_member(|centre, member| lend(&mut all, member, topology.owner(centre)));
     all
 }
 
@@ -91,7 +93,7 @@ impl Halo {
         ids.sort_unstable();
         ids.dedup();
         let all = of(&ids);
-        ids.retain(|&id| topology.owner(id) != ranks.rank());
+        ids.retain(|&id| !topology.owns(id));
         let common = neighbours.iter().map(|(rank, ids)| (*rank, of(ids))).collect();
         Self { ranks, common, all, borrowed: of(&ids) }
     }

@@ -108,6 +108,26 @@ impl<const D: usize> Topology<D> {
         self.ids().filter(|&id| self.is_independent(id))
     }
 
+    pub(crate) fn owns(&self, id: EntityId) -> bool {
+        self.mesh.partition().owns(self.entity(id).owner.0)
+    }
+
+    /// Calls `visit(centre, member)` for each independent vertex or edge of the whole mesh and each
+    /// independent entity that ends there, itself included; mostly several times.
+    pub(crate) fn for_each_star_member(&self, mut visit: impl FnMut(EntityId, EntityId)) {
+        let centres = |member: Local<D>| member.closure().filter(|centre| centre.dimension() < 2);
+        let pairs = Local::<D>::skeleton()
+            .flat_map(|member| centres(member).map(move |centre| [centre.index(), member.index()]));
+        let (pairs, mut masters): (Vec<_>, Vec<_>) = (pairs.collect(), Vec::new());
+        for cell in self.mesh.cells() {
+            masters.clear();
+            masters.extend(self.all_of_cell(cell).iter().map(|&(id, _)| self.master(id)));
+            for (centre, member) in pairs.iter().filter_map(|&[a, b]| masters[a].zip(masters[b])) {
+                visit(centre, member);
+            }
+        }
+    }
+
     /// The rank that owns an entity.
     pub(crate) fn owner(&self, id: EntityId) -> usize {
         self.mesh.rank_of(self.entity(id).owner.0)
@@ -137,6 +157,19 @@ impl<const D: usize> Topology<D> {
             id = self.of_cell(cell, local).0;
         }
         (self.entity(id).dimension() == dimension).then_some(id)
+    }
+
+    /// Per axis of a cell, how many times longer than the cell's entity its `master` is.
+    pub(crate) fn ratios_to_master(
+        &self,
+        cell: CellId,
+        local: Local<D>,
+        master: EntityId,
+    ) -> [f64; D] {
+        let (own, frame) = self.of_cell(cell, local);
+        let levels =
+            |common: usize| self.entity(own).levels[common] - self.entity(master).levels[common];
+        from_fn(|axis| (1_u128 << levels(frame.common_axis(axis))) as f64)
     }
 
     /// The entities whose modes determine those of a hanging one.

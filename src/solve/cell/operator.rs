@@ -179,6 +179,18 @@ impl<const D: usize> Integral<D> {
     }
 }
 
+impl<const D: usize> Stiffness<D> {
+    /// Adds `factor` times the stand-in's own form of one component.
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        let along = |slot: usize| self.along.get(slot - 1).copied().unwrap_or(0.0);
+        add_separable(
+            u,
+            from_fn(|slot| factor * if slot == 0 { self.mass } else { along(slot) }),
+            out,
+        );
+    }
+}
+
 /// Adds `(c ⊗M + Σ aᵢ Sᵢ ⊗M) u` for the weights `[c, a₀, …]`. The stiffness `S` is all but the
 /// identity, so this takes a quarter of the contractions of the general case.
 fn add_separable<const D: usize>(u: TensorRef<D>, weights: [f64; 4], out: &mut [f64]) {

@@ -37,6 +37,8 @@ impl BlockMatrix {
             let blocks = cells[column].iter().flat_map(|&cell| &unknowns.of_cells[cell as usize]);
             let mut rows: Vec<u32> =
                 blocks.copied().filter(|&row| !symmetric || row as usize >= column).collect();
+            // A rank may have a block that none of its cells touches.
+            rows.push(column as u32);
             rows.sort_unstable();
             rows.dedup();
             rows.shrink_to_fit();

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::assembly::BlockMatrix;
 use super::rows::{Rows, Seams};
-use super::schwarz::{Decomposition, Patches};
+use super::schwarz::Decomposition;
 use super::unknowns::Unknowns;
 use super::{Accuracy, CellMatrices, Kind, PATIENCE};
 use crate::ranks::petsc::{Krylov, Matrix, Preconditioner, Solver, has_option};
@@ -126,7 +126,7 @@ fn two_level<const D: usize>(
     let matrix = matrix.assembled(cells, unknowns);
     let seams = Seams::new(topology, unknowns, &matrix);
     let submatrix = |blocks: &[u32]| seams.completed(&matrix, blocks);
-    let patches = Patches::new(&parts, unknowns, cells.symmetric, &submatrix);
+    let patches = parts.patches(unknowns, cells.symmetric, &submatrix);
     let coarse = Coarse::new(rows, cells, &parts, unknowns)?;
 
     let own = rows.clone();
@@ -156,8 +156,12 @@ impl Coarse {
         parts: &Decomposition,
         unknowns: &Unknowns,
     ) -> Result<Option<Self>> {
-        let rows = Rows::new(cells.space.topology(), &parts.coarse, fine.memory)?;
-        let is_plain = cells.is_energy && unknowns.components == 1 && !parts.has_thin_cells;
+        let topology = cells.space.topology();
+        let rows = Rows::new(topology, &parts.coarse, fine.memory)?;
+        let is_vertex = |id| topology.entity(id).dimension() == 0;
+        let only_vertices =
+            topology.independent().all(|id| is_vertex(id) || parts.coarse.of_entity(id).is_empty());
+        let is_plain = rows.ranks.all(only_vertices) && cells.is_energy && unknowns.components == 1;
         let solver = match rows.total {
             0 => return Ok(None),
             total if is_plain && total > REDUNDANT => {

@@ -7,6 +7,7 @@ mod distributed;
 mod frontal;
 mod krylov;
 mod local;
+mod patches;
 #[cfg(feature = "mpi")]
 mod rows;
 mod schwarz;
@@ -31,8 +32,8 @@ use unknowns::Unknowns;
 const PATIENCE: usize = 300;
 
 /// An iterative solve costs about as much as this many operations of a factorisation, per entry of
-/// the matrix.
-const ITERATIVE_COST: f64 = 5000.0;
+/// the cells' matrices.
+const ITERATIVE_COST: f64 = 1000.0;
 
 /// How the skeleton system is solved. The default chooses, step by step, what is fastest. On a
 /// [distributed](crate::Mesh::distributed) mesh, PETSc factorises or iterates in the place of each.
@@ -208,14 +209,9 @@ impl Skeleton {
                 ));
             }
             Kind::Iterative(cap) => Some(*cap),
-            // The entries of the cells' matrices are a little more than twice those of the triangle.
+
             Kind::Automatic
-                if !fits
-                    || analysis.operations
-                        > 0.4
-                            * std::env::var("IC")
-                                .map_or(ITERATIVE_COST, |v| v.parse().unwrap())
-                            * unknowns.cell_entries() =>
+                if !fits || analysis.operations > ITERATIVE_COST * unknowns.cell_entries() =>
             {
                 Some(if fits { PATIENCE } else { 10 * PATIENCE })
             }

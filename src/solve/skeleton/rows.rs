@@ -37,7 +37,7 @@ impl Rows {
     ) -> Result<Self> {
         let ranks = topology.mesh.ranks().clone();
         let halo = Halo::new(topology, &|id| unknowns.of_entity(id));
-        let owned = topology.independent().filter(|&id| topology.owner(id) == ranks.rank());
+        let owned = topology.independent().filter(|&id| topology.owns(id));
         let own: usize = owned.map(|id| unknowns.of_entity(id).len()).sum();
         let starts = running_totals(ranks.gather(vec![own as f64]).iter().map(|n| n[0] as usize));
         let total = starts[ranks.count()];

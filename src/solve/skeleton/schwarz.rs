@@ -1,36 +1,33 @@
 //! A two-level overlapping Schwarz preconditioner for the skeleton system (after Pavarino, 1994).
 //!
-//! Each edge, with the faces round it, is a patch that is solved exactly; that takes care of the
-//! degree. The vertices are a coarse problem that is solved directly; that takes care of the number
-//! of cells and of jumps between them. In a thin cell, modes on opposite sides are tied together
-//! more strongly than any patch can see, so those join the coarse problem.
+//! Each edge, with the faces round it, is a patch that is solved exactly. Each vertex is *lifted* to
+//! the function of least energy on its edges and faces, which has far less than its hat. Those two
+//! take care of the degree. The vertices are also a coarse problem; that takes care of the number of
+//! cells and of jumps between them. In a thin cell, modes on opposite sides are tied together more
+//! strongly than any patch can see, so those join the coarse problem.
 
 use super::CellMatrices;
 use super::assembly::BlockMatrix;
 use super::frontal::{Analysis, Front};
+use super::patches::{Patches, Star, Submatrix};
 use super::unknowns::{FIXED, Unknowns};
 use crate::mesh::entity::Local;
 use crate::parallel;
-use crate::polynomials::buffer::Buffer;
-use crate::polynomials::kernel::vectorised;
 use crate::solve::cells::Operators;
-use crate::solve::condense::{Condensed, Partitioned};
 use crate::space::sharing::Halo;
-use crate::space::topology::EntityId;
+use crate::space::topology::{EntityId, Topology};
 
 /// An entity joins the coarse problem if a cell is this much stiffer across it than along it.
 const THIN: f64 = 20.0;
+/// A vertex with more unknowns round it than this keeps its hat.
+const LARGEST_STAR: usize = 2000;
 
 /// The coarse problem and the patches, before anything is computed.
 pub(super) struct Decomposition {
     pub coarse: Unknowns,
     pub analysis: Analysis,
-    /// Whether the coarse problem has more than vertices.
-    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
-    pub has_thin_cells: bool,
-    /// Sorted blocks, with their weight. Each rank round an edge takes its own part of the patch, and
-    /// an equal share.
-    patches: Vec<(Vec<u32>, f64)>,
+    /// Those of the entities that this rank owns.
+    stars: Vec<Star>,
     /// How many patches an unknown lies in, on average.
     overlap: f64,
 }
@@ -38,64 +35,20 @@ pub(super) struct Decomposition {
 impl Decomposition {
     pub(super) fn new<const D: usize>(cells: &Operators<D>, unknowns: &Unknowns) -> Self {
         let (space, topology) = (&cells.space, cells.space.topology());
-        let mut is_coarse: Vec<bool> =
-            topology.entities.iter().map(|entity| entity.dimension() == 0).collect();
-        let mut patches = vec![Vec::new(); topology.entities.len()];
-        let block = |id: EntityId| {
-            topology
-                .master(id)
-                .map(|id| unknowns.of_entities[id.index()])
-                .filter(|&block| block != FIXED)
-        };
-        for cell in space.mesh().own_cells() {
-            for (local, &(id, _)) in Local::<D>::skeleton().zip(topology.all_of_cell(cell)) {
-                is_coarse[id.index()] |= cells.operators[cell].stiffness.iter().any(|stiffness| {
-                    let largest = |along: bool| {
-                        (0..D)
-                            .filter(|&a| local.extends(a) == along)
-                            .fold(0.0, |max, a| stiffness.along[a].max(max))
-                    };
-                    largest(false) > THIN * (largest(true) + stiffness.mass)
-                });
-                for edge in local.closure().filter(|edge| edge.dimension() == 1) {
-                    let edge = topology.master(topology.of_cell(cell, edge).0);
-                    edge.zip(block(id))
-                        .into_iter()
-                        .for_each(|(edge, block)| patches[edge.index()].push(block));
-                }
-            }
-        }
-        for &id in topology.hanging.iter().rev() {
-            let is_thin = is_coarse[id.index()] && topology.entity(id).dimension() > 0;
-            topology.master(id).into_iter().for_each(|master| is_coarse[master.index()] |= is_thin);
-        }
         let halo = Halo::new(topology, &|id| id.index()..id.index() + 1);
-        let count_ranks = |flags: &mut dyn Iterator<Item = bool>| {
-            let mut counts: Vec<f64> = flags.map(f64::from).collect();
-            halo.sum(&mut counts, 1);
-            counts
-        };
-        let is_coarse: Vec<bool> =
-            count_ranks(&mut is_coarse.into_iter()).iter().map(|&count| count > 0.0).collect();
-        cover(&mut patches, unknowns);
-        let holders = count_ranks(&mut patches.iter().map(|patch| !patch.is_empty()));
-        let patches = patches.into_iter().zip(holders).filter(|patch| !patch.0.is_empty());
-        let patches: Vec<_> = patches.map(|(blocks, holders)| (blocks, holders.recip())).collect();
-        let is_thin = |id: EntityId| is_coarse[id.index()] && topology.entity(id).dimension() > 0;
-        let [in_patches, all] = space.mesh().ranks().sums([
-            patches.iter().map(|(blocks, weight)| weight * unknowns.count(blocks) as f64).sum(),
-            unknowns.len() as f64,
-        ]);
+        let is_coarse = on_any_rank(&halo, coarse_entities(cells));
         let coarse = Unknowns::new(space, unknowns.components, &|id, entry| {
             is_coarse[id.index()] && unknowns.of_entries[entry] != FIXED
         });
-        Self {
-            analysis: Analysis::new(&coarse, cells.symmetric),
-            coarse,
-            has_thin_cells: space.mesh().ranks().any(topology.independent().any(is_thin)),
-            patches,
-            overlap: in_patches / all,
-        }
+        let stars = stars(topology, unknowns, &halo);
+        let patches = stars.iter().filter(|star| star.vertex.is_none());
+        let owned = topology.independent().filter(|&id| topology.owns(id));
+        let [in_patches, all] = space.mesh().ranks().sums([
+            patches.map(|star| unknowns.count(&star.blocks)).sum::<usize>() as f64,
+            owned.map(|id| unknowns.of_entity(id).len()).sum::<usize>() as f64,
+        ]);
+        let overlap = (in_patches / all).max(1.0);
+        Self { analysis: Analysis::new(&coarse, cells.symmetric), coarse, stars, overlap }
     }
 
     /// Per coarse unknown, the unknown that it is.
@@ -109,100 +62,79 @@ impl Decomposition {
     }
 
     pub(super) fn bytes(&self, unknowns: &Unknowns) -> usize {
-        self.analysis.bytes
-            + self.patches.iter().map(|patch| 4 * unknowns.count(&patch.0).pow(2)).sum::<usize>()
-    }
-}
-
-/// Tidies the patches of the entities, and gives a patch of its own to each block that none has.
-fn cover(patches: &mut [Vec<u32>], unknowns: &Unknowns) {
-    let mut covered = vec![false; unknowns.block_count()];
-    for patch in patches.iter_mut() {
-        patch.sort_unstable();
-        patch.dedup();
-        patch.iter().for_each(|&block| covered[block as usize] = true);
-    }
-    for (patch, &block) in patches.iter_mut().zip(&unknowns.of_entities) {
-        patch.extend((covered.get(block as usize) == Some(&false)).then_some(block));
-    }
-}
-
-const LANES: usize = 8;
-
-/// The inverse of a patch's matrix, scaled to a unit diagonal. Single precision is ample here, and
-/// halves the memory traffic that bounds each iteration.
-struct Patch {
-    unknowns: Vec<u32>,
-    scales: Vec<f64>,
-    /// Tile by tile of [`LANES`] rows, and within each by columns.
-    inverse: Vec<[f32; LANES]>,
-}
-
-impl Patch {
-    fn new(unknowns: Vec<u32>, dense: &[f64], symmetric: bool, weight: f64) -> Self {
-        let n = unknowns.len();
-        let scales: Vec<f64> = (0..n).map(|i| dense[i * n + i].abs().sqrt().recip()).collect();
-        // The Schur complement of [[A, I], [I, 0]] is −A⁻¹.
-        let mut bordered = Partitioned::zeros(n, n, symmetric);
-        for j in 0..n {
-            let [top, bottom] = bordered.column(j);
-            (0..n).for_each(|i| top[i] = scales[i] * dense[j * n + i] * scales[j]);
-            bottom.get_mut(j).into_iter().for_each(|entry| *entry = 1.0);
-            bordered.column(n + j)[0][j] = 1.0;
-        }
-        let negated = Condensed::new(bordered).schur;
-        let tile = |(first, j): (usize, usize)| {
-            std::array::from_fn(|lane| {
-                if first + lane < n {
-                    (-weight * negated[j * n + first + lane]) as f32
-                } else {
-                    0.0
-                }
-            })
+        let of_star = |star: &Star| {
+            let count = unknowns.count(&star.blocks);
+            4 * count * if star.vertex.is_some() { 3 * unknowns.components } else { count + 3 }
         };
-        let places = (0..n).step_by(LANES).flat_map(|first| (0..n).map(move |j| (first, j)));
-        let mut inverse = Vec::with_capacity(n.div_ceil(LANES) * n);
-        inverse.extend(places.map(tile));
-        Self { unknowns, scales, inverse }
+        self.analysis.bytes + self.stars.iter().map(of_star).sum::<usize>()
     }
-}
 
-/// The upper level.
-pub(super) struct Patches(Vec<Patch>);
-
-impl Patches {
-    /// `submatrix` gives the dense matrix of some sorted blocks.
-    pub(super) fn new(
-        parts: &Decomposition,
+    pub(super) fn patches(
+        &self,
         unknowns: &Unknowns,
         symmetric: bool,
-        submatrix: &(dyn Fn(&[u32]) -> Buffer + Sync),
-    ) -> Self {
-        // The patches overlap, and together would outweigh the coarse problem.
-        let damping = parts.overlap.powf(-0.7);
-        Self(parallel::map(parts.patches.len(), |i| {
-            let (blocks, weight) = &parts.patches[i];
-            let own = blocks.iter().flat_map(|&block| unknowns.block(block)).map(|i| i as u32);
-            Patch::new(own.collect(), &submatrix(blocks), symmetric, damping * weight)
-        }))
+        submatrix: Submatrix,
+    ) -> Patches {
+        Patches::new(&self.stars, self.overlap.powf(-0.7), unknowns, symmetric, submatrix)
     }
+}
 
-    pub(super) fn apply(&self, residual: &[f64]) -> Vec<f64> {
-        let shares: Vec<&[Patch]> = self.0.chunks(256).collect();
-        let responses = parallel::map(shares.len(), |share| solve_patches(shares[share], residual));
-        let mut sum = vec![0.0; residual.len()];
-        for (patches, values) in shares.into_iter().zip(responses) {
-            let mut values = values.into_iter();
-            for patch in patches {
-                patch
-                    .unknowns
-                    .iter()
-                    .zip(&mut values)
-                    .for_each(|(&i, value)| sum[i as usize] += value);
-            }
+/// Per entity, whether any rank has set its flag.
+fn on_any_rank(halo: &Halo, flags: Vec<bool>) -> Vec<bool> {
+    let mut counts: Vec<f64> = flags.into_iter().map(f64::from).collect();
+    halo.sum(&mut counts, 1);
+    counts.into_iter().map(|count| count > 0.0).collect()
+}
+
+/// Per entity, whether it is a vertex or lies along a thin cell of this rank.
+fn coarse_entities<const D: usize>(cells: &Operators<D>) -> Vec<bool> {
+    let topology = cells.space.topology();
+    let mut is_coarse: Vec<bool> =
+        topology.entities.iter().map(|entity| entity.dimension() == 0).collect();
+    for (cell, operator) in cells.operators.iter() {
+        for (local, &(id, _)) in Local::<D>::skeleton().zip(topology.all_of_cell(cell)) {
+            let is_thin = operator.stiffness.iter().any(|stiffness| {
+                let largest = |along: bool| {
+                    let axes = (0..D).filter(|&a| local.extends(a) == along);
+                    axes.fold(0.0, |max, a| stiffness.along[a].max(max))
+                };
+                largest(false) > THIN * (largest(true) + stiffness.mass)
+            });
+            topology.master(id).into_iter().for_each(|master| is_coarse[master.index()] |= is_thin);
         }
-        sum
     }
+    is_coarse
+}
+
+/// The stars of the vertices and edges that this rank owns. A face that lies in no edge's star is one
+/// by itself.
+fn stars<const D: usize>(topology: &Topology<D>, unknowns: &Unknowns, halo: &Halo) -> Vec<Star> {
+    let (mut pairs, mut is_covered) = (Vec::new(), vec![false; topology.entities.len()]);
+    let is_free = |id: EntityId| unknowns.of_entities[id.index()] != FIXED;
+    topology.for_each_star_member(|centre, member| {
+        let is_edge = topology.entity(centre).dimension() == 1;
+        if topology.owns(centre) && is_free(member) && (is_edge || is_free(centre)) {
+            pairs.push((centre, unknowns.of_entities[member.index()]));
+            is_covered[member.index()] |= is_edge || member == centre;
+        }
+    });
+    let is_covered = on_any_rank(halo, is_covered);
+    let left = topology
+        .independent()
+        .filter(|&id| topology.owns(id) && is_free(id) && !is_covered[id.index()]);
+    pairs.extend(left.map(|id| (id, unknowns.of_entities[id.index()])));
+    pairs.sort_unstable();
+    pairs.dedup();
+    let star = |pairs: &[(EntityId, u32)]| {
+        let (centre, mut blocks) = (pairs[0].0, Vec::from_iter(pairs.iter().map(|pair| pair.1)));
+        let vertex = (topology.entity(centre).dimension() == 0)
+            .then(|| unknowns.of_entities[centre.index()]);
+        if let Some(vertex) = vertex.filter(|_| unknowns.count(&blocks) > LARGEST_STAR) {
+            blocks = vec![vertex];
+        }
+        Star { blocks, vertex }
+    };
+    pairs.chunk_by(|a, b| a.0 == b.0).map(star).collect()
 }
 
 pub(super) struct Schwarz {
@@ -219,9 +151,8 @@ impl Schwarz {
         matrix: &BlockMatrix,
         unknowns: &Unknowns,
     ) -> Self {
-        let submatrix = |blocks: &[u32]| matrix.submatrix(blocks);
         let (patches, coarse) = parallel::join(
-            || Patches::new(&parts, unknowns, matrices.is_symmetric(), &submatrix),
+            || parts.patches(unknowns, matrices.is_symmetric(), &|blocks| matrix.submatrix(blocks)),
             || parts.analysis.factor(matrices, &parts.coarse),
         );
         Self { coarse, coarse_unknowns: parts.coarse_unknowns(unknowns), patches }
@@ -239,29 +170,4 @@ impl Schwarz {
         self.coarse_unknowns.iter().zip(coarse).for_each(|(&i, value)| sum[i as usize] += value);
         sum
     }
-}
-
-/// The solutions of some patches, one after the other.
-fn solve_patches(patches: &[Patch], residual: &[f64]) -> Vec<f64> {
-    let mut values = Vec::with_capacity(patches.iter().map(|patch| patch.unknowns.len()).sum());
-    let mut load = Vec::new();
-    vectorised(
-        #[inline(always)]
-        || {
-            for Patch { unknowns, scales, inverse } in patches {
-                load.clear();
-                load.extend(
-                    unknowns.iter().zip(scales).map(|(&j, scale)| scale * residual[j as usize]),
-                );
-                for (tile, scales) in inverse.chunks_exact(load.len()).zip(scales.chunks(LANES)) {
-                    let mut sums = [0.0; LANES];
-                    for (entries, load) in tile.iter().zip(&load) {
-                        (0..LANES).for_each(|lane| sums[lane] += load * f64::from(entries[lane]));
-                    }
-                    values.extend(sums.iter().zip(scales).map(|(sum, scale)| sum * scale));
-                }
-            }
-        },
-    );
-    values
 }

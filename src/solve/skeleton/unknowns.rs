@@ -48,8 +48,7 @@ impl Unknowns {
             true => {
                 let mut order: Vec<u32> =
                     (0..sizes.len() as u32).filter(|&id| sizes[id as usize] > 0).collect();
-                order
-                    .sort_by_key(|&id| topology.owner(EntityId(id)) != space.mesh().ranks().rank());
+                order.sort_by_key(|&id| !topology.owns(EntityId(id)));
                 (order, Vec::new())
             }
         };
@@ -83,7 +82,6 @@ impl Unknowns {
         self.block_starts[block as usize]..self.block_starts[block as usize + 1]
     }
 
-    #[cfg(feature = "mpi")]
     pub(crate) fn of_entity(&self, id: EntityId) -> Range<usize> {
         match self.of_entities[id.index()] {
             FIXED => 0..0,
