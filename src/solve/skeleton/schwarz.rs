@@ -37,10 +37,13 @@ impl Decomposition {
         let (space, topology) = (&cells.space, cells.space.topology());
         let halo = Halo::new(topology, &|id| id.index()..id.index() + 1);
         let is_coarse = on_any_rank(&halo, coarse_entities(cells));
-        let coarse = Unknowns::new(space, unknowns.components, &|id, entry| {
-            is_coarse[id.index()] && unknowns.of_entries[entry] != FIXED
-        });
-        let stars = stars(topology, unknowns, &halo);
+        let coarse = || {
+            Unknowns::new(space, unknowns.components, &|id, entry| {
+                is_coarse[id.index()] && unknowns.of_entries[entry] != FIXED
+            })
+        };
+        let (coarse, stars) =
+            space.mesh().ranks().join(coarse, || stars(topology, unknowns, &halo));
         let patches = stars.iter().filter(|star| star.vertex.is_none());
         let owned = topology.independent().filter(|&id| topology.owns(id));
         let [in_patches, all] = space.mesh().ranks().sums([
