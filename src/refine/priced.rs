@@ -217,7 +217,8 @@ impl<const D: usize> Planner<'_, D> {
             from_fn(|axis| can_split[axis] && seen[axis] > LEAST_SHARE * now);
 
         let mut choices = Vec::new();
-        let (worst, mut of_children) = (now * (1.0 + 1e-9), self.degrees(cell, [true; D]));
+        // Staying as it is remains a choice, although the errors of choices have only six digits.
+        let (worst, mut of_children) = (now * (1.0 + 1e-5), self.degrees(cell, [true; D]));
         if is_blind {
             of_children.lowest = [2; D];
         }
