@@ -55,6 +55,8 @@ unsafe extern "C" {
         name: Text,
         has: *mut Bool,
     ) -> Code;
+    pub(super) fn PetscOptionsSetValue(options: Handle, name: Text, value: Text) -> Code;
+    pub(super) fn PetscOptionsClearValue(options: Handle, name: Text) -> Code;
     pub(super) fn PetscOptionsLeftGet(
         options: Handle,
         count: *mut Int,

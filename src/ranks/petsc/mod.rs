@@ -104,6 +104,32 @@ pub(crate) fn has_option(prefix: &CStr, name: &CStr) -> bool {
     has != 0
 }
 
+/// Values for options that the user has not given. They are withdrawn when this is dropped.
+struct Defaults(Vec<CString>);
+
+impl Defaults {
+    fn new(prefix: &CStr, options: &[(&CStr, &CStr)]) -> Self {
+        let set = |&(name, value): &(&CStr, &CStr)| {
+            let name = [b"-", prefix.to_bytes(), &name.to_bytes()[1..]].concat();
+            let name = CString::new(name).ok()?;
+            let set =
+                || unsafe { ffi::PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()) };
+            call(set).is_ok().then_some(name)
+        };
+        Self(
+            options.iter().filter(|option| !has_option(prefix, option.0)).filter_map(set).collect(),
+        )
+    }
+}
+
+impl Drop for Defaults {
+    fn drop(&mut self) {
+        for name in &self.0 {
+            _ = call(|| unsafe { ffi::PetscOptionsClearValue(null_mut(), name.as_ptr()) });
+        }
+    }
+}
+
 pub(super) fn unused_options() -> Vec<String> {
     let (mut count, mut names, mut values, mut found) = (0, null_mut(), null_mut(), Vec::new());
     _ = call(|| unsafe {

@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use super::ffi::{self, Code, Handle, Int};
 use super::matrix::{Action, Matrix, Shell};
-use super::{Object, each, has_option, read, together, write};
+use super::{Defaults, Object, each, has_option, read, together, write};
 use crate::{Error, Result};
 
 /// The outer iteration, with its cap.
@@ -26,6 +26,13 @@ pub(crate) enum Preconditioner {
     Multigrid,
     Own(&'static CStr, Action),
 }
+
+/// With PETSc's own defaults for hypre, the coarse levels of a problem in 3D fill in.
+const SPARSE_LEVELS: &[(&CStr, &CStr)] = &[
+    (c"-pc_hypre_boomeramg_coarsen_type", c"HMIS"),
+    (c"-pc_hypre_boomeramg_interp_type", c"ext+i"),
+    (c"-pc_hypre_boomeramg_P_max", c"4"),
+];
 
 /// The fields are dropped in order: the solver before all that it points to.
 pub(crate) struct Solver {
@@ -55,6 +62,8 @@ impl Solver {
         let (vectors, mut shell) = ([vector()?, vector()?], None);
         let is_given = |name| has_option(prefix, name);
         let (has_krylov, has_preconditioner) = (is_given(c"-ksp_type"), is_given(c"-pc_type"));
+        let is_hypre = cfg!(petsc_hypre) && matches!(preconditioner, Preconditioner::Multigrid);
+        let _defaults = Defaults::new(prefix, if is_hypre { SPARSE_LEVELS } else { &[] });
         let object = Object::new(ranks, |ranks, created| unsafe {
             each! { ffi::KSPCreate(ranks, created); };
             let (solver, mut inner) = (*created, null_mut());
