@@ -168,7 +168,7 @@ def bvp(runner: Runner) -> None:
 
 def threads(runner: Runner) -> None:
     def pairs() -> Iterator[tuple[str, list[Run]]]:
-        for case, tolerance in (("wave-steep", "1e-5"), ("fichera", "3e-4")):
+        for case, tolerance in (("wave-steep", "1e-5"), ("fichera", "1e-4")):
             yield f"`{case}` {tolerance}", [runner.hpadapt(case, "--tol", tolerance, threads=n) for n in (1, 2)]
         grid = Grid(*GRIDS[0])
         yield str(grid), [runner.hpadapt_on(grid, threads=n) for n in (1, 2)]
