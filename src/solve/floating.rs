@@ -87,10 +87,6 @@ pub(super) fn settle<const D: usize>(
     let mut extra = system.extra_load.take().unwrap_or_else(|| unit_source.zeros_like());
     let (mut extra_blocks, mut u_blocks) = (extra.blocks_mut(), u.blocks_mut());
     for (part, cells) in setup.floating.iter().zip(&cells) {
-        // All ranks that have the vertex find the same number.
-        let strength =
-            held_entry(&setup, space, part).map(|held| reactions[held] / unit_reactions[held]);
-        let strength = ranks.max(strength.unwrap_or(f64::NEG_INFINITY));
         let total = |blocks: &Blocks<D>, f: fn(f64) -> f64| -> f64 {
             let on_cell = |&cell: &CellId| {
                 let block = blocks.block(cell).channel(part.component);
@@ -101,6 +97,14 @@ pub(super) fn settle<const D: usize>(
             ranks.sum(cells.iter().map(on_cell).sum())
         };
         let (volume, magnitude) = (total(&plain_source, |x| x), total(&loads, f64::abs));
+        let strength = if setup.symmetric {
+            // The plain sum, which does not depend on how far an iteration has solved for `u`.
+            total(&loads, |x| x) / volume
+        } else {
+            // All ranks that have the vertex find the same number.
+            let ratio = |held: usize| reactions[held] / unit_reactions[held];
+            ranks.max(held_entry(&setup, space, part).map_or(f64::NEG_INFINITY, ratio))
+        };
         let quadrature =
             ranks.sum(cells.iter().map(|&cell| system.loads.loads[cell].total_error).sum());
         let point = setup.coarse.centre(part.roots[0], Local([2; D])).to_vec();

@@ -96,3 +96,16 @@ fn a_wave_that_fits_the_cells_exactly_is_solved() {
     let solution = Galerkin::new().solve(&problem, &mesh, &Request::default()).unwrap();
     assert!((solution.field().value([0.1]).unwrap() - (0.1 * k).sin()).abs() < 1e-10);
 }
+
+#[test]
+fn a_rough_iteration_does_not_unbalance_a_floating_problem() {
+    let source = |[x, y]: [f64; 2]| (PI * x).cos() * y.exp();
+    let mesh = Mesh::from_box([[0.0, 1.0]; 2], [2, 2]).unwrap();
+    let [direct, iterative] =
+        [LinearSolver::direct(), LinearSolver::iterative(500)].map(|solver| {
+            let run = Adapt::new(Problem::new(Equation::new().source(source)), mesh.clone());
+            run.solver(Galerkin::new().linear_solver(solver)).tolerance(1e-4).run().unwrap()
+        });
+    assert_eq!(iterative.status(), Status::Converged);
+    assert!((iterative.solution().energy() / direct.solution().energy() - 1.0).abs() < 1e-6);
+}
