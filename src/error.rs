@@ -95,7 +95,7 @@ pub enum Error {
         residual: f64,
     },
     /// A step would take more memory than it may.
-    #[error("the next solve needs about {} MB, more than is allowed", bytes >> 20)]
+    #[error("the next solve needs about {} MB, more than is allowed", bytes.div_ceil(1 << 20))]
     #[non_exhaustive]
     OutOfMemory {
         /// The estimated need.

@@ -58,6 +58,12 @@ impl OutputFile {
         attempt().map_err(|cause| self.error(cause))
     }
 
+    /// Removes a file that has the mark, and leaves any other.
+    pub(crate) fn remove(path: PathBuf, mark: &'static str) {
+        let file = Self { path, mark };
+        _ = file.check_owner().and_then(|()| fs::remove_file(&file.path));
+    }
+
     /// Removes whatever this process is in the middle of writing in a folder, before it exits at once.
     pub fn discard_drafts(folder: &Path) {
         let entries = fs::read_dir(folder).into_iter().flatten().flatten();

@@ -100,7 +100,7 @@ impl<const D: usize> Vtu<D> {
         let mut arrays = Vec::new();
         ranks
             .agree(files.own.write(|out| self.write_piece(out).map(|written| arrays = written)))?;
-        ranks.on_first(|| files.write_list(&arrays, ranks.count()))
+        ranks.on_first(|| files.finish(path.as_ref(), &arrays, ranks.count()))
     }
 
     /// Checks that [`write`](Self::write) will be able to, before there is anything to write.

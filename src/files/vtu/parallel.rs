@@ -1,5 +1,6 @@
 //! The files of one field: a `.vtu`, or on ranks of MPI a piece for each and the `.pvtu` that lists them.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::xml;
@@ -23,8 +24,24 @@ impl Files {
         ranks.agree(list.and_then(|list| Ok(Self { own: own?, list })))
     }
 
-    pub(super) fn write_list(&self, arrays: &[String], pieces: usize) -> Result<()> {
-        let Some(list) = &self.list else { return Ok(()) };
+    /// Lists the pieces, if there are any. What an earlier run on other ranks has left under this name
+    /// goes, so that nobody takes it for the new solution.
+    pub(super) fn finish(&self, path: &Path, arrays: &[String], ranks: usize) -> Result<()> {
+        let earlier = fs::read_to_string(path.with_extension("pvtu")).unwrap_or_default();
+        let earlier =
+            if earlier.contains(xml::MARK) { earlier.matches("<Piece ").count() } else { 0 };
+        let (other_form, pieces) = match &self.list {
+            Some(list) => (path.into(), Self::write_list(list, arrays, ranks).map(|()| ranks)?),
+            None => (path.with_extension("pvtu"), 0),
+        };
+        let stale = (pieces..earlier).map(|rank| piece(path, rank)).chain([other_form]);
+        let is_new =
+            |path: &PathBuf| self.list.iter().chain([&self.own]).any(|new| new.path() == path);
+        stale.filter(|path| !is_new(path)).for_each(|path| OutputFile::remove(path, xml::MARK));
+        Ok(())
+    }
+
+    fn write_list(list: &OutputFile, arrays: &[String], pieces: usize) -> Result<()> {
         let name = Path::new(list.path().file_name().unwrap_or_default());
         list.write(|out| {
             xml::begin(out, "PUnstructuredGrid")?;

@@ -49,13 +49,10 @@ impl Pvd {
             xml::begin(out, "Collection")?;
             for (number, time) in self.times.iter().enumerate() {
                 // A run may have been resumed on other ranks.
-                let frames = [self.frame(number).with_extension("pvtu"), self.frame(number)];
-                let newest = frames
-                    .iter()
-                    .max_by_key(|path| path.metadata().and_then(|file| file.modified()).ok());
-                let name = xml::escape(
-                    &newest.and_then(|path| path.file_name()).unwrap_or_default().to_string_lossy(),
-                );
+                let list =
+                    Some(self.frame(number).with_extension("pvtu")).filter(|list| list.exists());
+                let frame = list.unwrap_or_else(|| self.frame(number));
+                let name = xml::escape(&frame.file_name().unwrap_or_default().to_string_lossy());
                 writeln!(out, r#"<DataSet timestep="{time:?}" file="{name}"/>"#)?;
             }
             xml::end(out, "Collection")
