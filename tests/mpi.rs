@@ -178,6 +178,11 @@ fn petsc_takes_its_options() {
     assert!(["type: bcgs", "type: jacobi"].iter().all(|line| desk.read("view").contains(line)));
     assert_eq!(run.err.trim(), "warning: PETSc has not used the option -ksp_rtoll");
 
+    assert_eq!(desk.solve(2, "problem.toml -tol 1e-2").status, 2);
+    // Rank 0 alone reads this file, while the others wait inside PETSc.
+    let run = desk.solve(2, "problem.toml -options_file nonesuch");
+    assert_eq!((run.status, run.errors().len()), (1, 1), "{}", run.err);
+
     let run = desk.solve(2, "problem.toml -pc_type nonesuch");
     assert!(
         run.status == 1 && matches!(run.errors()[..], [error] if error.contains("nonesuch")),
@@ -218,6 +223,13 @@ fn a_checkpoint_resumes_on_other_ranks_and_output_comes_in_pieces() {
         }
         let summary: Value = serde_json::from_str(&desk.read("first/summary.json")).unwrap();
         assert_eq!(summary["cells"], cells);
+
+        // A later run on other ranks leaves nothing that could be taken for its solution.
+        let names = ["vtu", "pvtu", "1.vtu", "2.vtu"].map(|end| format!("first/{list}.{end}"));
+        for (ranks, left) in [(2, [false, true, true, false]), (0, [true, false, false, false])] {
+            assert_eq!(desk.solve(ranks, &format!("{line} --out first")).status, 0);
+            assert_eq!(names.each_ref().map(|name| desk.0.path().join(name).exists()), left);
+        }
     }
 }
 

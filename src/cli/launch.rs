@@ -2,9 +2,10 @@
 
 use std::ffi::OsString;
 
+use clap::CommandFactory;
 use hpadapt::Ranks;
 
-use super::{Result, terminal};
+use super::{Arguments, Result, terminal};
 
 /// Where launchers leave the rank of a process: Open MPI; MPICH and Slurm; any that uses PMIx.
 const RANK_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"];
@@ -15,12 +16,18 @@ pub(super) fn launched_as() -> Option<usize> {
 }
 
 /// The command's own arguments, and PETSc's. An option of PETSc is a word after a single dash, and
-/// takes the next argument as its value unless that is another option.
+/// takes the next argument as its value unless that is another option. One of our flags that lacks a
+/// dash stays ours, to be refused.
 pub(super) fn arguments() -> (Vec<OsString>, Vec<String>) {
+    let is_flag = |word: &str| {
+        let command = Arguments::command();
+        let mut flags = command.get_subcommands().flat_map(|command| command.get_arguments());
+        flags.any(|flag| flag.get_long() == word.split('=').next())
+    };
     let is_petsc = |text: &str| {
         let word = text.strip_prefix('-').filter(|_| cfg!(feature = "mpi"));
         word.is_some_and(|word| {
-            word.len() > 1 && word.starts_with(|c: char| c.is_ascii_lowercase())
+            word.len() > 1 && word.starts_with(|c: char| c.is_ascii_lowercase()) && !is_flag(word)
         })
     };
     let (mut own, mut petsc, mut takes_value) = (Vec::new(), Vec::new(), false);

@@ -116,7 +116,7 @@ pub(crate) fn main() -> ExitCode {
     let ranks = match launch::ranks(&options) {
         Ok(ranks) => ranks,
         Err(failure) => {
-            terminal::set_silent(launch::launched_as() > Some(0));
+            terminal::set_silent(launch::launched_as() > Some(0) && !failure.is_alone);
             return failure.report().into();
         }
     };

@@ -62,8 +62,10 @@ impl Ranks {
             })?;
         let world = universe.world();
         let ranks = Self(Some(Arc::new(Mpi::new(&world, Some(universe)))));
-        ranks.agree(petsc::start(world.as_raw(), options))?;
-        Ok(ranks)
+        match petsc::start(world.as_raw(), options) {
+            Err(Error::Petsc(message)) => Err(petsc::collective_failure(&ranks, message)),
+            started => started.map(|()| ranks),
+        }
     }
 
     /// The names of PETSc's options that nothing has read so far. It needs the feature `mpi`.

@@ -228,9 +228,11 @@ impl<const D: usize> System<D> {
         if last <= 1e-14 * first.max(size) {
             return Ok(u);
         }
-        Err(Error::Singular(
-            "its solution does not settle, so it is singular or too near that for floating point"
-                .into(),
-        ))
+        let cause =
+            "its solution does not settle, so it is singular or too near that for floating point";
+        Err(Error::Singular(match self.space().mesh().ranks().is_mpi() {
+            true => format!("{cause}, unless options for PETSc make the solves too rough"),
+            false => cause.into(),
+        }))
     }
 }

@@ -33,6 +33,7 @@ pub(super) const MAT_SYMMETRIC: c_int = 1;
 pub(super) const MATOP_MULT: c_int = 3;
 pub(super) const PC_RIGHT: c_int = 1;
 pub(super) const KSP_NORM_NATURAL: c_int = 3;
+pub(super) const KSP_DIVERGED_ITS: c_int = -3;
 pub(super) const KSP_DIVERGED_PC_FAILED: c_int = -11;
 
 unsafe extern "C" {

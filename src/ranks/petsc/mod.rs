@@ -59,10 +59,15 @@ fn call(calls: impl FnOnce() -> Code) -> Result<(), String> {
 
 /// As [`call`], for collective calls.
 fn together(ranks: &Ranks, calls: impl FnOnce() -> Code) -> Result<()> {
-    call(calls).map_err(|message| match ranks.mpi().all_have_failed() {
+    call(calls).map_err(|message| collective_failure(ranks, message))
+}
+
+/// The error of a rank that has fallen out of a collective call, in which the others may still wait.
+pub(super) fn collective_failure(ranks: &Ranks, message: String) -> Error {
+    match ranks.mpi().all_have_failed() {
         true => Error::Petsc(message),
         false => Error::Stranded { rank: ranks.rank(), message },
-    })
+    }
 }
 
 /// Starts PETSc on a communicator, unless it runs already.

@@ -120,7 +120,10 @@ impl Solver {
         match reason {
             0.. => Ok((solution, iterations)),
             ffi::KSP_DIVERGED_PC_FAILED => Err(Error::Singular("its factorisation failed".into())),
-            _ => Err(Error::SolverCap { iterations, residual: norm / energy.abs().sqrt() }),
+            ffi::KSP_DIVERGED_ITS => {
+                Err(Error::SolverCap { iterations, residual: norm / energy.abs().sqrt() })
+            }
+            _ => Err(Error::Singular(format!("PETSc's iteration broke down (reason {reason})"))),
         }
     }
 }
