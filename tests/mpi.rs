@@ -46,6 +46,7 @@ fn launch(ranks: usize, folder: &Path, words: &[&str]) -> Run {
         .args(&words[1..])
         .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")])
         .envs([("OMPI_MCA_pml", "ob1"), ("OMPI_MCA_btl", "self,vader")])
+        .env("OMPI_MCA_btl_vader_single_copy_mechanism", "none")
         .env("OMPI_MCA_odls_base_sigkill_timeout", "0")
         .current_dir(folder)
         .output()
