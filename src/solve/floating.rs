@@ -76,12 +76,14 @@ pub(super) fn settle<const D: usize>(
                 .copy_from_slice(&moments.values);
         }
     }
-    let mut source = unit_source.in_layout(&space.layout);
-    let plain_source = source.clone();
+    let source = unit_source.in_layout(&space.layout);
     let response = factored.solve(&source)?;
-    factored.add_product(&response, -1.0, &mut source);
-    let (reactions, unit_reactions) =
-        (space.assemble(&system.residual(&u)), space.assemble(&source));
+    // What the held vertices take of the loads, and of a unit source.
+    let reactions = (!setup.symmetric).then(|| {
+        let mut left = source.clone();
+        factored.add_product(&response, -1.0, &mut left);
+        [space.assemble(&system.residual(&u)), space.assemble(&left)]
+    });
     let loads = system.residual(&u.zeros_like());
 
     let mut extra = system.extra_load.take().unwrap_or_else(|| unit_source.zeros_like());
@@ -96,14 +98,15 @@ pub(super) fn settle<const D: usize>(
             };
             ranks.sum(cells.iter().map(on_cell).sum())
         };
-        let (volume, magnitude) = (total(&plain_source, |x| x), total(&loads, f64::abs));
-        let strength = if setup.symmetric {
+        let (volume, magnitude) = (total(&source, |x| x), total(&loads, f64::abs));
+        let strength = match &reactions {
             // The plain sum, which does not depend on how far an iteration has solved for `u`.
-            total(&loads, |x| x) / volume
-        } else {
+            None => total(&loads, |x| x) / volume,
             // All ranks that have the vertex find the same number.
-            let ratio = |held: usize| reactions[held] / unit_reactions[held];
-            ranks.max(held_entry(&setup, space, part).map_or(f64::NEG_INFINITY, ratio))
+            Some([of_loads, of_unit]) => {
+                let ratio = |held: usize| of_loads[held] / of_unit[held];
+                ranks.max(held_entry(&setup, space, part).map_or(f64::NEG_INFINITY, ratio))
+            }
         };
         let quadrature =
             ranks.sum(cells.iter().map(|&cell| system.loads.loads[cell].total_error).sum());
@@ -129,7 +132,7 @@ pub(super) fn settle<const D: usize>(
             };
             subtract(extra_blocks[cell], &unit_source);
             subtract(u_blocks[cell], &response);
-            let weights = plain_source.block(cell).channel(part.component).values;
+            let weights = source.block(cell).channel(part.component).values;
             integral += crate::polynomials::kernel::dot(
                 weights,
                 &u_blocks[cell][part.component * weights.len()..][..weights.len()],
