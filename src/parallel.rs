@@ -55,17 +55,8 @@ pub(crate) fn join<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    join_if(true, a, b)
-}
-
-/// Both at once if they may, and else in turn on this thread.
-pub(crate) fn join_if<A: Send, B: Send>(
-    may: bool,
-    a: impl FnOnce() -> A + Send,
-    b: impl FnOnce() -> B + Send,
-) -> (A, B) {
     let (mut a, mut b, mut results) = (Some(a), Some(b), (None, None));
-    join_erased(may, &mut || results.0 = a.take().map(|a| a()), &mut || {
+    join_erased(&mut || results.0 = a.take().map(|a| a()), &mut || {
         results.1 = b.take().map(|b| b())
     });
     results.0.zip(results.1).expect("both have run")
@@ -95,8 +86,8 @@ fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
     (0..count).into_par_iter().with_max_len(1).for_each(task);
 }
 
-fn join_erased(may: bool, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
-    if !may || threads() == 1 {
+fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    if threads() == 1 {
         a();
         b();
     } else {
@@ -118,4 +109,14 @@ fn stage_erased(size: usize, may_move: bool, work: &mut (dyn FnMut() + Send)) {
 /// Cuts a slice into consecutive pieces of the given lengths.
 pub(crate) fn pieces<T>(mut rest: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
     lengths.map(|length| rest.split_off_mut(..length).expect("the lengths fit the slice")).collect()
+}
+
+/// `0, a, a + b, …`, up to the sum of all.
+pub(crate) fn running_totals(counts: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut total = 0;
+    let totals = counts.map(|count| {
+        total += count;
+        total
+    });
+    std::iter::once(0).chain(totals).collect()
 }

@@ -122,7 +122,7 @@ impl Ranks {
         a: impl FnOnce() -> A + Send,
         b: impl FnOnce() -> B + Send,
     ) -> (A, B) {
-        parallel::join_if(!self.is_mpi(), a, b)
+        if self.is_mpi() { (a(), b()) } else { parallel::join(a, b) }
     }
 }
 

@@ -14,7 +14,7 @@ use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Destination
 use mpi::{Count, Threading};
 
 use super::{Communicator, Ranks, petsc};
-use crate::space::blocks::running_totals;
+use crate::parallel::running_totals;
 use crate::{Error, Result};
 
 /// How long a rank on which PETSc has failed waits for the others to fail too.

@@ -76,16 +76,6 @@ impl<const D: usize> Layout<D> {
     }
 }
 
-/// `0, a, a + b, …`, up to the sum of all.
-pub(crate) fn running_totals(counts: impl Iterator<Item = usize>) -> Vec<usize> {
-    let mut total = 0;
-    let totals = counts.map(|count| {
-        total += count;
-        total
-    });
-    std::iter::once(0).chain(totals).collect()
-}
-
 /// One tensor per cell of this rank, with a channel per component.
 #[derive(Debug, Clone)]
 pub(crate) struct Blocks<const D: usize> {

@@ -6,9 +6,10 @@ use super::fingerprint::Sampled;
 use super::trees::Trees;
 use super::{Checkpoint, VERSION, refusal, require};
 use crate::adapt::{self, StageSeconds, Step};
+use crate::parallel::running_totals;
 use crate::polynomials::tensor::size;
 use crate::space::Space;
-use crate::space::blocks::{Blocks, running_totals};
+use crate::space::blocks::Blocks;
 use crate::transient::state::{self, Progress};
 use crate::{Adapt, Budget, Field, Heat, Mesh, Result};
 

@@ -7,10 +7,9 @@ use sprs::CsMat;
 
 use super::CellMatrices;
 use super::unknowns::Unknowns;
-use crate::parallel;
+use crate::parallel::{self, running_totals};
 use crate::polynomials::buffer::Buffer;
 use crate::polynomials::kernel::{add_scaled, dot, vectorised};
-use crate::space::blocks::running_totals;
 
 /// Work on the columns is cut into this many shares whatever the number of threads, so that sums
 /// are always formed in the same order.

@@ -47,9 +47,8 @@ impl LocalMatrix {
 fn links<const D: usize>(space: &Space<D>, cell: CellId, unknowns: &Unknowns) -> (Vec<Link>, bool) {
     let (blocks, components) =
         (&unknowns.of_cells[space.partition().position(cell)], unknowns.components);
-    let offsets = crate::space::blocks::running_totals(
-        blocks.iter().map(|&block| unknowns.block(block).len()),
-    );
+    let offsets =
+        crate::parallel::running_totals(blocks.iter().map(|&block| unknowns.block(block).len()));
     // Unknowns come block by block, so the last block found is tried first.
     let (mut found, mut range) = (0, 0..0);
     let mut position = |unknown: usize| {

@@ -10,10 +10,11 @@ use faer::sparse::{SparseColMat, Triplet};
 use super::Kind;
 use super::line::{Beyond, Cell, End};
 use crate::mesh::CellId;
+use crate::parallel::running_totals;
 use crate::polynomials::legendre::end_derivative;
 use crate::polynomials::tensor::TensorRef;
 use crate::solve::system::System;
-use crate::space::blocks::{Blocks, running_totals};
+use crate::space::blocks::Blocks;
 use crate::{Error, Result};
 
 /// On every test polynomial `v` of a cell, `(f, v) − (a u', v') − (b u' + c u, v)` equals
