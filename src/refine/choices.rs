@@ -48,6 +48,13 @@ impl<const D: usize> Hull<D> {
         Self(kept.into_iter().map(|point| choices[point.2]).collect())
     }
 
+    /// Of all choices that split along exactly `axes`.
+    pub(crate) fn of_split(spectrum: &Spectrum<D>, axes: [bool; D], degrees: Degrees<D>) -> Self {
+        let mut choices = Vec::new();
+        push_choices(spectrum, axes, degrees, f64::INFINITY, &mut choices);
+        Self::new(choices)
+    }
+
     /// The choice with the least `error² + price · unknowns`.
     pub(crate) fn at(&self, price: f64) -> &Choice<D> {
         let pays = |pair: &&[Choice<D>]| {

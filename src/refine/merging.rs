@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::choices::{Degrees, Hull, push_choices};
+use super::choices::{Degrees, Hull};
 use super::highest_degree;
 use crate::estimate::spectrum::Spectrum;
 use crate::mesh::CellId;
@@ -63,10 +63,7 @@ impl<const D: usize> Piece<D> {
     pub(super) fn hull(&self, order: usize) -> Hull<D> {
         let highest = highest(self.degrees, self.is_split);
         let degrees = Degrees { lowest: highest.map(|degree| degree.min(order)), highest };
-        let (spectrum, mut choices) =
-            (Spectrum::new(self.coefficients.view(), &self.norms), Vec::new());
-        push_choices(&spectrum, [false; D], degrees, f64::INFINITY, &mut choices);
-        Hull::new(choices)
+        Hull::of_split(&Spectrum::new(self.coefficients.view(), &self.norms), [false; D], degrees)
     }
 }
 

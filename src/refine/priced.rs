@@ -165,15 +165,9 @@ impl<const D: usize> Planner<'_, D> {
             .filter(|&cell| !is_marked[cell.index()] && self.mesh.degrees(cell) != [1; D])
             .collect();
         let lowered = parallel::map_owned(cells, |_, cell| {
-            let (degrees, mut choices) = (self.mesh.degrees(cell), Vec::new());
-            push_choices(
-                &self.spectrum(cell),
-                [false; D],
-                Degrees { lowest: [1; D], highest: degrees },
-                f64::INFINITY,
-                &mut choices,
-            );
-            let hull = Hull::new(choices);
+            let degrees = self.mesh.degrees(cell);
+            let tried = Degrees { lowest: [1; D], highest: degrees };
+            let hull = Hull::of_split(&self.spectrum(cell), [false; D], tried);
             let (choice, best) = (hull.at(price), hull.at(0.0));
             let lower = choice.degrees([0; D]);
             (lower != degrees).then_some(((cell, lower), choice.error_squared - best.error_squared))
@@ -269,17 +263,7 @@ impl<const D: usize> Planner<'_, D> {
             .collect();
         parallel::map_owned(gradings, |_, (cell, grading)| {
             let spectrum = self.spectrum(cell);
-            let hull = |axes| {
-                let mut choices = Vec::new();
-                push_choices(
-                    &spectrum,
-                    axes,
-                    self.degrees(cell, axes),
-                    f64::INFINITY,
-                    &mut choices,
-                );
-                Hull::new(choices)
-            };
+            let hull = |axes| Hull::of_split(&spectrum, axes, self.degrees(cell, axes));
             (cell, grading.subdivision(self.mesh, cell, &hull, price), grading.depth())
         })
     }

@@ -145,12 +145,7 @@ impl<const D: usize> Balance<'_, D> {
     /// The fixed vertices whose hats reach a corner of a cell, with their values there.
     fn hats_at(&self, cell: CellId, corner: Local<D>, fixed: &[bool]) -> Vec<(usize, f64)> {
         let slot = self.space.numbering.slots(self.space.topology().of_cell(cell, corner).0).start;
-        let (slots, weights) = match slot < fixed.len() {
-            true => (&[slot as u32][..], &[1.0][..]),
-            false => self.space.constraint(slot),
-        };
-        let hats = slots.iter().map(|&slot| slot as usize).zip(weights.iter().copied());
-        hats.filter(|&(slot, value)| fixed[slot] && value > 0.0).collect()
+        self.space.expansion(slot).filter(|&(slot, value)| fixed[slot] && value > 0.0).collect()
     }
 
     /// Adds the cell's residual where a flux depends on it, and returns its faces.

@@ -66,13 +66,9 @@ fn constraints<const D: usize>(space: &Space<D>, unknowns: &Unknowns) -> CsMat<f
     let components = unknowns.components;
     let mut matrix = TriMat::new((space.numbering.total * components, unknowns.len()));
     for slot in 0..space.numbering.total {
-        let (sources, weights) = match slot < space.numbering.independent {
-            true => (&[slot as u32][..], &[1.0][..]),
-            false => space.constraint(slot),
-        };
-        for (&source, &weight) in sources.iter().zip(weights) {
+        for (source, weight) in space.expansion(slot) {
             for c in 0..components {
-                let unknown = unknowns.of_entries[source as usize * components + c];
+                let unknown = unknowns.of_entries[source * components + c];
                 if unknown != FIXED {
                     matrix.add_triplet(slot * components + c, unknown as usize, weight);
                 }

@@ -109,6 +109,14 @@ impl<const D: usize> Space<D> {
         (&self.constraints.indices()[row.clone()], &self.constraints.data()[row])
     }
 
+    /// The same for any slot: an independent one stands for itself.
+    pub(crate) fn expansion(&self, slot: usize) -> impl Iterator<Item = (usize, f64)> {
+        let is_own = slot < self.numbering.independent;
+        let (slots, weights) = if is_own { Default::default() } else { self.constraint(slot) };
+        let others = slots.iter().zip(weights).map(|(&slot, &weight)| (slot as usize, weight));
+        others.chain(is_own.then_some((slot, 1.0)))
+    }
+
     /// Appends the hanging slots to the skeleton vector of a function.
     pub(crate) fn distribute(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
         let (independent, hanging) = (self.numbering.independent, self.constraints.rows());

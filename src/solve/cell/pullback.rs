@@ -126,8 +126,7 @@ fn weighted_values<const D: usize>(
 ) -> Result<Buffer> {
     let mut values = batch.values(coefficient).values;
     let all_finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
-    if let Some(q) = values.iter().take_while(|_| !all_finite).position(|value| !value.is_finite())
-    {
+    if !all_finite && let Some(q) = values.iter().position(|value| !value.is_finite()) {
         return Err(Error::NotFinite { name: name.into(), point: batch.mapped.point(q).to_vec() });
     }
     values.iter_mut().zip(measures).for_each(|(value, measure)| *value *= measure);

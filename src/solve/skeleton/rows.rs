@@ -7,6 +7,7 @@ use super::assembly::BlockMatrix;
 use super::unknowns::{FIXED, Unknowns};
 use crate::parallel::running_totals;
 use crate::polynomials::buffer::Buffer;
+use crate::polynomials::kernel::add_scaled;
 use crate::ranks::Ranks;
 use crate::ranks::petsc::{Int, Matrix};
 use crate::solve::cells::afford;
@@ -158,7 +159,7 @@ impl Seams {
 
     fn add(&mut self, blocks: [u32; 2], values: &[f64]) {
         let sum = self.0.entry(blocks).or_insert_with(|| vec![0.0; values.len()]);
-        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+        add_scaled(sum, 1.0, values);
     }
 
     /// The dense matrix of some sorted blocks, with the shares of all ranks.
