@@ -25,16 +25,20 @@
 extern crate self as hpadapt;
 
 pub mod adapt;
+mod base;
 pub mod compare;
-mod error;
+mod element;
 pub mod estimate;
 pub mod files;
+mod formula;
+mod linalg;
 pub mod mark;
 pub mod mesh;
-mod parallel;
+mod methods;
 mod polynomials;
+mod post;
 pub mod problem;
-mod ranks;
+mod quadrature;
 pub mod refine;
 pub mod solve;
 pub mod space;
@@ -48,11 +52,11 @@ pub use mpi;
 pub use sprs;
 
 pub use adapt::{Adapt, Budget, Outcome, Status, Strategy};
-pub use error::{Error, Result};
+pub use base::error::{Error, Result};
+pub use base::ranks::Ranks;
 pub use mesh::Mesh;
 pub use polynomials::MAX_DEGREE;
 pub use problem::{Coefficient, Condition, Equation, On, Problem};
-pub use ranks::Ranks;
 pub use solve::Solution;
 pub use space::Field;
 pub use transient::{Heat, Scheme};

@@ -15,8 +15,8 @@ pub use strategy::Strategy;
 
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
+use crate::post::true_error::true_error;
 use crate::problem::Problem;
-use crate::solve::true_error::true_error;
 use crate::solve::{Galerkin, Solution, Solver};
 use crate::{Error, Result};
 
@@ -256,7 +256,7 @@ impl<const D: usize> Adapt<D> {
             Some(stages) => self
                 .budget
                 .request(is_first)
-                .headroom(stages.estimator.headroom())
+                .headroom(stages.enrichment())
                 .expected_error(expected_error),
             None => self.budget.request(is_first).headroom(0),
         };

@@ -59,16 +59,15 @@ pub(super) fn check_magnitude<const D: usize>(solution: &Solution<D>) -> Result<
 pub(crate) fn rounding_energy<const D: usize>(solution: &Solution<D>) -> f64 {
     let Some(system) = &solution.system else { return f64::EPSILON.powi(2) * solution.energy() };
     let on_cell = |cell: crate::mesh::CellId| {
-        let (block, operator) =
-            (solution.field().blocks().block(cell), &system.factored.cells.operators[cell]);
+        let (block, operator) = (solution.field().blocks().block(cell), system.operator(cell));
         let on_component =
-            |(component, stiffness): (usize, &crate::solve::cell::stiffness::Stiffness<D>)| {
+            |(component, surrogate): (usize, &crate::element::surrogate::Surrogate<D>)| {
                 let values = block.channel(component).values;
                 let squares: f64 =
                     indices([2; D]).map(|corner| values[offset(block.shape, corner)].powi(2)).sum();
-                squares * (stiffness.along.iter().sum::<f64>() + stiffness.mass)
+                squares * (surrogate.along.iter().sum::<f64>() + surrogate.mass)
             };
-        operator.stiffness.iter().enumerate().map(on_component).sum::<f64>()
+        operator.surrogates.iter().enumerate().map(on_component).sum::<f64>()
     };
     0.1 * f64::EPSILON.powi(2)
         * (solution.mesh().ranks().sum(solution.mesh().own_cells().map(on_cell).sum())

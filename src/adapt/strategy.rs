@@ -19,6 +19,12 @@ pub(crate) struct Stages<const D: usize> {
 }
 
 impl<const D: usize> Stages<D> {
+    /// The added degrees that a solve must leave room for. Any stage may call on [`Postprocess`], as
+    /// the default refiner does, and must not pay for that with a second solve.
+    pub(crate) fn enrichment(&self) -> usize {
+        self.estimator.headroom().max(Estimator::<D>::headroom(&Postprocess::new()))
+    }
+
     /// A cell is refined only if its own rank marks it.
     pub(crate) fn mark(&mut self, estimate: &Estimate<D>) -> Vec<CellId> {
         let (mut marked, partition) = (self.marker.mark(estimate), &estimate.partition);

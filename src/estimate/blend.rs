@@ -1,12 +1,12 @@
 //! One estimate for several solutions on one mesh, such as the stages of a time step.
 
 use super::Estimate;
+use crate::base::kernel::add_scaled;
+use crate::base::parallel;
 use crate::mesh::CellId;
-use crate::parallel;
-use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::tensor::size;
 use crate::space::Field;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::ElementVector;
 
 impl<const D: usize> Estimate<D> {
     /// The weighted sum of the squares; `parts` must not be empty. The postprocessed solutions are
@@ -14,7 +14,7 @@ impl<const D: usize> Estimate<D> {
     pub(crate) fn blend(parts: &[(f64, Self)]) -> Self {
         let (partition, count) = (parts[0].1.partition.clone(), parts[0].1.errors_squared.len());
         let (mut errors, mut indicators) = (vec![0.0; count], vec![0.0; count]);
-        let (mut missed, mut norm_squared) =
+        let (mut data_errors, mut norm_squared) =
             (partition.owned(vec![[0.0; D]; partition.len()]), 0.0);
         for (weight, part) in parts {
             let all = partition.ranks.sum(part.indicators_squared().iter().sum());
@@ -22,7 +22,9 @@ impl<const D: usize> Estimate<D> {
             for (cell, indicator) in part.indicators() {
                 errors[cell.index()] += weight * part.errors_squared[cell.index()];
                 indicators[cell.index()] += total * (indicator / all.max(f64::MIN_POSITIVE));
-                (0..D).for_each(|axis| missed[cell][axis] += weight * part.missed[cell][axis]);
+                (0..D).for_each(|axis| {
+                    data_errors[cell][axis] += weight * part.data_errors[cell][axis]
+                });
             }
             norm_squared += weight * part.norm_squared;
         }
@@ -36,15 +38,15 @@ impl<const D: usize> Estimate<D> {
             errors_squared: errors,
             indicators_squared: Some(indicators),
             corrected: corrected.map(|fields| stack(&fields)),
-            missed,
+            data_errors,
         }
     }
 
     /// Adds the squared errors that come from data too fine for each cell.
-    pub(crate) fn add_missed(&mut self, missed: impl Fn(CellId) -> [f64; D]) {
-        for (cell, squares) in self.partition.cells().map(|cell| (cell, missed(cell))) {
+    pub(crate) fn add_data_errors(&mut self, data_errors: impl Fn(CellId) -> [f64; D]) {
+        for (cell, squares) in self.partition.cells().map(|cell| (cell, data_errors(cell))) {
             self.errors_squared[cell.index()] += squares.iter().sum::<f64>();
-            (0..D).for_each(|axis| self.missed[cell][axis] += squares[axis]);
+            (0..D).for_each(|axis| self.data_errors[cell][axis] += squares[axis]);
         }
         self.total = self.partition.ranks.sum(self.errors_squared.iter().sum());
     }
@@ -84,7 +86,7 @@ impl<const D: usize> Estimate<D> {
 /// One field with the components of several on one mesh, each scaled by the root of its weight.
 pub(crate) fn stack<const D: usize>(fields: &[(f64, &Field<D>)]) -> Field<D> {
     let (first, components) = (fields[0].1, fields.iter().map(|field| field.1.components()).sum());
-    let mut stacked = Blocks::zeros(&first.blocks().layout, components);
+    let mut stacked = ElementVector::zeros(&first.blocks().layout, components);
     stacked.update(|cell, block| {
         let shape = first.blocks().layout.shape(cell);
         let lengths = fields.iter().map(|field| field.1.components() * size(shape));

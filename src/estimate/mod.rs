@@ -2,17 +2,13 @@
 
 pub(crate) mod blend;
 mod correction;
-mod diagonalised;
-mod legendre;
-mod missed;
-mod preconditioner;
+pub(crate) mod data_error;
+pub(crate) mod hierarchical;
 pub(crate) mod recovered;
 pub(crate) mod residual;
-pub(crate) mod spectrum;
 mod tail;
-mod wires;
 
-pub use legendre::Postprocess;
+pub use hierarchical::Postprocess;
 pub use recovered::RecoveredGradient;
 pub use residual::Residual;
 
@@ -32,7 +28,7 @@ pub trait Estimator<const D: usize>: Send {
     /// work harder before it lets that happen.
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>>;
 
-    /// By how many degrees it enriches the space, for [`Request::headroom`](crate::solve::Request::headroom).
+    /// By how many degrees it enriches the space, for [`Request::headroom`](crate::solve::Request::enrichment).
     fn headroom(&self) -> usize {
         0
     }
@@ -52,7 +48,7 @@ pub struct Estimate<const D: usize> {
     pub(crate) partition: Arc<Partition>,
     corrected: Option<Field<D>>,
     /// Per cell and axis, the part of the squared error that comes from data too fine for the cell.
-    pub(crate) missed: Owned<[f64; D]>,
+    pub(crate) data_errors: Owned<[f64; D]>,
 }
 
 impl<const D: usize> Estimate<D> {
@@ -62,15 +58,15 @@ impl<const D: usize> Estimate<D> {
     pub fn new(solution: &Solution<D>, errors_squared: Vec<f64>) -> Result<Self> {
         let partition = solution.mesh().partition().clone();
         let mut errors_squared = checked(errors_squared, &partition)?;
-        let departures = solution.method.iter().flat_map(|method| &method.departures);
-        errors_squared.iter_mut().zip(departures).for_each(|(error, d)| *error = error.max(*d));
+        let distances = solution.method.iter().flat_map(|method| &method.distances);
+        errors_squared.iter_mut().zip(distances).for_each(|(error, d)| *error = error.max(*d));
         Ok(Self {
             total: partition.ranks.sum(errors_squared.iter().sum()),
             errors_squared,
             indicators_squared: None,
             norm_squared: solution.energy(),
             corrected: None,
-            missed: partition.owned(vec![[0.0; D]; partition.len()]),
+            data_errors: partition.owned(vec![[0.0; D]; partition.len()]),
             partition,
         })
     }

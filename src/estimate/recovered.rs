@@ -7,23 +7,24 @@
 
 use std::array::from_fn;
 
-use super::missed::missed;
-use super::spectrum::{Spectrum, marginals};
+use super::data_error::data_errors;
 use super::{Estimate, Estimator, Postprocess};
+use crate::Result;
+use crate::base::parallel;
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
-use crate::mesh::contact::Contact;
 use crate::mesh::entity::Face;
+use crate::mesh::forest::contact::Contact;
 use crate::mesh::geometry::norm;
+use crate::methods::nodal::nudged;
 use crate::polynomials::legendre::legendre;
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
 use crate::polynomials::tensor::Tensor;
+use crate::post::samples::gradients;
 use crate::solve::Solution;
-use crate::solve::cell::stiffness::Stiffness;
-use crate::solve::nodal::nudged;
-use crate::solve::samples::gradients;
 use crate::solve::system::System;
 use crate::space::facing::Facing;
-use crate::{Result, parallel};
 
 /// The distance between the gradient and the one recovered from Gauss points, with the data terms.
 ///
@@ -78,7 +79,7 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
             *sum = [sum[0] + energy, sum[1] + share];
         }
     }
-    let missed = missed(&system, solution);
+    let data_errors = data_errors(&system, solution);
     let square = |cell: usize| -> f64 {
         let along = |axis: usize| match sums[cell][axis] {
             [energy, faces] if faces > 0.0 => energy / faces,
@@ -87,7 +88,7 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
         (0..D).map(along).sum()
     };
     let mut estimate = Estimate::new(solution, (0..mesh.cell_count()).map(square).collect())?;
-    estimate.add_missed(|cell| missed[cell].total());
+    estimate.add_data_errors(|cell| data_errors[cell].total());
     Ok(estimate)
 }
 
@@ -97,8 +98,8 @@ pub(crate) fn energies_by_degree<const D: usize>(
     system: &System<D>,
     cell: CellId,
 ) -> [Vec<f64>; D] {
-    let stiffness = system.factored.cells.stiffness(cell);
-    marginals(Spectrum::new(solution.field().blocks().block(cell), stiffness).energies().view())
+    let surrogate = system.surrogates(cell);
+    marginals(Spectrum::new(solution.field().blocks().block(cell), surrogate).energies().view())
 }
 
 /// The energy of the next two degrees along an axis, if that of a cell's own goes on falling.
@@ -126,7 +127,7 @@ struct Side<'a, const D: usize> {
     cell: CellId,
     face: Face,
     fractions: [Vec<f64>; D],
-    stiffness: &'a [Stiffness<D>],
+    surrogates: &'a [Surrogate<D>],
     degree: usize,
 }
 
@@ -146,7 +147,7 @@ impl<const D: usize> Recovery<'_, D> {
             cell,
             face,
             fractions,
-            stiffness: self.system.factored.cells.stiffness(cell),
+            surrogates: self.system.surrogates(cell),
             degree: mesh.degrees(cell)[face.axis()],
         };
         let small = side(contact.small, fractions.map(<[f64]>::to_vec));
@@ -160,7 +161,7 @@ impl<const D: usize> Recovery<'_, D> {
                 (&sides[own], self.tails[sides[own].cell.index()][sides[own].face.axis()]);
             // The energy of `L_p` with a unit flux, in the measure of the small face.
             let along =
-                side.stiffness.iter().map(|s| s.along[side.face.axis()]).fold(0.0, f64::max);
+                side.surrogates.iter().map(|s| s.along[side.face.axis()]).fold(0.0, f64::max);
             let unit = 1.0 / ((side.degree as f64 + 0.5) * along * shares[own]);
             let mut depths = [0.0; 2];
             depths[other] = Rule::gauss(sides[other].degree).fractions[0];
@@ -191,11 +192,7 @@ impl<const D: usize> Recovery<'_, D> {
         let (mut difference, points) = self.outflow(&sides[0], depths[0]);
         let (other, other_points) = self.outflow(&sides[1], depths[1]);
         let other = facing.to_small(other.view());
-        crate::polynomials::kernel::add_scaled(
-            &mut difference.values,
-            facing.area_ratio,
-            &other.values,
-        );
+        crate::base::kernel::add_scaled(&mut difference.values, facing.area_ratio, &other.values);
         let terms = difference.values.iter().zip(weights.iter().cycle());
         let square: f64 = terms.map(|(difference, weight)| weight * difference * difference).sum();
         let apart = |k: usize| norm::<D>(&from_fn(|i| points[k][i] - other_points[k][i]));
@@ -237,6 +234,6 @@ impl<const D: usize> Recovery<'_, D> {
 impl<const D: usize> Side<'_, D> {
     /// The length of the cell across the face.
     fn length(&self) -> f64 {
-        self.stiffness[0].sizes[self.face.axis()]
+        self.surrogates[0].sizes[self.face.axis()]
     }
 }

@@ -4,30 +4,31 @@
 //!
 //! `η² = ∫ w r² / (4 Σ(pᵢ/hᵢ)²) + Σ_faces ∫ w j² / (4 (Σ(pᵢ/hᵢ)²)^½)`.
 //!
-//! In general the cell's [`Stiffness`] takes the place of `4 Σ(pᵢ/hᵢ)²`. Both `r` and `j` are read
+//! In general the cell's [`Surrogate`] takes the place of `4 Σ(pᵢ/hᵢ)²`. Both `r` and `j` are read
 //! off the weak residual in an enriched space: its moments against bubbles are the coefficients of
 //! a `w`-orthogonal expansion. That projects `f`, as the paper does, and needs no second derivative.
 
 use std::array::from_fn;
 
-use super::missed::missed;
+use super::data_error::data_errors;
 use super::{Estimate, Estimator};
-use crate::mesh::contact::Contact;
-use crate::mesh::dyadic::Span;
-use crate::mesh::entity::{Face, Local, Region};
+use crate::Result;
+use crate::base::kernel::dot;
+use crate::base::parallel;
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::load::{bubble_moments, bubble_weights};
+use crate::mesh::entity::{Face, Region, SubEntity};
+use crate::mesh::forest::contact::Contact;
+use crate::mesh::forest::dyadic::Span;
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::kernel::dot;
 use crate::polynomials::legendre::normalisation;
 use crate::polynomials::restriction::{shape_restriction, shapes_to_half};
 use crate::polynomials::rule::modal_inverse;
 use crate::polynomials::table::{BySize, Table, View};
 use crate::polynomials::tensor::{Tensor, TensorRef, indices, offset, size};
 use crate::solve::Solution;
-use crate::solve::cell::load::{bubble_moments, bubble_weights};
-use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::system::System;
-use crate::space::blocks::Blocks;
-use crate::{Result, parallel};
+use crate::space::blocks::ElementVector;
 
 /// The residual indicators as an estimator of their own, with the data terms added.
 ///
@@ -45,13 +46,13 @@ impl Residual {
 
 impl<const D: usize> Estimator<D> for Residual {
     fn estimate(&mut self, solution: &Solution<D>, _tolerance: f64) -> Result<Estimate<D>> {
-        let headroom = Estimator::<D>::headroom(self);
-        let (system, _) = solution.galerkin(headroom)?;
-        let u = solution.field().blocks().in_layout(&system.space().layout.widened(headroom));
-        let missed = missed(&system, solution);
+        let enrichment = Estimator::<D>::headroom(self);
+        let (system, _) = solution.galerkin(enrichment)?;
+        let u = solution.field().blocks().in_layout(&system.space().layout.widened(enrichment));
+        let data_errors = data_errors(&system, solution);
         let mut estimate =
             Estimate::new(solution, indicators_squared(&system, &system.residual(&u)))?;
-        estimate.add_missed(|cell| missed[cell].total());
+        estimate.add_data_errors(|cell| data_errors[cell].total());
         Ok(estimate)
     }
 
@@ -64,7 +65,7 @@ impl<const D: usize> Estimator<D> for Residual {
 /// on the cells of other ranks.
 pub(crate) fn indicators_squared<const D: usize>(
     system: &System<D>,
-    residual: &Blocks<D>,
+    residual: &ElementVector<D>,
 ) -> Vec<f64> {
     let mesh = system.space().mesh();
     let indicators = Indicators { system, mesh, residual: &residual.with_neighbours(mesh) };
@@ -85,20 +86,20 @@ pub(crate) fn indicators_squared<const D: usize>(
 struct Indicators<'a, const D: usize> {
     system: &'a System<D>,
     mesh: &'a Mesh<D>,
-    residual: &'a Blocks<D>,
+    residual: &'a ElementVector<D>,
 }
 
 impl<const D: usize> Indicators<'_, D> {
-    fn stiffness(&self, cell: CellId, component: usize) -> &Stiffness<D> {
-        &self.system.factored.cells.stiffness(cell)[component]
+    fn surrogate(&self, cell: CellId, component: usize) -> &Surrogate<D> {
+        &self.system.surrogates(cell)[component]
     }
 
     /// The energy per unit of `∫ u²` of the cell's own degrees, on one of its entities.
-    fn resistance(&self, cell: CellId, component: usize, entity: Local<D>) -> f64 {
-        let (stiffness, degrees) = (self.stiffness(cell, component), self.mesh.degrees(cell));
-        stiffness.of_wave(
+    fn resistance(&self, cell: CellId, component: usize, entity: SubEntity<D>) -> f64 {
+        let (surrogate, degrees) = (self.surrogate(cell, component), self.mesh.degrees(cell));
+        surrogate.of_wave(
             entity,
-            (0..D).map(|axis| stiffness.along[axis] * degrees[axis].pow(2) as f64).sum(),
+            (0..D).map(|axis| surrogate.along[axis] * degrees[axis].pow(2) as f64).sum(),
         )
     }
 
@@ -110,7 +111,7 @@ impl<const D: usize> Indicators<'_, D> {
 
     /// The terms of the interior and of the Neumann and Robin faces.
     fn own(&self, cell: CellId) -> f64 {
-        let (block, interior) = (self.residual.block(cell), Local([2; D]));
+        let (block, interior) = (self.residual.block(cell), SubEntity::INTERIOR);
         let mut sum = 0.0;
         for component in 0..self.residual.components {
             let moments = bubble_moments(block.channel(component), interior);
@@ -121,7 +122,7 @@ impl<const D: usize> Indicators<'_, D> {
                 .boundary_faces(cell)
                 .filter(|&face| !self.is_dirichlet(cell, face, component))
             {
-                let robin = self.stiffness(cell, component).robin[face.axis()][face.side()];
+                let robin = self.surrogate(cell, component).robin[face.axis()][face.side()];
                 let square = weighted_square(
                     face_moments(block.channel(component), face).view(),
                     face.local(),
@@ -165,9 +166,9 @@ impl<const D: usize> Indicators<'_, D> {
             let region = Region::of(&place.spans, face.local());
             (place.spans, region, self.mesh.coarse().holder(place.root, &region).1)
         };
-        let ((_, region, frame), (spans, _, large_frame)) =
+        let ((_, region, orientation), (spans, _, large_orientation)) =
             (side(contact.small), side(contact.large));
-        let inside = large_frame.to_local(&frame.to_common(&region));
+        let inside = large_orientation.to_local(&orientation.to_common(&region));
         let mut area_ratio = 1.0;
         for axis in
             (0..D).filter(|&axis| inside.extended[axis] && inside.centre[axis] != spans[axis].0)
@@ -183,10 +184,13 @@ impl<const D: usize> Indicators<'_, D> {
             area_ratio *= part.ratio;
         }
         let own_axes: [usize; D] = from_fn(|a| {
-            (0..D).find(|&own| frame.common_axis(own) == large_frame.common_axis(a)).unwrap_or(a)
+            (0..D)
+                .find(|&own| orientation.common_axis(own) == large_orientation.common_axis(a))
+                .unwrap_or(a)
         });
-        let reversed: [usize; D] =
-            from_fn(|a| usize::from(large_frame.is_reversed(a) != frame.is_reversed(own_axes[a])));
+        let reversed: [usize; D] = from_fn(|a| {
+            usize::from(large_orientation.is_reversed(a) != orientation.is_reversed(own_axes[a]))
+        });
         for (index, moment) in indices(moments.shape).zip(&*moments.values) {
             let mut own = [0; D];
             (0..D).for_each(|axis| own[own_axes[axis]] = index[axis]);
@@ -221,7 +225,7 @@ fn end_picker(side: usize, count: usize) -> View<'static> {
 }
 
 /// `∫ w r²` on the reference entity, from the bubble moments of `r`.
-fn weighted_square<const D: usize>(moments: TensorRef<D>, entity: Local<D>) -> f64 {
+fn weighted_square<const D: usize>(moments: TensorRef<D>, entity: SubEntity<D>) -> f64 {
     if size(moments.shape) == 0 {
         return 0.0;
     }

@@ -3,11 +3,11 @@
 
 use std::array::from_fn;
 
-use super::spectrum::{Spectrum, marginals};
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
 use crate::solve::Solution;
-use crate::solve::cell::stiffness::Stiffness;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::ElementVector;
 
 /// The slowest decay that a fit may claim; `r^0.1` in two dimensions has 1.4.
 const LEAST_POWER: f64 = 1.3;
@@ -41,14 +41,15 @@ impl<const D: usize> Tail<D> {
     /// Along each axis the energies `gₖ` are taken to go on as `k^−s`, which they do at a
     /// singularity. A smooth function has a large `s` and no tail to speak of.
     pub(super) fn fit(
-        correction: &Blocks<D>,
-        corrected: &Blocks<D>,
+        correction: &ElementVector<D>,
+        corrected: &ElementVector<D>,
         cell: CellId,
         degrees: [usize; D],
-        stiffness: &[Stiffness<D>],
+        surrogates: &[Surrogate<D>],
     ) -> Self {
-        let by_degree =
-            |u: &Blocks<D>| marginals(Spectrum::new(u.block(cell), stiffness).energies().view());
+        let by_degree = |u: &ElementVector<D>| {
+            marginals(Spectrum::new(u.block(cell), surrogates).energies().view())
+        };
         let (added, mut whole) = (by_degree(correction), None);
         let source: [f64; D] = from_fn(|axis| added[axis][degrees[axis] + 1..].iter().sum());
         let mut tail = 0.0;

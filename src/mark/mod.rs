@@ -11,9 +11,9 @@ pub use dorfler::Dorfler;
 pub use fixed_fraction::FixedFraction;
 pub use maximum::Maximum;
 
+use crate::base::kernel::blunted;
 use crate::estimate::Estimate;
 use crate::mesh::CellId;
-use crate::polynomials::kernel::blunted;
 use crate::{Error, Result};
 
 /// A way to choose cells by their indicators.

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::dyadic::Span;
-use super::entity::{Face, Frame, Local, Region};
-use super::geometry::{Bend, norm};
-use super::locator::Locator;
-use super::patch::Patch;
+use super::entity::{Face, Orientation, Region, SubEntity};
+use super::forest::dyadic::Span;
+use super::geometry::locator::Locator;
+use super::geometry::patch::Patch;
+use super::geometry::{CurvedMap, norm};
 use super::shape::ElementShape;
 use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
@@ -67,11 +67,11 @@ impl Group {
 #[derive(Debug, Clone)]
 pub(crate) struct Coarse<const D: usize> {
     pub points: Vec<[f64; D]>,
-    /// `2^D` indices into `points` per cell, in the order of [`Local::corners`]. A cell may have
+    /// `2^D` indices into `points` per cell, in the order of [`SubEntity::corners`]. A cell may have
     /// either orientation.
     pub vertices: Vec<u32>,
     /// Per cell, how it departs from the multilinear map of its corners.
-    pub bends: Vec<Option<Arc<dyn Bend<D>>>>,
+    pub curved_maps: Vec<Option<Arc<dyn CurvedMap<D>>>>,
     /// The degree per axis of polynomial bends: the least that can hold a linear function.
     pub order: usize,
     pub groups: Vec<Group>,
@@ -80,7 +80,7 @@ pub(crate) struct Coarse<const D: usize> {
     /// Built on first use. Whoever moves points or bends cells afterwards must reset it.
     pub locator: OnceLock<Arc<Locator>>,
     /// `3^D` per cell.
-    entities: Vec<(CoarseEntity, Frame<D>)>,
+    entities: Vec<(CoarseEntity, Orientation<D>)>,
     entity_count: usize,
     /// `2D` per cell: the cell and its face on the other side.
     across: Vec<Option<(RootId, Face)>>,
@@ -103,12 +103,12 @@ impl<const D: usize> Coarse<D> {
         let mut coarse = Self {
             points,
             vertices,
-            bends: vec![None; count],
+            curved_maps: vec![None; count],
             order: 1,
             groups: Vec::new(),
             cut_from: Vec::new(),
             locator: OnceLock::new(),
-            entities: Vec::with_capacity(count * Local::<D>::COUNT),
+            entities: Vec::with_capacity(count * SubEntity::<D>::COUNT),
             entity_count: 0,
             across: vec![None; count * 2 * D],
         };
@@ -120,10 +120,11 @@ impl<const D: usize> Coarse<D> {
     fn number_entities(&mut self) {
         let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
         numbers.reserve(self.vertices.len());
-        let corners: Vec<Vec<usize>> = Local::<D>::all().map(|e| e.corners().collect()).collect();
+        let corners: Vec<Vec<usize>> =
+            SubEntity::<D>::all().map(|e| e.corners().collect()).collect();
         let mut count = 0;
         for vertices in self.vertices.chunks_exact(1 << D) {
-            for (entity, corners) in Local::<D>::all().zip(&corners) {
+            for (entity, corners) in SubEntity::<D>::all().zip(&corners) {
                 let mut number = count;
                 if corners.len() < vertices.len() {
                     let mut key = [u32::MAX; 4];
@@ -132,7 +133,7 @@ impl<const D: usize> Coarse<D> {
                     number = *numbers.entry(key).or_insert(count);
                 }
                 count += u32::from(number == count);
-                self.entities.push((CoarseEntity(number), Frame::new(entity, vertices)));
+                self.entities.push((CoarseEntity(number), Orientation::new(entity, vertices)));
             }
         }
         self.entity_count = count as usize;
@@ -169,7 +170,7 @@ impl<const D: usize> Coarse<D> {
     /// or two polynomial edges along one smooth boundary, make of it.
     pub(crate) fn is_tangled(&self, root: RootId) -> bool {
         let patch = Patch::whole(root);
-        let (n, hair) = match self.bends[root.index()] {
+        let (n, hair) = match self.curved_maps[root.index()] {
             Some(_) => ((2 * self.order + 2).max(6), 1e-2),
             None => (D.max(2), 1e-5),
         };
@@ -192,11 +193,13 @@ impl<const D: usize> Coarse<D> {
         let mirrored: Vec<bool> = roots.map(|root| determinant(root) < 0.0).collect();
         // The last common axis of a face points into the cell, so two cells must differ in this.
         let handedness = |root: RootId, face: Face| {
-            let frame =
-                self.entities[root.index() * Local::<D>::COUNT + face.local::<D>().index()].1;
-            let swaps =
-                |a: usize| (0..a).filter(|&b| frame.common_axis(b) > frame.common_axis(a)).count();
-            let flips: usize = (0..D).map(|a| swaps(a) + usize::from(frame.is_reversed(a))).sum();
+            let orientation =
+                self.entities[root.index() * SubEntity::<D>::COUNT + face.local::<D>().index()].1;
+            let swaps = |a: usize| {
+                (0..a).filter(|&b| orientation.common_axis(b) > orientation.common_axis(a)).count()
+            };
+            let flips: usize =
+                (0..D).map(|a| swaps(a) + usize::from(orientation.is_reversed(a))).sum();
             mirrored[root.index()] ^ (flips % 2 == 1)
         };
         let fold = |(root, face)| {
@@ -210,13 +213,13 @@ impl<const D: usize> Coarse<D> {
     /// Refuses a mesh with a tangled cell.
     pub(crate) fn check(&self) -> Result<()> {
         self.first_tangled().map_or(Ok(()), |root| {
-            let at = self.centre(root, Local([2; D]));
+            let at = self.centre(root, SubEntity::INTERIOR);
             Err(Error::InvalidMesh(format!("the cell at {at:?} is tangled, flat or not convex")))
         })
     }
 
     pub(crate) fn root_count(&self) -> usize {
-        self.bends.len()
+        self.curved_maps.len()
     }
 
     pub(crate) fn roots(&self) -> impl Iterator<Item = RootId> + use<D> {
@@ -231,8 +234,8 @@ impl<const D: usize> Coarse<D> {
         &self.vertices[root.index() << D..][..1 << D]
     }
 
-    pub(crate) fn entity(&self, root: RootId, local: Local<D>) -> CoarseEntity {
-        self.entities[root.index() * Local::<D>::COUNT + local.index()].0
+    pub(crate) fn entity(&self, root: RootId, local: SubEntity<D>) -> CoarseEntity {
+        self.entities[root.index() * SubEntity::<D>::COUNT + local.index()].0
     }
 
     pub(crate) fn across(&self, root: RootId, face: Face) -> Option<(RootId, Face)> {
@@ -246,13 +249,18 @@ impl<const D: usize> Coarse<D> {
     }
 
     /// The smallest coarse entity that holds a region of `root`, and how `root` sees it.
-    pub(crate) fn holder(&self, root: RootId, region: &Region<D>) -> (CoarseEntity, Frame<D>) {
-        self.entities[root.index() * Local::<D>::COUNT + region.holder(&[Span::WHOLE; D]).index()]
+    pub(crate) fn holder(
+        &self,
+        root: RootId,
+        region: &Region<D>,
+    ) -> (CoarseEntity, Orientation<D>) {
+        self.entities
+            [root.index() * SubEntity::<D>::COUNT + region.holder(&[Span::WHOLE; D]).index()]
     }
 
     /// How `root` sees one of its entities.
-    pub(crate) fn frame(&self, root: RootId, entity: CoarseEntity) -> Frame<D> {
-        let own = &self.entities[root.index() * Local::<D>::COUNT..][..Local::<D>::COUNT];
+    pub(crate) fn orientation(&self, root: RootId, entity: CoarseEntity) -> Orientation<D> {
+        let own = &self.entities[root.index() * SubEntity::<D>::COUNT..][..SubEntity::<D>::COUNT];
         own.iter().rfind(|own| own.0 == entity).expect("the entity belongs to the cell").1
     }
 

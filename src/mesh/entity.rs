@@ -15,7 +15,7 @@
 use std::array::from_fn;
 use std::hash::{Hash, Hasher};
 
-use super::dyadic::{Span, UNIT};
+use super::forest::dyadic::{Span, UNIT};
 use crate::polynomials::tensor::{indices, offset};
 
 /// The digit of an axis along which an entity extends.
@@ -23,9 +23,12 @@ pub(crate) const EXTENDED: usize = 2;
 
 /// An entity of a cell, by its digits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Local<const D: usize>(pub [usize; D]);
+pub(crate) struct SubEntity<const D: usize>(pub [usize; D]);
 
-impl<const D: usize> Local<D> {
+impl<const D: usize> SubEntity<D> {
+    /// The interior, which extends along every axis.
+    pub(crate) const INTERIOR: Self = Self([EXTENDED; D]);
+
     /// Entities per cell. The interior is the last.
     pub(crate) const COUNT: usize = 3_usize.pow(D as u32);
 
@@ -98,8 +101,8 @@ impl Face {
         self.index() % 2
     }
 
-    pub(crate) fn local<const D: usize>(self) -> Local<D> {
-        Local(from_fn(|axis| if axis == self.axis() { self.side() } else { EXTENDED }))
+    pub(crate) fn local<const D: usize>(self) -> SubEntity<D> {
+        SubEntity(from_fn(|axis| if axis == self.axis() { self.side() } else { EXTENDED }))
     }
 }
 
@@ -119,15 +122,15 @@ impl<const D: usize> Hash for Region<D> {
 }
 
 impl<const D: usize> Region<D> {
-    pub(crate) fn of(spans: &[Span; D], entity: Local<D>) -> Self {
+    pub(crate) fn of(spans: &[Span; D], entity: SubEntity<D>) -> Self {
         let extended = from_fn(|axis| entity.extends(axis));
         let centre = from_fn(|a| if extended[a] { spans[a].0 } else { spans[a].end(entity.0[a]) });
         Self { centre, extended }
     }
 
     /// The smallest entity of the cell `spans` that holds this region.
-    pub(crate) fn holder(&self, spans: &[Span; D]) -> Local<D> {
-        Local(from_fn(|axis| {
+    pub(crate) fn holder(&self, spans: &[Span; D]) -> SubEntity<D> {
+        SubEntity(from_fn(|axis| {
             (0..2).find(|&side| spans[axis].end(side) == self.centre[axis]).unwrap_or(EXTENDED)
         }))
     }
@@ -135,26 +138,28 @@ impl<const D: usize> Region<D> {
 
 /// How the axes of a coarse cell lie in the axes that all cells round one entity agree on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Frame<const D: usize> {
+pub(crate) struct Orientation<const D: usize> {
     /// The common axis of each local one. Axes that the entity extends along come first.
     common_axis: [u8; D],
     reversed: [bool; D],
 }
 
-impl<const D: usize> Frame<D> {
+impl<const D: usize> Orientation<D> {
     /// The common origin is the entity's corner of lowest vertex number; the common axes are
     /// ordered by the vertex they lead to.
-    pub(crate) fn new(entity: Local<D>, vertices: &[u32]) -> Self {
-        let mut frame = Self { common_axis: from_fn(|axis| axis as u8), reversed: [false; D] };
+    pub(crate) fn new(entity: SubEntity<D>, vertices: &[u32]) -> Self {
+        let mut orientation =
+            Self { common_axis: from_fn(|axis| axis as u8), reversed: [false; D] };
         if entity.dimension() < D {
             let origin = entity.corners().min_by_key(|&corner| vertices[corner]).unwrap_or(0);
             let rank = |a: usize| (!entity.extends(a), vertices[origin ^ 1 << a], a);
             for axis in 0..D {
-                frame.common_axis[axis] = (0..D).filter(|&a| rank(a) < rank(axis)).count() as u8;
-                frame.reversed[axis] = origin >> axis & 1 == 1;
+                orientation.common_axis[axis] =
+                    (0..D).filter(|&a| rank(a) < rank(axis)).count() as u8;
+                orientation.reversed[axis] = origin >> axis & 1 == 1;
             }
         }
-        frame
+        orientation
     }
 
     pub(crate) fn common_axis(&self, axis: usize) -> usize {

@@ -1,49 +1,37 @@
 //! Coarse cells with their geometry and tags, and the forest of cells that refinement makes of them.
 
 mod any;
-mod boxes;
-pub(crate) mod builder;
-pub(crate) mod cell;
 pub(crate) mod coarse;
-pub(crate) mod contact;
-mod curves;
-pub(crate) mod cutting;
-pub(crate) mod dyadic;
 pub(crate) mod entity;
-mod extent;
 pub(crate) mod forest;
 pub(crate) mod geometry;
-pub(crate) mod lagrange;
-pub(crate) mod locator;
+pub(crate) mod import;
 pub(crate) mod partition;
-pub(crate) mod patch;
-pub(crate) mod plan;
-mod pooling;
-mod seam;
 pub(crate) mod shape;
 
 use std::array::from_fn;
 use std::sync::Arc;
 
 pub use any::AnyMesh;
-pub use builder::MeshBuilder;
-pub use cell::{CellId, Memo};
 pub use coarse::Group;
-pub use curves::Curve;
-pub use dyadic::MAX_LEVEL;
-pub use plan::{Plan, Subdivision};
+pub use forest::cell::{CellId, Memo};
+pub use forest::dyadic::MAX_LEVEL;
+pub use forest::plan::{Plan, Subdivision};
+pub use geometry::curves::Curve;
+pub use import::builder::MeshBuilder;
 pub use shape::ElementShape;
 
-use crate::polynomials::kernel::dot;
+use crate::base::kernel::dot;
+use crate::base::parallel;
 use crate::polynomials::rule::{Rule, grid_weights};
-use crate::{Error, Ranks, Result, parallel};
-use cell::{Cell, Place};
+use crate::{Error, Ranks, Result};
 use coarse::Coarse;
-use contact::{Contact, Contacts};
 use entity::Face;
+use forest::cell::{Cell, Place};
+use forest::contact::{Contact, Contacts};
+use forest::plan::{Change, check_degrees};
 use forest::{Forest, Growth};
 use partition::Partition;
-use plan::{Change, check_degrees};
 
 /// The most cells that a coarse mesh may have.
 pub(crate) const MAX_CELLS: usize = 20_000_000;
@@ -205,7 +193,7 @@ impl<const D: usize> Mesh<D> {
 
     /// How often the coarse cell was halved along each axis to make this cell.
     pub fn levels(&self, cell: CellId) -> [usize; D] {
-        self.place(cell).spans.map(dyadic::Span::level)
+        self.place(cell).spans.map(forest::dyadic::Span::level)
     }
 
     /// What a strategy left on a cell with [`Plan::remember`].
@@ -252,7 +240,7 @@ impl<const D: usize> Mesh<D> {
     /// Gauss points per axis that integrate the Jacobian determinant: exactly for a polynomial
     /// map, and to about rounding for an arc.
     pub(crate) fn geometry_points(&self, place: &Place<D>) -> usize {
-        match self.coarse.bends[place.root.index()] {
+        match self.coarse.curved_maps[place.root.index()] {
             Some(_) => (D * self.coarse.order).div_ceil(2).max(12),
             None => D.div_ceil(2),
         }
@@ -262,7 +250,7 @@ impl<const D: usize> Mesh<D> {
     /// edge turns by `θ`, its Legendre coefficients fall by about `tan(θ/4)` per degree.
     pub(crate) fn metric_points(&self, place: &Place<D>) -> [usize; D] {
         const DIGITS: f64 = 13.0;
-        if self.coarse.bends[place.root.index()].is_none() {
+        if self.coarse.curved_maps[place.root.index()].is_none() {
             return [0; D];
         }
         let corners = self.coarse.map(&place.patch(), [Rule::lobatto(2); D]);

@@ -7,11 +7,12 @@
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use super::cell::{Cell, CellId};
 use super::coarse::{Coarse, RootId};
-use super::entity::Local;
-use crate::ranks::Ranks;
-use crate::{Result, parallel};
+use super::entity::SubEntity;
+use super::forest::cell::{Cell, CellId};
+use crate::Result;
+use crate::base::parallel;
+use crate::base::ranks::Ranks;
 
 #[derive(Debug)]
 pub(crate) struct Partition {
@@ -154,7 +155,7 @@ fn order_roots<const D: usize>(coarse: &Coarse<D>) -> Arc<[RootId]> {
         halve(lower);
         halve(upper);
     }
-    let centred = |root| (coarse.centre(root, Local([2; D])), root);
+    let centred = |root| (coarse.centre(root, SubEntity::INTERIOR), root);
     let mut roots: Vec<_> = coarse.roots().map(centred).collect();
     halve(&mut roots);
     roots.into_iter().map(|root| root.1).collect()

@@ -3,9 +3,9 @@
 
 use faer::{Mat, Side};
 
-use super::kernel::dot;
 use super::rule::modal;
 use super::table::{BySize, Table};
+use crate::base::kernel::dot;
 
 /// Combinations `ψⱼ` of the bubbles with `∫ ψᵢ ψⱼ = δᵢⱼ` and `∫ ψᵢ' ψⱼ' = λⱼ δᵢⱼ`.
 pub(crate) struct BubbleModes {

@@ -1,9 +1,8 @@
 //! Polynomials on the reference interval `[-1, 1]`, and their tensor products.
 
 pub(crate) mod bubbles;
-pub(crate) mod buffer;
 pub(crate) mod chebyshev;
-pub(crate) mod kernel;
+pub(crate) mod contraction;
 pub(crate) mod legendre;
 pub(crate) mod nodes;
 pub(crate) mod restriction;

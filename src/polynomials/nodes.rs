@@ -1,10 +1,10 @@
 //! Polynomials given by their values at nodes: interpolation, differentiation and testing.
 
 use super::chebyshev;
-use super::kernel::dot;
 use super::legendre::{shape_slopes, shapes};
 use super::rule::Rule;
 use super::table::{BySize, Table, View};
+use crate::base::kernel::dot;
 
 /// A family of nodes, with the rule that tests a residual which is known there.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

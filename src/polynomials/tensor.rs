@@ -5,9 +5,9 @@
 
 use std::array::from_fn;
 
-use super::buffer::Buffer;
-use super::kernel::contract;
+use super::contraction::contract;
 use super::table::View;
+use crate::base::buffer::Buffer;
 
 /// The number of entries along each axis.
 pub(crate) type Shape<const D: usize> = [usize; D];

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Coefficient;
 use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
-use crate::mesh::entity::Local;
+use crate::mesh::entity::SubEntity;
 use crate::mesh::{Group, Mesh};
 use crate::{Error, Result};
 
@@ -158,13 +158,13 @@ pub(crate) struct Selection<'a, const D: usize> {
 }
 
 impl<const D: usize> Selection<'_, D> {
-    pub(crate) fn names(&self, root: RootId, entity: Local<D>) -> bool {
+    pub(crate) fn names(&self, root: RootId, entity: SubEntity<D>) -> bool {
         let entity = self.coarse.entity(root, entity);
         let lists = |s: &Selector<D>| matches!(s, Selector::Entities(all, _) if all.binary_search(&entity).is_ok());
         self.groups.iter().any(|group| group.contains(entity)) || self.on.0.iter().any(lists)
     }
 
-    pub(crate) fn contains(&self, root: RootId, entity: Local<D>) -> bool {
+    pub(crate) fn contains(&self, root: RootId, entity: SubEntity<D>) -> bool {
         let passes = |s: &Selector<D>| matches!(s, Selector::Test(test) if test(self.coarse.centre(root, entity)));
         self.names(root, entity) || self.on.0.iter().any(passes)
     }

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use crate::mesh::coarse::Coarse;
-use crate::mesh::patch::Patch;
+use crate::mesh::geometry::patch::Patch;
 
 /// A batch of points at one time, stored coordinate by coordinate.
 #[derive(Debug, Clone, Copy)]

@@ -4,10 +4,10 @@ use std::array::from_fn;
 
 use super::coefficient::Site;
 use super::{Coefficient, Feature, Function, Operand, Points};
+use crate::base::buffer::Buffer;
 use crate::mesh::CellId;
 use crate::mesh::forest::{Cursor, Node};
-use crate::mesh::patch::Interval;
-use crate::polynomials::buffer::Buffer;
+use crate::mesh::geometry::patch::Interval;
 use crate::polynomials::rule::evaluate_at;
 use crate::polynomials::tensor::{Tensor, indices, offset};
 use crate::space::Field;

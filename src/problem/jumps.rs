@@ -5,11 +5,12 @@ use std::array::from_fn;
 
 use super::Coefficient;
 use super::setup::Setup;
+use crate::base::parallel;
 use crate::mesh::coarse::RootId;
-use crate::mesh::entity::{Face, Local};
-use crate::mesh::patch::Patch;
-use crate::space::cubature::largest;
-use crate::{Error, Result, parallel};
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
+use crate::quadrature::adaptive::largest;
+use crate::{Error, Result};
 
 /// Steps per round of the search along a line.
 const STEPS: usize = 16;
@@ -33,7 +34,7 @@ impl<const D: usize> Setup<D> {
         {
             if let Some(data) = self.dirichlet(self.coarse.entity(root, face.local()), component) {
                 let edges =
-                    face.local().closure().filter(|entity: &Local<D>| entity.dimension() == 1);
+                    face.local().closure().filter(|entity: &SubEntity<D>| entity.dimension() == 1);
                 lines.extend(edges.map(|edge| (root, edge, component, data)));
             }
         }
@@ -58,7 +59,7 @@ impl<const D: usize> Setup<D> {
     fn search_edge(
         &self,
         root: RootId,
-        edge: Local<D>,
+        edge: SubEntity<D>,
         component: usize,
         data: &Coefficient<D>,
     ) -> (Jump<D>, [f64; 2]) {
@@ -73,7 +74,7 @@ impl<const D: usize> Setup<D> {
         for side in 0..2 {
             let vertex = self
                 .coarse
-                .entity(root, Local(from_fn(|a| if a == axis { side } else { edge.0[a] })));
+                .entity(root, SubEntity(from_fn(|a| if a == axis { side } else { edge.0[a] })));
             let at = batch.mapped.point(side * STEPS);
             let other = self
                 .dirichlet(vertex, component)

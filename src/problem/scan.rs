@@ -1,5 +1,5 @@
 //! A search of the data for features so narrow that the quadrature of a large cell could step over
-//! them. It runs once per problem, and leaves witnesses that all later samples must explain.
+//! them. It runs once per problem, and leaves feature points that all later samples must explain.
 //!
 //! Boxes of Gauss points cover the domain. Where a box's Legendre coefficients do not fall, even if
 //! they are barely above rounding, the search climbs from the oddest sample to the top of whatever
@@ -9,17 +9,18 @@ use std::array::from_fn;
 
 use super::setup::Setup;
 use super::{Coefficient, Feature};
+use crate::Result;
+use crate::base::parallel;
 use crate::mesh::coarse::RootId;
-use crate::mesh::entity::{Face, Local};
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
 use crate::mesh::geometry::{inverse, norm};
-use crate::mesh::patch::Patch;
 use crate::polynomials::rule::Rule;
 use crate::polynomials::tensor::indices;
-use crate::space::cubature::largest;
-use crate::space::sampling::{Integrand, Sampler, Samples, Witness, interpolate};
-use crate::{Result, parallel};
+use crate::quadrature::adaptive::largest;
+use crate::quadrature::sampling::{FeaturePoint, GridSamples, Integrand, Sampler, interpolate};
 
-/// Samples per axis of a box.
+/// GridSamples per axis of a box.
 const POINTS: usize = 16;
 
 /// A function to search on a coarse cell or on one of its faces.
@@ -29,16 +30,16 @@ struct Target<'a, const D: usize> {
     face: Option<Face>,
 }
 
-/// Per coarse cell, the witnesses of the coefficients, loads and boundary data that pass a test.
-pub(super) fn data_witnesses<const D: usize>(
+/// Per coarse cell, the feature points of the coefficients, loads and boundary data that pass a test.
+pub(super) fn data_feature_points<const D: usize>(
     setup: &Setup<D>,
     which: fn(&Coefficient<D>) -> bool,
-) -> Result<Vec<Vec<Witness<D>>>> {
+) -> Result<Vec<Vec<FeaturePoint<D>>>> {
     let problem = &setup.problem;
     let inside = problem.equations().flat_map(|equation| equation.data().map(|datum| datum.1));
     let conditions = problem.parts.conditions.iter().map(|entry| &entry.1);
     let all = inside.chain(conditions.flat_map(|c| c.robin.iter().chain([&c.value])));
-    witnesses(setup, all.filter(|datum| which(datum)).collect(), |root| {
+    feature_points(setup, all.filter(|datum| which(datum)).collect(), |root| {
         let inside = setup.equation(root).data().map(|(name, coefficient)| Target {
             name,
             coefficient,
@@ -57,19 +58,21 @@ pub(super) fn data_witnesses<const D: usize>(
     })
 }
 
-/// Per coarse cell, the witnesses of the exact solution.
-pub(super) fn exact_witnesses<const D: usize>(setup: &Setup<D>) -> Result<Vec<Vec<Witness<D>>>> {
+/// Per coarse cell, the feature points of the exact solution.
+pub(super) fn exact_feature_points<const D: usize>(
+    setup: &Setup<D>,
+) -> Result<Vec<Vec<FeaturePoint<D>>>> {
     let values = || setup.problem.parts.exact.iter().map(|exact| &exact.value);
     let target = |coefficient| Target { name: "exact solution", coefficient, face: None };
-    witnesses(setup, values().collect(), |_| values().map(target).collect())
+    feature_points(setup, values().collect(), |_| values().map(target).collect())
 }
 
-/// Per coarse cell, the witnesses of its `targets`, whose functions are all among `functions`.
-fn witnesses<'a, const D: usize>(
+/// Per coarse cell, the feature points of its `targets`, whose functions are all among `functions`.
+fn feature_points<'a, const D: usize>(
     setup: &Setup<D>,
     functions: Vec<&'a Coefficient<D>>,
     targets: impl Fn(RootId) -> Vec<Target<'a, D>> + Sync,
-) -> Result<Vec<Vec<Witness<D>>>> {
+) -> Result<Vec<Vec<FeaturePoint<D>>>> {
     let bounds = setup.coarse.bounds();
     let mut features: Vec<(&Coefficient<D>, Vec<Feature<D>>)> = Vec::new();
     for coefficient in functions {
@@ -105,7 +108,7 @@ fn place_features<const D: usize>(
     root: RootId,
     face: Option<Face>,
     features: &[Feature<D>],
-) -> impl Iterator<Item = Witness<D>> {
+) -> impl Iterator<Item = FeaturePoint<D>> {
     let (coarse, whole) = (&setup.coarse, Patch::whole(root));
     let corners =
         move || coarse.vertices_of(root).iter().map(|&vertex| coarse.points[vertex as usize]);
@@ -132,7 +135,7 @@ fn place_features<const D: usize>(
             (0.5 * (0..D).map(|i| inverted[a][i].abs() * feature.width[i]).sum::<f64>()).min(1.0)
         });
         let reaches = (0..D).all(|i| miss[i].abs() <= 2.0 * feature.width[i]);
-        (reaches && width.iter().all(|&w| w > 0.0)).then_some(Witness { at, width, face })
+        (reaches && width.iter().all(|&w| w > 0.0)).then_some(FeaturePoint { at, width, face })
     })
 }
 
@@ -141,9 +144,9 @@ fn search<const D: usize>(
     root: RootId,
     bounds: [[f64; 2]; D],
     target: &Target<D>,
-    found: &mut Vec<Witness<D>>,
+    found: &mut Vec<FeaturePoint<D>>,
 ) -> Result<()> {
-    let entity = target.face.map_or(Local([2; D]), Face::local);
+    let entity = target.face.map_or(SubEntity::INTERIOR, Face::local);
     let jacobian = setup.coarse.map_point(&Patch::whole(root), [0.5; D]).jacobian(0);
     let wanted: [f64; D] = from_fn(|axis| {
         let share =
@@ -179,7 +182,7 @@ fn search<const D: usize>(
                     .flatten()
             {
                 let at = from_fn(|axis| patch.intervals[axis].at(at[axis]).distance_to_end(0));
-                found.push(Witness {
+                found.push(FeaturePoint {
                     at,
                     width: patch.intervals.map(|i| width * i.length),
                     face: target.face,
@@ -192,7 +195,10 @@ fn search<const D: usize>(
 
 /// The sample farthest from the median, if most others are level. The climb ends on the rim of a
 /// plateau and so misses its extent.
-fn outlier<const D: usize>(sampler: &Sampler<D>, samples: &Samples<D>) -> Option<([f64; D], f64)> {
+fn outlier<const D: usize>(
+    sampler: &Sampler<D>,
+    samples: &GridSamples<D>,
+) -> Option<([f64; D], f64)> {
     let mut sorted = samples.values.values.to_vec();
     let middle = sorted.len() / 2;
     let median = *sorted.select_nth_unstable_by(middle, f64::total_cmp).1;
@@ -210,7 +216,7 @@ fn climb<const D: usize>(
     sampler: &Sampler<D>,
     integrand: &Integrand<D>,
     patch: &Patch<D>,
-    samples: &Samples<D>,
+    samples: &GridSamples<D>,
 ) -> ([f64; D], f64) {
     const INSIDE: f64 = 1e-9;
     let smooth =

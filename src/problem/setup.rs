@@ -8,11 +8,11 @@ use super::coefficient::Site;
 use super::{Coefficient, Condition, Equation, Operand, Points, Problem, scan};
 use crate::mesh::Mesh;
 use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
-use crate::mesh::entity::{Face, Local};
+use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::Mapped;
-use crate::mesh::patch::Patch;
+use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::tensor::Tensor;
-use crate::space::sampling::Witness;
+use crate::quadrature::sampling::FeaturePoint;
 use crate::{Error, Result};
 
 const MAX_COMPONENTS: usize = 16;
@@ -24,20 +24,34 @@ pub(crate) struct Setup<const D: usize> {
     pub coarse: Arc<Coarse<D>>,
     pub diameter: f64,
     pub symmetric: bool,
-    /// Whether cells integrate by the Gauss–Lobatto rule of their own degree, and by nothing finer.
-    pub lobatto: bool,
-    /// Whether the form is `∫ m u v` alone, which must be positive instead of elliptic.
-    pub is_mass: bool,
-    /// Whether this is one moment of a transient problem, whose solution is not the stationary one.
-    pub is_transient: bool,
+    pub quadrature: Quadrature,
+    pub coercivity: Coercivity,
     /// Per coarse cell, 0 or one more than the index of its region.
     equations: Vec<u32>,
     /// Per coarse entity and component. The boundary of a Dirichlet face has its condition too.
     conditions: Vec<u32>,
     /// Per coarse cell, the narrow features of the data.
-    witnesses: Vec<Vec<Witness<D>>>,
-    exact_witnesses: OnceLock<Vec<Vec<Witness<D>>>>,
+    feature_points: Vec<Vec<FeaturePoint<D>>>,
+    exact_feature_points: OnceLock<Vec<Vec<FeaturePoint<D>>>>,
     pub floating: Vec<FloatingPart>,
+}
+
+/// How the cells integrate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Quadrature {
+    /// By Gauss rules, as finely as the data need.
+    Gauss,
+    /// By the Gauss–Lobatto rule of their own degree and nothing finer, which lumps the mass.
+    Lobatto,
+}
+
+/// What a form must be positive on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Coercivity {
+    /// Every gradient: the form is elliptic.
+    Gradient,
+    /// Every value: the form is `∫ m u v`.
+    Value,
 }
 
 /// A connected part of the mesh on which a constant can be added to one component.
@@ -51,7 +65,7 @@ pub(crate) struct FloatingPart {
 impl<const D: usize> Setup<D> {
     pub(crate) fn new(problem: &Problem<D>, mesh: &Mesh<D>) -> Result<Self> {
         let mut setup = Self::unscanned(problem, mesh)?;
-        setup.witnesses = scan::data_witnesses(&setup, |_| true)?;
+        setup.feature_points = scan::data_feature_points(&setup, |_| true)?;
         Ok(setup)
     }
 
@@ -63,13 +77,12 @@ impl<const D: usize> Setup<D> {
             problem: problem.clone(),
             diameter: coarse.diameter(),
             symmetric: problem.equations().all(Equation::is_symmetric),
-            lobatto: false,
-            is_mass: false,
-            is_transient: false,
+            quadrature: Quadrature::Gauss,
+            coercivity: Coercivity::Gradient,
             equations: assign_regions(problem, mesh)?,
             conditions: assign_conditions(problem, mesh)?,
-            witnesses: Vec::new(),
-            exact_witnesses: OnceLock::new(),
+            feature_points: Vec::new(),
+            exact_feature_points: OnceLock::new(),
             floating: Vec::new(),
             coarse,
         };
@@ -78,18 +91,18 @@ impl<const D: usize> Setup<D> {
     }
 
     /// For a problem with the same regions and kinds of conditions, in which a capacity holds every
-    /// part. The witnesses of the data stay.
+    /// part. The feature points of the data stay.
     pub(crate) fn recast(&self, problem: Problem<D>) -> Self {
         let symmetric = problem.equations().all(Equation::is_symmetric);
-        let (floating, exact_witnesses) = (Vec::new(), OnceLock::new());
-        Self { problem, symmetric, floating, exact_witnesses, is_transient: true, ..self.clone() }
+        let (floating, exact_feature_points) = (Vec::new(), OnceLock::new());
+        Self { problem, symmetric, floating, exact_feature_points, ..self.clone() }
     }
 
-    /// Adds the witnesses of those data that pass a test.
+    /// Adds the feature points of those data that pass a test.
     pub(crate) fn scanned(mut self, which: fn(&Coefficient<D>) -> bool) -> Result<Self> {
-        let found = scan::data_witnesses(&self, which)?;
-        self.witnesses.resize(found.len().max(self.witnesses.len()), Vec::new());
-        self.witnesses.iter_mut().zip(found).for_each(|(known, found)| known.extend(found));
+        let found = scan::data_feature_points(&self, which)?;
+        self.feature_points.resize(found.len().max(self.feature_points.len()), Vec::new());
+        self.feature_points.iter_mut().zip(found).for_each(|(known, found)| known.extend(found));
         Ok(self)
     }
 
@@ -152,17 +165,17 @@ impl<const D: usize> Setup<D> {
         self.condition(root, face, component)?.robin.as_ref().filter(|robin| !robin.is_zero())
     }
 
-    pub(crate) fn witnesses(&self, root: RootId) -> &[Witness<D>] {
-        self.witnesses.get(root.index()).map_or(&[], Vec::as_slice)
+    pub(crate) fn feature_points(&self, root: RootId) -> &[FeaturePoint<D>] {
+        self.feature_points.get(root.index()).map_or(&[], Vec::as_slice)
     }
 
     /// Per coarse cell, the narrow features of the exact solution. Only true errors use them.
-    pub(crate) fn exact_witnesses(&self) -> Result<&[Vec<Witness<D>>]> {
-        if let Some(known) = self.exact_witnesses.get() {
+    pub(crate) fn exact_feature_points(&self) -> Result<&[Vec<FeaturePoint<D>>]> {
+        if let Some(known) = self.exact_feature_points.get() {
             return Ok(known);
         }
-        let found = scan::exact_witnesses(self)?;
-        Ok(self.exact_witnesses.get_or_init(|| found))
+        let found = scan::exact_feature_points(self)?;
+        Ok(self.exact_feature_points.get_or_init(|| found))
     }
 
     /// Whether a positive definite matrix can be trusted to be so: with one component, and no
@@ -246,7 +259,7 @@ impl<const D: usize> Setup<D> {
 /// A mapped grid of points, ready for data to be evaluated on it.
 pub(crate) struct Batch<'a, const D: usize> {
     pub mapped: Mapped<D>,
-    normals: Option<crate::polynomials::buffer::Buffer>,
+    normals: Option<crate::base::buffer::Buffer>,
     site: Site<'a, D>,
     time: f64,
 }
@@ -337,7 +350,8 @@ fn assign_regions<const D: usize>(problem: &Problem<D>, mesh: &Mesh<D>) -> Resul
     let mut equations = vec![0; mesh.coarse().root_count()];
     for (index, (on, _)) in problem.parts.regions.iter().enumerate().rev() {
         let selection = on.resolve(mesh, D)?;
-        let members = mesh.coarse().roots().filter(|&root| selection.contains(root, Local([2; D])));
+        let members =
+            mesh.coarse().roots().filter(|&root| selection.contains(root, SubEntity::INTERIOR));
         if members.map(|root| equations[root.index()] = index as u32 + 1).count() == 0 {
             return Err(Error::InvalidProblem(format!("region {} matches no cell", index + 1)));
         }

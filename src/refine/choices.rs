@@ -6,9 +6,9 @@
 
 use std::array::from_fn;
 
-use crate::estimate::spectrum::Spectrum;
+use crate::base::kernel::blunted;
+use crate::element::tensor::spectrum::Spectrum;
 use crate::mesh::Subdivision;
-use crate::polynomials::kernel::blunted;
 use crate::polynomials::table::{BySize, Table, View};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 

@@ -10,8 +10,8 @@ use std::array::from_fn;
 use rustc_hash::FxHashMap;
 
 use super::choices::Hull;
-use crate::mesh::cell::Place;
-use crate::mesh::entity::{EXTENDED, Local};
+use crate::mesh::entity::{EXTENDED, SubEntity};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
 use crate::solve::Solution;
 use crate::space::topology::{EntityId, Topology};
@@ -67,7 +67,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
         Self { solution, topology, found: FxHashMap::default() }
     }
 
-    fn key(&self, cell: CellId, local: Local<D>) -> (EntityId, Option<CellId>) {
+    fn key(&self, cell: CellId, local: SubEntity<D>) -> (EntityId, Option<CellId>) {
         let id = self.topology.of_cell(cell, local).0;
         if local.dimension() + 1 == D {
             (id, Some(cell))
@@ -78,8 +78,8 @@ impl<'a, const D: usize> Singularities<'a, D> {
 
     /// Notes a singularity at the cell if its history shows one, with the levels that would cut
     /// its squared error by the factor `reduction`.
-    pub(super) fn examine(&mut self, witness: Evidence<D>, reduction: f64) {
-        let Evidence { cell, error_squared, shares, sizes, weight } = witness;
+    pub(super) fn examine(&mut self, feature_point: Evidence<D>, reduction: f64) {
+        let Evidence { cell, error_squared, shares, sizes, weight } = feature_point;
         let mesh = &self.topology.mesh;
         let [before, levels] = mesh.memo(cell);
         let ratio = (error_squared / before).powf(1.0 / levels).min(0.93);
@@ -87,12 +87,9 @@ impl<'a, const D: usize> Singularities<'a, D> {
             mesh.place(cell).spans.map(|span| span.last_run()),
             shares.into_iter().fold(0.0, f64::max),
         );
-        let entity =
-            Local(from_fn(
-                |axis| {
-                    if shares[axis] >= 0.15 * largest { runs[axis].0 } else { EXTENDED }
-                },
-            ));
+        let entity = SubEntity(from_fn(|axis| {
+            if shares[axis] >= 0.15 * largest { runs[axis].0 } else { EXTENDED }
+        }));
         let across = || (0..D).filter(|&axis| !entity.extends(axis));
         let run = across().map(|axis| runs[axis].1).min().unwrap_or(0);
         if before == 0.0 || run < RUN || ratio < LEAST_RATIO {
@@ -149,7 +146,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
         if self.found.is_empty() {
             return None;
         }
-        let touched = Local::skeleton()
+        let touched = SubEntity::skeleton()
             .filter_map(|local| Some((local, self.found.get(&self.key(cell, local))?)));
         let (entity, singularity) =
             touched.max_by(|a, b| a.1.error_squared.total_cmp(&b.1.error_squared))?;
@@ -165,7 +162,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
 
 /// The rings of one cell.
 pub(super) struct Grading<const D: usize> {
-    entity: Local<D>,
+    entity: SubEntity<D>,
     levels: [usize; D],
     ratio: f64,
     weight: f64,

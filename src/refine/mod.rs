@@ -4,7 +4,6 @@ mod choices;
 pub mod classical;
 pub(crate) mod coarsen;
 mod grading;
-mod merging;
 mod priced;
 mod projection;
 mod stacks;

@@ -6,14 +6,15 @@ use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
 use super::stacks::carry_through_stacks;
 use super::{Refiner, check_marks, highest_degree};
-use crate::estimate::spectrum::{Spectrum, marginals};
+use crate::base::parallel;
+use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
 use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
-use crate::{Ranks, Result, parallel};
+use crate::{Ranks, Result};
 
 /// The last step aims at this share of the tolerance, since a near miss costs a whole step.
 const AIM: f64 = 0.85;
@@ -137,8 +138,7 @@ impl<const D: usize> Planner<'_, D> {
                 .for_each(|&cell| plan.set_degrees(cell, self.degrees(cell, [true; D]).highest));
             return plan;
         }
-        // Only a stationary Galerkin solution is the best in the norm that the choices are priced in.
-        if self.solution.method.is_none() && !self.solution.is_in_time() {
+        if self.solution.is_best_approximation() {
             let gain: f64 = candidates.iter().map(|c| c.now - c.hull.at(price).error_squared).sum();
             for (cell, degrees) in self.give_back(marked, GIVE_BACK * price, 0.5 * ranks.sum(gain))
             {
@@ -177,10 +177,7 @@ impl<const D: usize> Planner<'_, D> {
     }
 
     fn spectrum(&self, cell: CellId) -> Spectrum<D> {
-        Spectrum::new(
-            self.corrected.blocks().block(cell),
-            &self.system.factored.cells.operators[cell].stiffness,
-        )
+        Spectrum::new(self.corrected.blocks().block(cell), self.system.surrogates(cell))
     }
 
     /// Up to two degrees more for the whole cell, and one more for children.
@@ -200,12 +197,12 @@ impl<const D: usize> Planner<'_, D> {
         let now = tails.values[offset(tails.shape, degrees)];
         let marginals = marginals(energies.view());
         let seen: [f64; D] = from_fn(|axis| marginals[axis][degrees[axis] + 1..].iter().sum());
-        let (missed, can_split) = (self.estimate.missed[cell], self.mesh.can_split(cell));
+        let (data_errors, can_split) = (self.estimate.data_errors[cell], self.mesh.can_split(cell));
         let (error, all_missed) =
-            (self.estimate.errors_squared()[cell.index()], missed.iter().sum::<f64>());
+            (self.estimate.errors_squared()[cell.index()], data_errors.iter().sum::<f64>());
         let is_blind = all_missed > 0.5 * error;
         let forced: [bool; D] = from_fn(|axis| {
-            is_blind && can_split[axis] && missed[axis] * 2.0 * D as f64 >= all_missed
+            is_blind && can_split[axis] && data_errors[axis] * 2.0 * D as f64 >= all_missed
         });
         let worthwhile: [bool; D] =
             from_fn(|axis| can_split[axis] && seen[axis] > LEAST_SHARE * now);
@@ -234,7 +231,7 @@ impl<const D: usize> Planner<'_, D> {
             hull,
             now: weight * now,
             weight,
-            shares: from_fn(|axis| seen[axis] + missed[axis]),
+            shares: from_fn(|axis| seen[axis] + data_errors[axis]),
         }
     }
 
@@ -246,7 +243,7 @@ impl<const D: usize> Planner<'_, D> {
         reduction: f64,
     ) -> Vec<(CellId, Subdivision<D>, usize)> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
-        let sizes = |cell: CellId| self.system.factored.cells.operators[cell].stiffness[0].sizes;
+        let sizes = |cell: CellId| self.system.surrogates(cell)[0].sizes;
         let mut singularities = Singularities::new(self.solution, space.topology());
         for &Candidate { cell, shares, weight, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))

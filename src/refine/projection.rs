@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::choices::tail_sums;
 use crate::Result;
+use crate::base::kernel::add_scaled;
 use crate::mesh::CellId;
-use crate::mesh::cell::{Place, child_count};
-use crate::polynomials::kernel::add_scaled;
+use crate::mesh::forest::cell::{Place, child_count};
 use crate::polynomials::restriction::legendre_restriction;
 use crate::polynomials::rule::modal;
 use crate::polynomials::table::Table;
@@ -76,14 +76,14 @@ impl<const D: usize> Projector<D> {
         let shape =
             from_fn(|a| pieces.iter().map(|piece| piece.1.shape[a]).fold(kept[a], usize::max));
         let pieces: Vec<_> =
-            pieces.iter().map(|(place, u)| Piece::new(child, place, u, shape)).collect();
+            pieces.iter().map(|(place, u)| Overlap::new(child, place, u, shape)).collect();
         let ratios = from_fn(|axis| mesh.place(cell).spans[axis].part(child.spans[axis]).ratio);
-        let stiffness = &self.system.factored.cells.operators[cell].stiffness;
+        let surrogate = self.system.surrogates(cell);
 
         let (mut energies, mut rest) = (Tensor::zeros(shape.map(|count| count + 1), 1), 0.0);
         for component in 0..self.better.components() {
-            let stiffness = stiffness[component % stiffness.len()].scaled(ratios);
-            let weights = stiffness.along.into_iter().chain([stiffness.mass]).enumerate();
+            let surrogate = surrogate[component % surrogate.len()].scaled(ratios);
+            let weights = surrogate.along.into_iter().chain([surrogate.mass]).enumerate();
             for (kind, weight) in weights.filter(|weight| weight.1 > 0.0) {
                 let (series, left) = project(&pieces, component, kind);
                 rest += weight * left;
@@ -100,7 +100,7 @@ impl<const D: usize> Projector<D> {
 }
 
 /// A part of a child on which the field is a polynomial.
-struct Piece<const D: usize> {
+struct Overlap<const D: usize> {
     u: Tensor<D>,
     /// Its length over the child's.
     ratios: [f64; D],
@@ -108,7 +108,7 @@ struct Piece<const D: usize> {
     restrictions: [Table; D],
 }
 
-impl<const D: usize> Piece<D> {
+impl<const D: usize> Overlap<D> {
     fn new(child: &Place<D>, place: &Place<D>, u: &Tensor<D>, shape: Shape<D>) -> Self {
         let parts: [_; D] = from_fn(|axis| child.spans[axis].part(place.spans[axis]));
         Self {
@@ -134,7 +134,11 @@ impl<const D: usize> Piece<D> {
 
 /// The Legendre series on the whole child, and the square of what it leaves. That is summed from
 /// differences, since Pythagoras would lose its digits.
-fn project<const D: usize>(pieces: &[Piece<D>], component: usize, kind: usize) -> (Tensor<D>, f64) {
+fn project<const D: usize>(
+    pieces: &[Overlap<D>],
+    component: usize,
+    kind: usize,
+) -> (Tensor<D>, f64) {
     let series: Vec<_> = pieces.iter().map(|piece| piece.series(component, kind)).collect();
     let mut whole = Tensor::zeros(series[0].shape, 1);
     for (piece, own) in pieces.iter().zip(&series) {
@@ -142,7 +146,7 @@ fn project<const D: usize>(pieces: &[Piece<D>], component: usize, kind: usize) -
             own.view().mapped(piece.restrictions.each_ref().map(|r| r.view().transposed()));
         add_scaled(&mut whole.values, piece.share(), &moments.values);
     }
-    let left = |(piece, own): (&Piece<D>, &Tensor<D>)| {
+    let left = |(piece, own): (&Overlap<D>, &Tensor<D>)| {
         let back = whole.view().mapped(piece.restrictions.each_ref().map(Table::view));
         piece.share()
             * back.values.iter().zip(&*own.values).map(|(a, b)| (a - b).powi(2)).sum::<f64>()

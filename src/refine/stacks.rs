@@ -8,11 +8,11 @@
 
 use std::array::from_fn;
 
-use crate::mesh::contact::Contact;
+use crate::base::parallel;
+use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::Face;
+use crate::mesh::forest::contact::Contact;
 use crate::mesh::{CellId, Mesh, Plan};
-use crate::parallel;
-use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::system::System;
 use crate::space::facing::Facing;
 
@@ -47,7 +47,7 @@ struct Stacks<'a, const D: usize> {
     system: &'a System<D>,
     mesh: &'a Mesh<D>,
     /// Per cell, that of the cell of the solved mesh that it came from, scaled to it.
-    stiffness: Vec<Stiffness<D>>,
+    surrogates: Vec<Surrogate<D>>,
     /// Per cell and face that is no larger than its neighbour's, their contact; the face is `small`.
     behind: Vec<[[Option<Contact>; 2]; D]>,
 }
@@ -78,12 +78,12 @@ impl<'a, const D: usize> Stacks<'a, D> {
                 .count();
             sources.push(CellId::new(source));
         }
-        let stiffness = parallel::map(sources.len(), |cell| {
+        let surrogates = parallel::map(sources.len(), |cell| {
             let (old, new) = (solved.levels(sources[cell]), mesh.levels(CellId::new(cell)));
             let ratios = from_fn(|axis| 0.5_f64.powi((new[axis] - old[axis]) as i32));
-            system.factored.cells.stiffness(sources[cell])[0].scaled(ratios)
+            system.surrogates(sources[cell])[0].scaled(ratios)
         });
-        Self { system, mesh, stiffness, behind }
+        Self { system, mesh, surrogates, behind }
     }
 
     fn plan(&self) -> Plan<D> {
@@ -93,7 +93,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         for cell in mesh.cells() {
             for face in Face::all::<D>() {
                 let thickness = if self.has_varying_data(cell, face) {
-                    self.stiffness[cell.index()].sizes[face.axis()]
+                    self.surrogates[cell.index()].sizes[face.axis()]
                 } else {
                     0.0
                 };
@@ -130,7 +130,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         changes: &mut [Change<D>],
     ) {
         let (first, mut degrees, has_data) =
-            (&self.stiffness[cell.index()], self.mesh.degrees(cell), thickness > 0.0);
+            (&self.surrogates[cell.index()], self.mesh.degrees(cell), thickness > 0.0);
         let thin = if has_data { THIN } else { THIN_INSIDE };
         // Per axis, the thickness up to which its finest mode is tied.
         let mut reach: [f64; D] = from_fn(|axis| {
@@ -146,7 +146,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         while let Some(contact) = &self.behind[cell.index()][face.axis()][1 - face.side()] {
             (cell, face) = contact.large;
             let before = thickness;
-            thickness += self.stiffness[cell.index()].sizes[face.axis()];
+            thickness += self.surrogates[cell.index()].sizes[face.axis()];
             let split_within = if has_data { before } else { thickness };
             if reach.iter().all(|&reach| reach <= split_within) {
                 return;

@@ -3,11 +3,12 @@
 use std::array::from_fn;
 
 use super::{Refiner, check_marks, highest_degree};
+use crate::Result;
+use crate::base::parallel;
 use crate::estimate::Estimate;
 use crate::estimate::recovered::{energies_by_degree, next_energy};
 use crate::mesh::{CellId, Plan};
 use crate::solve::Solution;
-use crate::{Result, parallel};
 
 /// Coefficients that fall by less than this factor per degree gain more from a split.
 const SLOW: f64 = 0.42;
@@ -55,7 +56,7 @@ impl<const D: usize> Refiner<D> for CoefficientRate {
         let changes = parallel::map(marked.len(), |i| {
             let (cell, energies) = (marked[i], energies_by_degree(solution, &system, marked[i]));
             let (degrees, can_split) = (mesh.degrees(cell), mesh.can_split(cell));
-            let missed = estimate.missed[cell];
+            let missed = estimate.data_errors[cell];
             if missed.iter().sum::<f64>() > 0.5 * errors[cell.index()] {
                 let axes = leading(missed);
                 return (from_fn(|axis| axes[axis] && can_split[axis]), degrees);

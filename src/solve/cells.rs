@@ -7,19 +7,24 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::cell::CellTask;
-use super::cell::load::CellLoad;
-use super::cell::operator::CellOperator;
-use super::cell::stiffness::Stiffness;
-use super::condense::Condensed;
-use crate::mesh::cell::Place;
+use crate::Result;
+use crate::base::parallel;
+use crate::element::CellTask;
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::load::CellLoad;
+use crate::element::tensor::operator::CellOperator;
+use crate::linalg::condense::Condensed;
+use crate::linalg::local::LocalMatrix;
+use crate::linalg::unknowns::Unknowns;
+use crate::linalg::{CellMatrices, afford};
+use crate::mesh::entity::SubEntity;
+use crate::mesh::forest::cell::Place;
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::tensor::{Shape, indices, size};
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Quadrature, Setup};
+use crate::quadrature::adaptive::Goal;
 use crate::space::Space;
-use crate::space::cubature::Goal;
-use crate::{Error, Ranks, Result, parallel};
 
 /// Beyond this, the weights of varying operators are computed for each use instead of kept.
 const MOST_WEIGHT_BYTES: usize = 600 << 20;
@@ -29,7 +34,7 @@ const MOST_WEIGHT_BYTES: usize = 600 << 20;
 pub(crate) struct Operators<const D: usize> {
     pub space: Arc<Space<D>>,
     /// By how many degrees the operators can exceed the space.
-    pub headroom: usize,
+    pub enrichment: usize,
     pub operators: Owned<Arc<CellOperator<D>>>,
     /// In the order of this rank's cells.
     pub condensed: Vec<Arc<Condensed>>,
@@ -38,8 +43,8 @@ pub(crate) struct Operators<const D: usize> {
     pub is_energy: bool,
     /// The bytes that matrices may take.
     pub memory: usize,
-    /// Per rank, the stand-ins of its cells, component by component; empty if it is the only one.
-    pub(super) stiffness: Arc<[Vec<Stiffness<D>>]>,
+    /// Per rank, the surrogates of its cells, component by component; empty if it is the only one.
+    pub(super) surrogates: Arc<[Vec<Surrogate<D>>]>,
     pub(super) components: usize,
     /// Per cell, this rank's cell of the previous mesh with the same place and tensor shape.
     pub(super) previous: Owned<Option<CellId>>,
@@ -53,18 +58,18 @@ pub(crate) struct Loads<const D: usize> {
 }
 
 impl<const D: usize> Operators<D> {
-    /// `old` must come from the same operator and headroom.
+    /// `old` must come from the same operator and enrichment.
     pub(crate) fn new(
         setup: &Setup<D>,
         space: Arc<Space<D>>,
-        headroom: usize,
+        enrichment: usize,
         old: Option<&Self>,
         memory: usize,
     ) -> Result<Self> {
         let (partition, components) = (space.partition(), setup.components());
         let previous =
             old.map_or_else(|| partition.map(|_| None), |old| unchanged_cells(&old.space, &space));
-        let points = |cell| size(space.layout.shape(cell).map(|n| n + headroom.max(3)));
+        let points = |cell| size(space.layout.shape(cell).map(|n| n + enrichment.max(3)));
         let weights =
             partition.cells().map(points).sum::<usize>() * D * components * (D * components + 1)
                 / 2;
@@ -72,7 +77,7 @@ impl<const D: usize> Operators<D> {
         let operators = partition.try_map(|cell| match old.zip(previous[cell]) {
             Some((old, was)) => Ok(old.operators[was].clone()),
             None => {
-                let task = task(setup, &space, cell, headroom);
+                let task = task(setup, &space, cell, enrichment);
                 let operator = CellOperator::new(&task)?;
                 Ok(Arc::new(match &shared {
                     Some(setup) => operator.without_weights(setup, task.patch),
@@ -80,33 +85,33 @@ impl<const D: usize> Operators<D> {
                 }))
             }
         })?;
-        let own = operators.values().flat_map(|operator| &operator.stiffness);
+        let own = operators.values().flat_map(|operator| &operator.surrogates);
         let words = own.take_while(|_| partition.is_split()).flat_map(|own| own.to_words());
-        let stiffness = partition.ranks.gather(words.collect());
-        let stiffness = stiffness.iter().map(|words| Stiffness::from_words(words)).collect();
+        let surrogates = partition.ranks.gather(words.collect());
+        let surrogates = surrogates.iter().map(|words| Surrogate::from_words(words)).collect();
         let (condensed, symmetric, is_energy) = (Vec::new(), setup.symmetric, false);
         Self {
             space,
-            headroom,
+            enrichment,
             operators,
             condensed,
             symmetric,
             is_energy,
             memory,
-            stiffness,
+            surrogates,
             components,
             previous,
         }
         .condense(old)
     }
 
-    /// Per component, the stand-in of a cell of any rank.
+    /// Per component, the surrogates of a cell of any rank.
     #[inline]
-    pub(crate) fn stiffness(&self, cell: CellId) -> &[Stiffness<D>] {
+    pub(crate) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
         let (partition, n) = (self.space.partition(), self.components);
         match self.operators.get(cell) {
-            Some(operator) => &operator.stiffness,
-            None => &self.stiffness[partition.rank_of(cell)][partition.position(cell) * n..][..n],
+            Some(operator) => &operator.surrogates,
+            None => &self.surrogates[partition.rank_of(cell)][partition.position(cell) * n..][..n],
         }
     }
 
@@ -122,9 +127,9 @@ impl<const D: usize> Operators<D> {
         }
     }
 
-    /// The same operators on a space enriched within their headroom.
+    /// The same operators on a space enriched within their enrichment.
     pub(crate) fn enriched(&self, space: Arc<Space<D>>) -> Result<Self> {
-        Self { space, headroom: 0, ..self.clone() }.condense(None)
+        Self { space, enrichment: 0, ..self.clone() }.condense(None)
     }
 
     fn condense(self, old: Option<&Self>) -> Result<Self> {
@@ -170,7 +175,11 @@ impl<const D: usize> Operators<D> {
         old: Option<&Loads<D>>,
     ) -> Result<Loads<D>> {
         let mesh = self.space.mesh();
-        let goal = if setup.lobatto { Goal { most_pieces: 1, ..goal } } else { goal };
+        let goal = if setup.quadrature == Quadrature::Lobatto {
+            Goal { most_pieces: 1, ..goal }
+        } else {
+            goal
+        };
         let old = old.filter(|old| Goal { floor: goal.floor, ..old.goal } == goal);
         let loads = mesh.partition().try_map(|cell| {
             let same = old
@@ -182,8 +191,8 @@ impl<const D: usize> Operators<D> {
             {
                 Some(load) => Ok(load.clone()),
                 None => {
-                    let task = task(setup, &self.space, cell, self.headroom);
-                    CellLoad::new(&task, self.stiffness(cell), goal).map(Arc::new)
+                    let task = task(setup, &self.space, cell, self.enrichment);
+                    CellLoad::new(&task, self.surrogates(cell), goal).map(Arc::new)
                 }
             }
         })?;
@@ -191,19 +200,49 @@ impl<const D: usize> Operators<D> {
     }
 }
 
-/// Refuses on all ranks if any would take more than `memory` bytes.
-pub(crate) fn afford(ranks: &Ranks, bytes: usize, memory: usize) -> Result<()> {
-    ranks.agree(if bytes > memory { Err(Error::OutOfMemory { bytes }) } else { Ok(()) })
+impl<const D: usize> CellMatrices for Operators<D> {
+    fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    fn is_energy(&self) -> bool {
+        self.is_energy
+    }
+
+    fn tied_entities(&self) -> Vec<bool> {
+        let topology = self.space.topology();
+        let mut is_tied = vec![false; topology.entities.len()];
+        for (cell, operator) in self.operators.iter() {
+            for (local, &(id, _)) in SubEntity::<D>::skeleton().zip(topology.all_of_cell(cell)) {
+                let is_thin =
+                    operator.surrogates.iter().any(|surrogate| surrogate.is_thin_at(local));
+                topology
+                    .master(id)
+                    .into_iter()
+                    .for_each(|master| is_tied[master.index()] |= is_thin);
+            }
+        }
+        is_tied
+    }
+
+    fn local(&self, cell: usize, unknowns: &Unknowns) -> LocalMatrix {
+        LocalMatrix::new(
+            &self.space,
+            self.space.partition().cell(cell),
+            &self.condensed[cell],
+            unknowns,
+        )
+    }
 }
 
 pub(crate) fn task<'a, const D: usize>(
     setup: &'a Setup<D>,
     space: &Space<D>,
     cell: CellId,
-    headroom: usize,
+    enrichment: usize,
 ) -> CellTask<'a, D> {
     let (mesh, shape) = (space.mesh(), space.layout.shape(cell));
-    let headroom = if setup.lobatto { 0 } else { headroom };
+    let enrichment = if setup.quadrature == Quadrature::Lobatto { 0 } else { enrichment };
     let has_functions =
         setup.equation(mesh.place(cell).root).data().any(|datum| datum.1.constant().is_none())
             || mesh.boundary_faces(cell).next().is_some();
@@ -213,9 +252,9 @@ pub(crate) fn task<'a, const D: usize>(
         patch: mesh.place(cell).patch(),
         boundary: mesh.boundary_faces(cell).collect(),
         degrees: mesh.degrees(cell),
-        capacity: shape.map(|count| count + headroom),
+        max_shape: shape.map(|count| count + enrichment),
         points: std::array::from_fn(|axis| {
-            (shape[axis] + headroom.max(3)).max(least[axis]).next_multiple_of(if has_functions {
+            (shape[axis] + enrichment.max(3)).max(least[axis]).next_multiple_of(if has_functions {
                 2
             } else {
                 1
@@ -253,9 +292,9 @@ fn like_cells<const D: usize>(
             degrees.iter().fold(0, |word, &degree| word << 8 | u64::from(degree))
         };
         key.push(pack(space.mesh().degrees(cell).map(|degree| degree as u8)));
-        for &(id, frame) in space.topology().all_of_cell(cell) {
+        for &(id, orientation) in space.topology().all_of_cell(cell) {
             key.push(pack(std::array::from_fn(|axis| {
-                space.topology().entity(id).degrees[frame.common_axis(axis)]
+                space.topology().entity(id).degrees[orientation.common_axis(axis)]
             })));
         }
         Some(key)

@@ -6,21 +6,22 @@
 
 use std::array::from_fn;
 
-use super::cell::stiffness::Stiffness;
 use super::cells::Operators;
+use crate::base::kernel::add_scaled;
+use crate::base::parallel;
+use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
-use crate::mesh::entity::Local;
-use crate::mesh::patch::Patch;
-use crate::polynomials::kernel::add_scaled;
+use crate::mesh::entity::SubEntity;
+use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::rule::{Rule, modal_inverse};
 use crate::polynomials::tensor::{Shape, offset};
 use crate::problem::Coefficient;
 use crate::problem::setup::Setup;
+use crate::quadrature::adaptive::{Goal, Verdict, subdivide};
+use crate::quadrature::sampling::{GridSamples, Sampler};
 use crate::space::Space;
-use crate::space::cubature::{Goal, Verdict, subdivide};
-use crate::space::sampling::{Sampler, Samples};
 use crate::space::topology::EntityId;
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 const NAME: &str = "Dirichlet value";
 
@@ -34,7 +35,7 @@ struct Trace<const D: usize> {
     /// The interpolant of the entity's own degrees, and what that of the enriched ones adds to it.
     coefficients: [Vec<f64>; 2],
     /// By axis, the energy of the data beyond these coefficients.
-    unseen: [f64; D],
+    oscillation: [f64; D],
 }
 
 #[derive(Clone)]
@@ -47,15 +48,16 @@ struct Task<'a, const D: usize> {
     setup: &'a Setup<D>,
     data: &'a Coefficient<D>,
     patch: Patch<D>,
-    local: Local<D>,
+    local: SubEntity<D>,
     degrees: [usize; D],
-    stiffness: &'a Stiffness<D>,
+    surrogate: &'a Surrogate<D>,
 }
 
 impl<const D: usize> Dirichlet<D> {
-    /// Interpolates also to the degrees of the cells' headroom.
+    /// Interpolates also to the degrees of the cells' enrichment.
     pub(crate) fn new(setup: &Setup<D>, cells: &Operators<D>, goal: Goal) -> Result<Self> {
-        let (space, topology, headroom) = (&cells.space, cells.space.topology(), cells.headroom);
+        let (space, topology, enrichment) =
+            (&cells.space, cells.space.topology(), cells.enrichment);
         let mut fixed = Vec::new();
         for id in topology.independent() {
             for component in 0..setup.components() {
@@ -71,24 +73,26 @@ impl<const D: usize> Dirichlet<D> {
         let traces = parallel::try_map(fixed.len(), |i| {
             let (entity, component, data) = fixed[i];
             let (cell, local) = topology.entity(entity).owner();
-            let frame = topology.of_cell(cell, local).1;
-            let degrees =
-                from_fn(|axis| topology.entity(entity).degrees[frame.common_axis(axis)].into());
-            let (patch, stiffness) =
-                (space.mesh().place(cell).patch(), &cells.stiffness(cell)[component]);
-            let task = Task { setup, data, patch, local, degrees, stiffness };
-            let shape = degrees.map(|degree| if degree == 0 { 1 } else { degree + headroom + 1 });
+            let orientation = topology.of_cell(cell, local).1;
+            let degrees = from_fn(|axis| {
+                topology.entity(entity).degrees[orientation.common_axis(axis)].into()
+            });
+            let (patch, surrogate) =
+                (space.mesh().place(cell).patch(), &cells.surrogates(cell)[component]);
+            let task = Task { setup, data, patch, local, degrees, surrogate };
+            let shape = degrees.map(|degree| if degree == 0 { 1 } else { degree + enrichment + 1 });
             let (own, mut added) =
-                (task.interpolant(0, shape)?, task.interpolant(headroom, shape)?);
+                (task.interpolant(0, shape)?, task.interpolant(enrichment, shape)?);
             add_scaled(&mut added, -1.0, &own);
-            let unseen = if local.dimension() == 0 { [0.0; D] } else { task.unseen(shape, goal)? };
+            let oscillation =
+                if local.dimension() == 0 { [0.0; D] } else { task.oscillation(shape, goal)? };
             let coefficients = [own, added];
-            Ok(Trace { entity, component, shape, coefficients, unseen })
+            Ok(Trace { entity, component, shape, coefficients, oscillation })
         });
         Ok(Self { traces: space.mesh().ranks().agree(traces)? })
     }
 
-    /// The skeleton vector that has the data in its fixed slots, and zeros elsewhere. In an
+    /// The skeleton vector that has the data in its fixed DoFs, and zeros elsewhere. In an
     /// enriched space it has only what the added degrees change.
     pub(crate) fn values(&self, space: &Space<D>, components: usize) -> Vec<f64> {
         let mut values = vec![0.0; space.numbering.independent * components];
@@ -99,7 +103,7 @@ impl<const D: usize> Dirichlet<D> {
             for mode in modes.drain(..) {
                 let index =
                     from_fn(|axis| if local.extends(axis) { mode.index()[axis] } else { 0 });
-                values[mode.slot() * components + trace.component] = mode.sign()
+                values[mode.dof() * components + trace.component] = mode.sign()
                     * trace.coefficients[usize::from(space.numbering.added > 0)]
                         [offset(trace.shape, index)];
             }
@@ -108,17 +112,19 @@ impl<const D: usize> Dirichlet<D> {
     }
 
     /// For each own cell with a Dirichlet face, the energy of the data that no coefficient holds.
-    pub(crate) fn unseen<'a>(
+    pub(crate) fn oscillation<'a>(
         &'a self,
         space: &'a Space<D>,
     ) -> impl Iterator<Item = (CellId, [f64; D])> {
-        let entities =
-            self.traces.iter().map(|trace| (space.topology().entity(trace.entity), trace.unseen));
+        let entities = self
+            .traces
+            .iter()
+            .map(|trace| (space.topology().entity(trace.entity), trace.oscillation));
         entities
             .filter(|(entity, _)| {
                 entity.dimension() + 1 == D && space.partition().owns(entity.owner().0)
             })
-            .map(|(entity, unseen)| (entity.owner().0, unseen))
+            .map(|(entity, oscillation)| (entity.owner().0, oscillation))
     }
 
     /// About the energy of the function that falls from the data to zero within one cell.
@@ -126,7 +132,7 @@ impl<const D: usize> Dirichlet<D> {
         let (topology, ranks) = (cells.space.topology(), cells.space.mesh().ranks());
         let energy = |trace: &Trace<D>| {
             let cell = topology.entity(trace.entity).owner().0;
-            let along = cells.stiffness(cell)[trace.component].along;
+            let along = cells.surrogates(cell)[trace.component].along;
             along.into_iter().fold(f64::INFINITY, f64::min)
                 * trace.coefficients[0].iter().map(|c| c * c).sum::<f64>()
         };
@@ -159,20 +165,20 @@ impl<const D: usize> Task<'_, D> {
     }
 
     /// By axis, the energy of the data beyond the degrees of `shape`.
-    fn unseen(&self, shape: Shape<D>, goal: Goal) -> Result<[f64; D]> {
+    fn oscillation(&self, shape: Shape<D>, goal: Goal) -> Result<[f64; D]> {
         let integrand =
             |patch: &Patch<D>, at: [&[f64]; D]| self.setup.values(self.data, patch, at, None);
         let rule = |axis: usize| Rule::lobatto(shape[axis].max(self.degrees[axis] + 4) + 2);
         let sampler = Sampler::new(&self.setup.coarse, NAME, &integrand, self.local, rule)
-            .with_witnesses(self.setup.witnesses(self.patch.root), &self.patch);
+            .with_feature_points(self.setup.feature_points(self.patch.root), &self.patch);
         let pieces = subdivide(&self.setup.coarse, &self.patch, goal, |patch| {
             let samples = sampler.sample(patch)?;
-            let stiffness = self.stiffness.on_piece(&self.patch, patch);
+            let surrogate = self.surrogate.on_piece(&self.patch, patch);
             let tails = from_fn(|axis| {
                 samples.tail(axis)
-                    * stiffness.of_degree(self.local, axis, samples.series.shape[axis])
+                    * surrogate.of_degree(self.local, axis, samples.series.shape[axis])
             });
-            Ok((self.judge(&samples, &stiffness, tails), tails))
+            Ok((self.judge(&samples, &surrogate, tails), tails))
         })?;
         // Each level of the tree holds an octave of the data, and its tail is a part of that octave.
         let halved = |axis: usize| {
@@ -182,18 +188,23 @@ impl<const D: usize> Task<'_, D> {
         Ok(from_fn(|axis| 2.0 * halved(axis) + error[axis]))
     }
 
-    fn judge(&self, samples: &Samples<D>, stiffness: &Stiffness<D>, tails: [f64; D]) -> Verdict<D> {
+    fn judge(
+        &self,
+        samples: &GridSamples<D>,
+        surrogate: &Surrogate<D>,
+        tails: [f64; D],
+    ) -> Verdict<D> {
         let mut verdict = Verdict { error: tails, signal: 0.0 };
         for axis in self.local.axes() {
             let beyond = samples.spectra[axis].iter().enumerate().skip(self.degrees[axis] + 1);
             verdict.signal += beyond
-                .map(|(k, square)| square * stiffness.of_degree(self.local, axis, k))
+                .map(|(k, square)| square * surrogate.of_degree(self.local, axis, k))
                 .sum::<f64>();
         }
         let axis = samples.hidden.axis;
         verdict.error[axis] += samples.hidden.square
             * samples.hidden.sharpness
-            * stiffness.of_degree(self.local, axis, 4);
+            * surrogate.of_degree(self.local, axis, 4);
         verdict
     }
 }

@@ -7,12 +7,12 @@ use std::array::from_fn;
 
 use super::system::System;
 use crate::mesh::CellId;
-use crate::mesh::entity::Local;
+use crate::mesh::entity::SubEntity;
 use crate::polynomials::rule::Rule;
 use crate::polynomials::tensor::{Tensor, indices, offset, size};
 use crate::problem::setup::{FloatingPart, Setup};
 use crate::space::Space;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 
 /// By how much the loads on a floating part miss their balance.
@@ -39,8 +39,8 @@ pub(super) fn held_entry<const D: usize>(
     // Cells are listed depth first, so the first of a coarse cell has its corner 0.
     let cells = &space.mesh().forest().cells;
     let cell = CellId::new(cells.partition_point(|cell| cell.place.root < part.roots[0]));
-    let vertex = space.topology().of_cell(cell, Local([0; D])).0;
-    let entry = || space.numbering.slots(vertex).start * setup.components() + part.component;
+    let vertex = space.topology().of_cell(cell, SubEntity([0; D])).0;
+    let entry = || space.numbering.dofs(vertex).start * setup.components() + part.component;
     space.topology().is_independent(vertex).then(entry)
 }
 
@@ -50,8 +50,8 @@ pub(super) fn held_entry<const D: usize>(
 /// With convection the discrete balance holds only as the mesh gets fine, so the caller judges.
 pub(super) fn settle<const D: usize>(
     system: &mut System<D>,
-    mut u: Blocks<D>,
-) -> Result<(Blocks<D>, Option<Imbalance>)> {
+    mut u: ElementVector<D>,
+) -> Result<(ElementVector<D>, Option<Imbalance>)> {
     let (setup, factored) = (system.setup.clone(), system.factored.clone());
     let (space, ranks) = (factored.space(), factored.space().mesh().ranks());
     let mut worst: Option<Imbalance> = None;
@@ -60,18 +60,20 @@ pub(super) fn settle<const D: usize>(
     }
     let mut cells = vec![Vec::new(); setup.floating.len()];
     let mut unit_source =
-        Blocks::zeros(&space.layout.widened(factored.cells.headroom), u.components);
+        ElementVector::zeros(&space.layout.widened(factored.cells.enrichment), u.components);
     let mut blocks = unit_source.blocks_mut();
     for (part, cells) in setup.floating.iter().zip(&mut cells) {
         part.roots.iter().for_each(|&root| {
             space
                 .mesh()
                 .forest()
-                .overlapping(&crate::mesh::cell::Place::whole(root), &mut |cell| cells.push(cell));
+                .overlapping(&crate::mesh::forest::cell::Place::whole(root), &mut |cell| {
+                    cells.push(cell)
+                });
         });
         cells.retain(|&cell| space.partition().owns(cell));
         for &cell in cells.iter() {
-            let moments = volume_moments(space, cell, factored.cells.headroom);
+            let moments = volume_moments(space, cell, factored.cells.enrichment);
             blocks[cell][part.component * moments.values.len()..][..moments.values.len()]
                 .copy_from_slice(&moments.values);
         }
@@ -89,7 +91,7 @@ pub(super) fn settle<const D: usize>(
     let mut extra = system.extra_load.take().unwrap_or_else(|| unit_source.zeros_like());
     let (mut extra_blocks, mut u_blocks) = (extra.blocks_mut(), u.blocks_mut());
     for (part, cells) in setup.floating.iter().zip(&cells) {
-        let total = |blocks: &Blocks<D>, f: fn(f64) -> f64| -> f64 {
+        let total = |blocks: &ElementVector<D>, f: fn(f64) -> f64| -> f64 {
             let on_cell = |&cell: &CellId| {
                 let block = blocks.block(cell).channel(part.component);
                 indices([2; D])
@@ -110,7 +112,7 @@ pub(super) fn settle<const D: usize>(
         };
         let quadrature =
             ranks.sum(cells.iter().map(|&cell| system.loads.loads[cell].total_error).sum());
-        let point = setup.coarse.centre(part.roots[0], Local([2; D])).to_vec();
+        let point = setup.coarse.centre(part.roots[0], SubEntity::INTERIOR).to_vec();
         let net = strength * volume;
         let excess = (net.abs() - 10.0 * quadrature).max(0.0);
         let imbalance =
@@ -122,9 +124,9 @@ pub(super) fn settle<const D: usize>(
 
         let mut integral = 0.0;
         for &cell in cells {
-            let subtract = |to: &mut [f64], from: &Blocks<D>| {
+            let subtract = |to: &mut [f64], from: &ElementVector<D>| {
                 let from = from.block(cell).channel(part.component).values;
-                crate::polynomials::kernel::add_scaled(
+                crate::base::kernel::add_scaled(
                     &mut to[part.component * from.len()..][..from.len()],
                     -strength,
                     from,
@@ -133,7 +135,7 @@ pub(super) fn settle<const D: usize>(
             subtract(extra_blocks[cell], &unit_source);
             subtract(u_blocks[cell], &response);
             let weights = source.block(cell).channel(part.component).values;
-            integral += crate::polynomials::kernel::dot(
+            integral += crate::base::kernel::dot(
                 weights,
                 &u_blocks[cell][part.component * weights.len()..][..weights.len()],
             );
@@ -152,8 +154,8 @@ pub(super) fn settle<const D: usize>(
 }
 
 /// `∫ φ` for the shape functions of a cell.
-fn volume_moments<const D: usize>(space: &Space<D>, cell: CellId, headroom: usize) -> Tensor<D> {
-    let (mesh, shape) = (space.mesh(), space.layout.shape(cell).map(|count| count + headroom));
+fn volume_moments<const D: usize>(space: &Space<D>, cell: CellId, enrichment: usize) -> Tensor<D> {
+    let (mesh, shape) = (space.mesh(), space.layout.shape(cell).map(|count| count + enrichment));
     let grid = shape.map(|count| Rule::gauss(count + mesh.geometry_points(mesh.place(cell))));
     let values = mesh.coarse().map(&mesh.place(cell).patch(), grid).measures(None);
     Tensor { shape: grid.map(Rule::len), values }

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use super::cells::{Loads, Operators};
 use super::dirichlet::Dirichlet;
+use super::factored::Factored;
 use super::floating::{held_entry, settle};
-use super::skeleton::unknowns::Unknowns;
-use super::skeleton::{Accuracy, LinearSolver, Skeleton};
-use super::system::{Factored, System};
+use super::system::System;
 use super::{Request, Solution, Solver};
+use crate::linalg::unknowns::Unknowns;
+use crate::linalg::{Accuracy, LinearSolver, Skeleton};
 use crate::mesh::Mesh;
 use crate::polynomials::tensor::size;
 use crate::problem::Problem;
 use crate::problem::setup::Setup;
-use crate::space::cubature::Goal;
+use crate::quadrature::adaptive::Goal;
 use crate::space::{Field, Space};
 use crate::{Error, Result};
 
@@ -66,7 +67,7 @@ impl<const D: usize> Galerkin<D> {
     ) -> Result<System<D>> {
         request.check()?;
         let setup = self.setup(problem, mesh)?;
-        let mut old = self.operators.take().filter(|old| old.headroom == request.headroom);
+        let mut old = self.operators.take().filter(|old| old.enrichment == request.enrichment);
         let old_loads = self.loads.take();
         let space = Arc::new(Space::new(mesh));
         let dofs = count_dofs(&setup, &space);
@@ -77,7 +78,7 @@ impl<const D: usize> Galerkin<D> {
         let cells = Arc::new(Operators::new(
             &setup,
             space,
-            request.headroom,
+            request.enrichment,
             old.as_deref(),
             request.memory,
         )?);
@@ -105,7 +106,8 @@ impl<const D: usize> Solver<D> for Galerkin<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Solution<D>> {
-        mesh.stage(|| solve_system(self.system(problem, mesh, request)?))
+        let solution = mesh.stage(|| solve_system(self.system(problem, mesh, request)?))?;
+        Ok(Solution { recipe: Some((self.linear_solver.clone(), *request)), ..solution })
     }
 }
 
@@ -131,16 +133,8 @@ fn integrate_data<const D: usize>(
 pub(crate) fn solve_system<const D: usize>(mut system: System<D>) -> Result<Solution<D>> {
     let held = system.solve_from(system.lifting())?;
     let (u, imbalance) = settle(&mut system, held)?;
-    let (space, setup) = (system.space(), &system.setup);
-    Ok(Solution {
-        dofs: count_dofs(setup, space),
-        energies: system.factored.energies(&u).everywhere().into(),
-        field: Field::new(space.mesh().clone(), u),
-        setup: setup.clone(),
-        imbalance,
-        method: None,
-        system: Some(Arc::new(system)),
-    })
+    let field = Field::new(system.space().mesh().clone(), u);
+    Ok(Solution { imbalance, ..Solution::of_system(system, field) })
 }
 
 /// Interior modes count; Dirichlet and hanging ones do not.
@@ -185,7 +179,7 @@ pub(crate) fn factor<const D: usize>(
         setup.dirichlet(space.topology().entity(id).coarse, entry % components).is_none()
             && held.binary_search(&entry).is_err()
     });
-    let skeleton = Skeleton::new(&cells, unknowns, solver, memory)?;
+    let skeleton = Skeleton::new(space, &(cells.clone() as _), unknowns, solver, memory)?;
     let is_energy = skeleton.definite && cells.is_energy;
     let factored = Factored { skeleton, cells, is_energy };
     // A null space that conditions leave open shows on the coarse mesh already.

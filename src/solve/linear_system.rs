@@ -3,11 +3,11 @@
 use sprs::{CsMat, TriMat};
 
 use super::Solution;
-use super::skeleton::assembly::BlockMatrix;
-use super::skeleton::unknowns::{FIXED, Unknowns};
+use crate::linalg::assembly::BlockMatrix;
+use crate::linalg::unknowns::{FIXED, Unknowns};
 use crate::polynomials::tensor::offset;
 use crate::space::Space;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 
 /// The Galerkin system `matrix · x = right_side`, with the interiors of the cells eliminated.
@@ -33,7 +33,7 @@ pub struct LinearSystem {
 impl<const D: usize> Solution<D> {
     /// Assembles the system of the Galerkin method for this stationary problem and mesh.
     pub fn linear_system(&self) -> Result<LinearSystem> {
-        if self.setup.is_transient {
+        if self.is_in_time() {
             return Err(Error::Unsupported("a run in time has no one linear system".into()));
         }
         if self.mesh().partition().is_split() {
@@ -65,12 +65,12 @@ impl<const D: usize> Solution<D> {
 fn constraints<const D: usize>(space: &Space<D>, unknowns: &Unknowns) -> CsMat<f64> {
     let components = unknowns.components;
     let mut matrix = TriMat::new((space.numbering.total * components, unknowns.len()));
-    for slot in 0..space.numbering.total {
-        for (source, weight) in space.expansion(slot) {
+    for dof in 0..space.numbering.total {
+        for (source, weight) in space.expansion(dof) {
             for c in 0..components {
                 let unknown = unknowns.of_entries[source * components + c];
                 if unknown != FIXED {
-                    matrix.add_triplet(slot * components + c, unknown as usize, weight);
+                    matrix.add_triplet(dof * components + c, unknown as usize, weight);
                 }
             }
         }
@@ -78,13 +78,13 @@ fn constraints<const D: usize>(space: &Space<D>, unknowns: &Unknowns) -> CsMat<f
     matrix.to_csr()
 }
 
-fn skeleton_of<const D: usize>(space: &Space<D>, u: &Blocks<D>) -> Vec<f64> {
+fn skeleton_of<const D: usize>(space: &Space<D>, u: &ElementVector<D>) -> Vec<f64> {
     let mut values = vec![0.0; space.numbering.total * u.components];
     for cell in space.mesh().cells() {
         for c in 0..u.components {
             let block = u.block(cell).channel(c);
             for mode in space.modes(cell) {
-                values[mode.slot() * u.components + c] =
+                values[mode.dof() * u.components + c] =
                     mode.sign() * block.values[offset(block.shape, mode.index())];
             }
         }

@@ -1,45 +1,34 @@
 //! The first stage of the loop: from a problem and a mesh to a solution.
 
-pub(crate) mod cell;
 pub(crate) mod cells;
-mod collocation;
-pub(crate) mod condense;
-mod corners;
 pub(crate) mod dirichlet;
-pub(crate) mod fields;
+pub(crate) mod factored;
 mod floating;
-pub(crate) mod fluxes;
 pub(crate) mod galerkin;
-mod least_squares;
 mod linear_system;
 pub(crate) mod method;
-pub(crate) mod nodal;
-mod recovery;
-pub(crate) mod samples;
-pub(crate) mod skeleton;
+pub(crate) mod projection;
 mod solution;
-mod splines;
 pub(crate) mod system;
-pub(crate) mod true_error;
 
-pub use collocation::{Collocation, Nodes};
-pub use fluxes::BoundaryFluxes;
+pub use crate::linalg::{Factorize, Inverse, LinearSolver};
+pub use crate::methods::collocation::{Collocation, Nodes};
+pub use crate::methods::least_squares::{LeastSquares, Weight};
+pub use crate::methods::splines::Splines;
+pub use crate::post::fluxes::BoundaryFluxes;
+pub use crate::post::recovery::{Fallback, Recovered};
+pub use crate::post::samples::Samples;
+pub use crate::post::true_error::{Norms, TrueError};
 pub use galerkin::Galerkin;
-pub use least_squares::{LeastSquares, Weight};
 pub use linear_system::LinearSystem;
-pub use recovery::{Fallback, Recovered};
-pub use samples::Samples;
-pub use skeleton::{Factorize, Inverse, LinearSolver};
 pub use solution::Solution;
-pub use splines::Splines;
-pub use true_error::{Norms, TrueError};
 
 use crate::mesh::Mesh;
 use crate::problem::Problem;
 use crate::{Error, Result};
 
 /// The most degrees that an estimator may add.
-pub(crate) const MAX_HEADROOM: usize = 32;
+pub(crate) const MAX_ENRICHMENT: usize = 32;
 
 /// A way to discretise and solve a problem.
 ///
@@ -60,7 +49,7 @@ pub trait Solver<const D: usize>: Send {
 /// The default suits any use: data are integrated to many digits, with room for the default estimator.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Request {
-    pub(crate) headroom: usize,
+    pub(crate) enrichment: usize,
     pub(crate) expected_error: Option<f64>,
     pub(crate) memory: usize,
     pub(crate) dofs: usize,
@@ -68,14 +57,14 @@ pub struct Request {
 
 impl Default for Request {
     fn default() -> Self {
-        Self { headroom: 3, expected_error: None, memory: usize::MAX, dofs: usize::MAX }
+        Self { enrichment: 3, expected_error: None, memory: usize::MAX, dofs: usize::MAX }
     }
 }
 
 impl Request {
     /// Prepares for an estimator that adds this many degrees.
     pub fn headroom(self, degrees: usize) -> Self {
-        Self { headroom: degrees, ..self }
+        Self { enrichment: degrees, ..self }
     }
 
     /// Lets the data be integrated just well enough for an absolute error of about this size in
@@ -95,11 +84,11 @@ impl Request {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.headroom > MAX_HEADROOM {
+        if self.enrichment > MAX_ENRICHMENT {
             return Err(Error::out_of_range(
                 "the number of added degrees",
-                self.headroom,
-                format!("at most {MAX_HEADROOM}"),
+                self.enrichment,
+                format!("at most {MAX_ENRICHMENT}"),
             ));
         }
         match self.expected_error {

@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use super::floating::Imbalance;
+use super::galerkin::count_dofs;
 use super::method::Method;
 use super::system::System;
-use super::true_error::{Norms, TrueError, true_error};
 use super::{Galerkin, Request, Solver};
-use crate::Result;
+use crate::linalg::LinearSolver;
+use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
+use crate::problem::Problem;
 use crate::problem::setup::Setup;
-use crate::problem::{Coefficient, Operand, Problem};
-use crate::space::Field;
+use crate::space::{Field, Space};
+use crate::{Error, Result};
 
 /// A problem's solution on one mesh. Clones share their memory.
 ///
@@ -28,9 +30,42 @@ pub struct Solution<const D: usize> {
     pub(crate) system: Option<Arc<System<D>>>,
     /// `None` for the Galerkin method.
     pub(crate) method: Option<Arc<Method<D>>>,
+    /// What it takes to solve on this mesh again as it was done; `None` for a moment in time.
+    pub(crate) recipe: Option<(LinearSolver, Request)>,
 }
 
 impl<const D: usize> Solution<D> {
+    /// From a field and its squared energy norm on each cell, with no system.
+    pub(crate) fn new(
+        setup: Arc<Setup<D>>,
+        space: &Space<D>,
+        field: Field<D>,
+        energies: Owned<f64>,
+    ) -> Self {
+        Self {
+            dofs: count_dofs(&setup, space),
+            energies: energies.everywhere().into(),
+            field,
+            setup,
+            imbalance: None,
+            system: None,
+            method: None,
+            recipe: Some(Default::default()),
+        }
+    }
+
+    /// From a system and the field that solves it.
+    pub(crate) fn of_system(system: System<D>, field: Field<D>) -> Self {
+        let energies = system.energies(field.blocks());
+        let solution = Self::new(system.setup.clone(), system.space(), field, energies);
+        Self { system: Some(Arc::new(system)), ..solution }
+    }
+
+    /// The same as one moment of a run in time, which solving its problem alone would not give.
+    pub(crate) fn in_time(self) -> Self {
+        Self { recipe: None, ..self }
+    }
+
     /// The function that was found.
     pub fn field(&self) -> &Field<D> {
         &self.field
@@ -49,7 +84,13 @@ impl<const D: usize> Solution<D> {
     /// Whether it belongs to a step in time, so that solving its [`problem`](Self::problem) alone
     /// would not give it again.
     pub fn is_in_time(&self) -> bool {
-        self.setup.is_transient
+        self.recipe.is_none()
+    }
+
+    /// Whether no other function on its mesh has a smaller error in the norm of its estimate, up
+    /// to the asymmetry of the form. That holds for the stationary Galerkin solution alone.
+    pub(crate) fn is_best_approximation(&self) -> bool {
+        self.method.is_none() && !self.is_in_time()
     }
 
     /// The free unknowns: interior modes count, Dirichlet and hanging ones do not.
@@ -68,25 +109,6 @@ impl<const D: usize> Solution<D> {
         !self.setup.floating.is_empty()
     }
 
-    /// The error against the problem's [exact solution](Problem::exact), if it has one, integrated
-    /// adaptively to about six digits.
-    pub fn true_error(&self) -> Result<Option<TrueError>> {
-        true_error(&self.setup, &self.field, 1e-12)
-    }
-
-    /// The norms of the difference from a field with as many components, on this mesh or another.
-    pub fn distance(&self, field: &Field<D>) -> Result<Norms> {
-        let (mut problem, field) = (self.problem().clone().resolution(0), &field.gathered());
-        Arc::make_mut(&mut problem.parts).exact.clear();
-        for component in 0..field.components() {
-            let of = |operand| Coefficient::from_field(field, operand);
-            let gradient = std::array::from_fn(|axis| of(Operand::derivative(component, axis)));
-            problem = problem.exact(of(Operand::value(component)), gradient);
-        }
-        let error = true_error(&Setup::unscanned(&problem, self.mesh())?, &self.field, 1e-12)?;
-        Ok(error.map(|error| error.absolute).unwrap_or_default())
-    }
-
     /// The share of the energy that each of a cell's last `levels ≥ 1` halvings along `axes` has kept.
     pub(crate) fn energy_ratio(&self, cell: CellId, axes: [bool; D], levels: usize) -> f64 {
         let mut around = *self.mesh().place(cell);
@@ -100,16 +122,21 @@ impl<const D: usize> Solution<D> {
         (self.energies[cell.index()] / energy).powf(1.0 / levels as f64)
     }
 
-    /// The Galerkin system on this mesh with at least this headroom, and its solution. That is this
-    /// solution's own, or else a new one.
-    pub(crate) fn galerkin(&self, headroom: usize) -> Result<(Arc<System<D>>, Field<D>)> {
-        let solution = match &self.system {
-            Some(system) if system.factored.cells.headroom >= headroom => self,
-            _ => &Galerkin::new().solve(
-                self.problem(),
-                self.mesh(),
-                &Request::default().headroom(headroom),
-            )?,
+    /// The Galerkin system on this mesh with room for `enrichment` added degrees, and its solution.
+    ///
+    /// Within a run that is this solution's own system. A solution that has let its system go, or
+    /// that was requested with less room, is solved again with the same linear solver and limits.
+    pub(crate) fn galerkin(&self, enrichment: usize) -> Result<(Arc<System<D>>, Field<D>)> {
+        let solution = match (&self.system, &self.recipe) {
+            (Some(system), _) if system.factored.cells.enrichment >= enrichment => self,
+            (_, Some((solver, request))) => &Galerkin::with_setup(self.setup.clone())
+                .linear_solver(solver.clone())
+                .solve(self.problem(), self.mesh(), &request.headroom(enrichment))?,
+            (_, None) => {
+                let cause =
+                    "a solution in time has no stationary system; ask the run for its errors";
+                return Err(Error::Unsupported(cause.into()));
+            }
         };
         Ok((
             solution.system.clone().expect("a Galerkin solution has its system"),

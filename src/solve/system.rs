@@ -2,181 +2,111 @@
 
 use std::sync::Arc;
 
-use super::cells::{Loads, Operators, mode_indices};
-use super::condense::Condensed;
+use super::cells::Loads;
 use super::dirichlet::Dirichlet;
-use super::skeleton::{Accuracy, LinearSolver, Skeleton};
+use super::factored::Factored;
+use super::galerkin::factor;
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::load::CellLoad;
+use crate::element::tensor::operator::CellOperator;
+use crate::linalg::{Accuracy, LinearSolver};
+use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
-use crate::polynomials::tensor::{offset, size};
 use crate::problem::setup::Setup;
 use crate::space::Space;
-use crate::space::blocks::Blocks;
-use crate::{Error, Result, parallel};
+use crate::space::blocks::ElementVector;
+use crate::{Error, Result};
 
-/// The left side with its inverse.
-pub(crate) struct Factored<const D: usize> {
-    pub cells: Arc<Operators<D>>,
-    pub skeleton: Skeleton,
-    /// Whether the form is positive definite and is the square of the energy norm.
-    pub is_energy: bool,
-}
-
+/// Both sides of a discrete problem. It is all that the stages after a solve may ask of it.
 pub(crate) struct System<const D: usize> {
     pub setup: Arc<Setup<D>>,
-    pub factored: Arc<Factored<D>>,
-    pub loads: Arc<Loads<D>>,
-    pub dirichlet: Dirichlet<D>,
-    /// A load beside the problem's own, with all the headroom.
-    pub extra_load: Option<Blocks<D>>,
+    pub(super) factored: Arc<Factored<D>>,
+    pub(super) loads: Arc<Loads<D>>,
+    pub(super) dirichlet: Dirichlet<D>,
+    /// A load beside the problem's own, with all the enrichment.
+    pub(super) extra_load: Option<ElementVector<D>>,
     /// For an iterative solver.
-    pub accuracy: Accuracy,
-}
-
-impl<const D: usize> Factored<D> {
-    pub(crate) fn space(&self) -> &Space<D> {
-        &self.cells.space
-    }
-
-    /// The inverse of other, unsymmetric cell matrices for the same unknowns and energy norm.
-    pub(crate) fn with_matrices(&self, condensed: Vec<Condensed>, memory: usize) -> Result<Self> {
-        let condensed = condensed.into_iter().map(Arc::new).collect();
-        let cells = Arc::new(Operators {
-            condensed,
-            symmetric: false,
-            is_energy: false,
-            ..Operators::clone(&self.cells)
-        });
-        let skeleton =
-            Skeleton::new(&cells, self.skeleton.unknowns.clone(), &LinearSolver::direct(), memory)?;
-        Ok(Self { cells, skeleton, is_energy: false })
-    }
-
-    /// Adds `factor · a(u, ·)` to a functional in the same layout.
-    pub(crate) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
-        sum.update(|cell, block| {
-            self.cells.operators[cell].add_product(u.block(cell), factor, block)
-        });
-    }
-
-    /// The squared energy norm on each cell.
-    pub(crate) fn energies(&self, u: &Blocks<D>) -> Owned<f64> {
-        self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))
-    }
-
-    /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
-    /// wider layout, and the result is then in that one too.
-    pub(crate) fn solve(&self, load: &Blocks<D>) -> Result<Blocks<D>> {
-        self.solve_to(load, Accuracy::FULL)
-    }
-
-    /// Eliminates the interiors from a load. Returns each cell's part of `buffer`, and the load on
-    /// the independent skeleton modes.
-    pub(super) fn eliminate<'a>(
-        &self,
-        load: &Blocks<D>,
-        buffer: &'a mut Vec<f64>,
-    ) -> (Vec<&'a mut [f64]>, Vec<f64>) {
-        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
-        let lengths =
-            || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
-        *buffer = vec![0.0; lengths().sum()];
-        let local = parallel::map_owned(parallel::pieces(buffer, lengths()), |index, local| {
-            let cell = space.partition().cell(index);
-            let block = load.block(cell);
-            for (values, mode) in local.chunks_exact_mut(components).zip(mode_indices(space, cell))
-            {
-                let entries =
-                    block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
-                values.iter_mut().zip(entries).for_each(|(value, entry)| *value = *entry);
-            }
-            condensed[index].elimination.forward(local);
-            local
-        });
-
-        let mut skeleton = vec![0.0; space.numbering.total * components];
-        for ((cell, local), condensed) in space.mesh().own_cells().zip(&local).zip(condensed) {
-            for (values, mode) in local[condensed.elimination.interior..]
-                .chunks_exact(components)
-                .zip(space.modes(cell))
-            {
-                (0..components).for_each(|c| {
-                    skeleton[mode.slot() * components + c] += mode.sign() * values[c]
-                });
-            }
-        }
-        let mut skeleton = space.collect(skeleton, components);
-        space.halo.sum(&mut skeleton, components);
-        (local, skeleton)
-    }
-
-    /// The same, but an iterative solver may stop at this accuracy.
-    pub(crate) fn solve_to(&self, load: &Blocks<D>, accuracy: Accuracy) -> Result<Blocks<D>> {
-        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
-        let mut buffer = Vec::new();
-        let (local, loads) = self.eliminate(load, &mut buffer);
-        let skeleton = space.distribute(self.skeleton.solve(&loads, accuracy)?, components);
-
-        let mut solution = load.zeros_like();
-        parallel::map_owned(
-            local.into_iter().zip(solution.blocks_mut().into_values()).collect(),
-            |index, (local, block)| {
-                let cell = space.partition().cell(index);
-                let shape = load.layout.shape(cell);
-                for (values, mode) in local[condensed[index].elimination.interior..]
-                    .chunks_exact_mut(components)
-                    .zip(space.modes(cell))
-                {
-                    (0..components).for_each(|c| {
-                        values[c] = mode.sign() * skeleton[mode.slot() * components + c]
-                    });
-                }
-                condensed[index].elimination.backward(local);
-                for (values, mode) in local.chunks_exact(components).zip(mode_indices(space, cell))
-                {
-                    (0..components)
-                        .for_each(|c| block[c * size(shape) + offset(shape, mode)] = values[c]);
-                }
-            },
-        );
-        Ok(solution)
-    }
-
-    /// Refuses a matrix with a null space: a made-up solution must come back from its own load.
-    pub(crate) fn check_regular(&self) -> Result<()> {
-        let unknowns = &self.skeleton.unknowns;
-        let golden = (5_f64.sqrt() - 1.0) / 2.0;
-        let values: Vec<f64> =
-            (1..=unknowns.len()).map(|i| (golden * (i * i) as f64).fract() + 0.5).collect();
-        let mut values = unknowns.expand(&values);
-        self.space().halo.adopt(&mut values, unknowns.components);
-        let made_up = self.space().function(values, unknowns.components);
-        let mut load = made_up.zeros_like();
-        self.add_product(&made_up, 1.0, &mut load);
-        match self.solve(&load) {
-            Ok(mut error) => {
-                error.add_scaled(-1.0, &made_up);
-                if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
-                    return Ok(());
-                }
-            }
-            Err(Error::Singular(_)) => {}
-            Err(error) => return Err(error),
-        }
-        Err(Error::Singular(match unknowns.components {
-            1 => "the reaction is zero or at an eigenvalue, and no condition fixes the solution"
-                .into(),
-            _ => "the boundary conditions leave a motion free, such as a rotation".into(),
-        }))
-    }
+    pub(super) accuracy: Accuracy,
 }
 
 impl<const D: usize> System<D> {
+    /// A system whose iterative solves, if any, go to full accuracy.
+    pub(crate) fn new(
+        setup: Arc<Setup<D>>,
+        factored: Arc<Factored<D>>,
+        loads: Arc<Loads<D>>,
+        dirichlet: Dirichlet<D>,
+    ) -> Self {
+        Self { setup, factored, loads, dirichlet, extra_load: None, accuracy: Accuracy::FULL }
+    }
+
+    /// Adds a load to the problem's own. Its layout must reach as far as that of any residual.
+    pub(crate) fn with_load(self, load: Option<ElementVector<D>>) -> Self {
+        Self { extra_load: load, ..self }
+    }
+
     pub(crate) fn space(&self) -> &Space<D> {
         self.factored.space()
     }
 
+    /// The left side alone.
+    pub(crate) fn form(&self) -> &Arc<Factored<D>> {
+        &self.factored
+    }
+
+    /// The form on one of this rank's cells.
+    pub(crate) fn operator(&self, cell: CellId) -> &CellOperator<D> {
+        self.factored.operator(cell)
+    }
+
+    /// All of this rank's cells, each with its form.
+    pub(crate) fn operators(&self) -> impl Iterator<Item = (CellId, &CellOperator<D>)> {
+        self.factored.cells.operators.iter().map(|(cell, operator)| (cell, &**operator))
+    }
+
+    /// Per component, the surrogate of a cell of any rank.
+    pub(crate) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
+        self.factored.surrogates(cell)
+    }
+
+    /// The load on one of this rank's cells.
+    pub(crate) fn load(&self, cell: CellId) -> &CellLoad<D> {
+        &self.loads.loads[cell]
+    }
+
+    pub(crate) fn dirichlet(&self) -> &Dirichlet<D> {
+        &self.dirichlet
+    }
+
+    /// See [`Factored::is_energy`].
+    pub(crate) fn is_energy(&self) -> bool {
+        self.factored.is_energy
+    }
+
+    /// The squared energy norm of a function on each cell.
+    pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
+        self.factored.energies(u)
+    }
+
+    /// The most iterations that a solve has taken; zero for a direct method.
+    pub(crate) fn iterations(&self) -> usize {
+        self.factored.skeleton.iterations()
+    }
+
+    /// The response of the skeleton to a load on it, with the interiors following.
+    pub(crate) fn solve_skeleton(&self, loads: &[f64], accuracy: Accuracy) -> Result<Vec<f64>> {
+        self.factored.skeleton.solve(loads, accuracy)
+    }
+
+    /// The same form with its inverse, on a space with more degrees.
+    pub(crate) fn enriched(&self, rich: &Arc<Space<D>>) -> Result<Factored<D>> {
+        let cells = Arc::new(self.factored.cells.enriched(rich.clone())?);
+        let memory = cells.memory;
+        factor(&self.setup, cells, &LinearSolver::default(), memory)
+    }
+
     /// The load less `a(u, ·)`, in the layout of `u`.
-    pub(crate) fn residual(&self, u: &Blocks<D>) -> Blocks<D> {
+    pub(crate) fn residual(&self, u: &ElementVector<D>) -> ElementVector<D> {
         let mut residual = u.zeros_like();
         residual.update(|cell, block| {
             let u = u.block(cell);
@@ -190,7 +120,7 @@ impl<const D: usize> System<D> {
     }
 
     /// The function that has the Dirichlet data, and no other mode.
-    pub(crate) fn lifting(&self) -> Blocks<D> {
+    pub(crate) fn lifting(&self) -> ElementVector<D> {
         let components = self.setup.components();
         self.space().function(self.dirichlet.values(self.space(), components), components)
     }
@@ -199,7 +129,7 @@ impl<const D: usize> System<D> {
     ///
     /// The residual is formed without the matrix. It so keeps the digits that the matrices of very
     /// thin cells lose, and it exposes a singular system, which the factorisations let pass.
-    pub(crate) fn solve_from(&self, mut u: Blocks<D>) -> Result<Blocks<D>> {
+    pub(crate) fn solve_from(&self, mut u: ElementVector<D>) -> Result<ElementVector<D>> {
         let (mut first, mut last) = (0.0, f64::INFINITY);
         for round in 0..12 {
             let residual = self.residual(&u);

@@ -7,10 +7,10 @@
 
 use std::sync::Arc;
 
+use crate::base::kernel::{add_scaled, dot, vectorised};
+use crate::base::parallel;
 use crate::mesh::CellId;
 use crate::mesh::partition::{Owned, Partition};
-use crate::parallel;
-use crate::polynomials::kernel::{add_scaled, dot, vectorised};
 use crate::polynomials::tensor::{Shape, TensorRef, size};
 
 /// The start of a cell that this rank does not have; it lies beyond any vector.
@@ -78,13 +78,13 @@ impl<const D: usize> Layout<D> {
 
 /// One tensor per cell of this rank, with a channel per component.
 #[derive(Debug, Clone)]
-pub(crate) struct Blocks<const D: usize> {
+pub(crate) struct ElementVector<const D: usize> {
     pub layout: Arc<Layout<D>>,
     pub components: usize,
     pub values: Vec<f64>,
 }
 
-impl<const D: usize> Blocks<D> {
+impl<const D: usize> ElementVector<D> {
     pub(crate) fn zeros(layout: &Arc<Layout<D>>, components: usize) -> Self {
         Self { layout: layout.clone(), components, values: vec![0.0; layout.len() * components] }
     }

@@ -9,14 +9,14 @@ use sprs::CsMatI;
 
 use super::numbering::Numbering;
 use super::topology::EntityId;
-use crate::mesh::dyadic::Span;
+use crate::mesh::forest::dyadic::Span;
 use crate::polynomials::restriction::{Part, shape_restriction};
 use crate::polynomials::table::Table;
 use crate::polynomials::tensor::indices;
 
 pub(crate) type Constraints = CsMatI<f64, u32, usize>;
 
-/// Builds the rows in the order of their slots, so that those of a chain's earlier links are known.
+/// Builds the rows in the order of their DoFs, so that those of a chain's earlier links are known.
 pub(super) fn constraints<const D: usize>(numbering: &Numbering<D>) -> Constraints {
     let mut rows = Rows::new(numbering.independent);
     let mut restrictions = Restrictions::default();
@@ -35,9 +35,9 @@ fn constrain<const D: usize>(
 ) {
     let topology = &numbering.topology;
     let entity = topology.entity(id);
-    let Some((cell, host)) = entity.host() else { return };
-    let frame = topology.of_cell(cell, host).1;
-    let region = frame.to_local(&topology.region(id));
+    let Some((cell, constraining)) = entity.constraining() else { return };
+    let orientation = topology.of_cell(cell, constraining).1;
+    let region = orientation.to_local(&topology.region(id));
     let spans = topology.mesh.place(cell).spans;
 
     let mut sources = Vec::new();
@@ -53,19 +53,20 @@ fn constrain<const D: usize>(
             false => Part { ends: [spans[axis].fraction(region.centre[axis]); 2], ratio: 0.0 },
         };
         restrictions
-            .find(if frame.is_reversed(axis) { part.reversed() } else { part }, counts[axis])
+            .find(if orientation.is_reversed(axis) { part.reversed() } else { part }, counts[axis])
     });
 
     for mode in indices(entity.modes(numbering.added)) {
         let factors: [&[f64]; D] = from_fn(|axis| {
-            let row = if region.extended[axis] { mode[frame.common_axis(axis)] + 2 } else { 0 };
+            let row =
+                if region.extended[axis] { mode[orientation.common_axis(axis)] + 2 } else { 0 };
             restrictions.tables[tables[axis]].view().row(row)
         });
         for source in &sources {
             let index = source.index();
             let weight: f64 = (0..D).map(|axis| factors[axis][index[axis]]).product();
             if weight != 0.0 {
-                rows.add(source.slot(), source.sign() * weight);
+                rows.add(source.dof(), source.sign() * weight);
             }
         }
         rows.finish_row();
@@ -106,9 +107,9 @@ impl Rows {
         Self { starts: vec![0], columns, values, sums: vec![0.0; width], touched }
     }
 
-    /// Adds a multiple of a slot to the open row; a hanging slot stands for its own row.
-    fn add(&mut self, slot: usize, weight: f64) {
-        let hanging = slot.checked_sub(self.sums.len());
+    /// Adds a multiple of a DoF to the open row; a hanging DoF stands for its own row.
+    fn add(&mut self, dof: usize, weight: f64) {
+        let hanging = dof.checked_sub(self.sums.len());
         let mut add = |column: u32, value: f64| {
             if self.sums[column as usize] == 0.0 {
                 self.touched.push(column);
@@ -116,7 +117,7 @@ impl Rows {
             self.sums[column as usize] += value;
         };
         match hanging {
-            None => add(slot as u32, weight),
+            None => add(dof as u32, weight),
             Some(row) => {
                 (self.starts[row]..self.starts[row + 1])
                     .for_each(|k| add(self.columns[k], weight * self.values[k]));

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 
 use super::Field;
-use super::blocks::{Blocks, Layout};
+use super::blocks::{ElementVector, Layout};
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::tensor::size;
 
-impl<const D: usize> Blocks<D> {
+impl<const D: usize> ElementVector<D> {
     /// With the cells across the faces of this rank's own, to be read.
     pub(crate) fn with_neighbours(&self, mesh: &Mesh<D>) -> Cow<'_, Self> {
         if !mesh.partition().is_split() {
@@ -49,7 +49,7 @@ impl<const D: usize> Blocks<D> {
 }
 
 impl<const D: usize> Field<D> {
-    /// See [`Blocks::with_neighbours`].
+    /// See [`ElementVector::with_neighbours`].
     pub(crate) fn with_neighbours(&self) -> Self {
         match self.blocks().with_neighbours(self.mesh()) {
             Cow::Borrowed(_) => self.clone(),
@@ -73,7 +73,7 @@ impl<const D: usize> Field<D> {
             let length = size(layout.shape(cell)) * blocks.components;
             values.extend(parts[partition.rank_of(cell)].by_ref().take(length));
         }
-        Self::new(mesh, Blocks { layout, components: blocks.components, values })
+        Self::new(mesh, ElementVector { layout, components: blocks.components, values })
     }
 
     /// With all that overlaps this rank's cells in another refinement of the coarse mesh, to be read.

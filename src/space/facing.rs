@@ -2,9 +2,9 @@
 
 use std::array::from_fn;
 
-use crate::mesh::contact::Contact;
-use crate::mesh::dyadic::Span;
 use crate::mesh::entity::{Face, Region};
+use crate::mesh::forest::contact::Contact;
+use crate::mesh::forest::dyadic::Span;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::tensor::{Tensor, TensorRef, indices, offset, size};
 
@@ -24,12 +24,13 @@ impl<const D: usize> Facing<D> {
             let region = Region::of(&place.spans, face.local());
             (place.spans, region, mesh.coarse().holder(place.root, &region).1)
         };
-        let ((_, region, frame), (spans, _, large_frame)) =
+        let ((_, region, orientation), (spans, _, large_orientation)) =
             (side(contact.small), side(contact.large));
-        let inside = large_frame.to_local(&frame.to_common(&region));
+        let inside = large_orientation.to_local(&orientation.to_common(&region));
         let across = contact.large.1.axis();
         let small_axes = from_fn(|a| {
-            let along = |&own: &usize| frame.common_axis(own) == large_frame.common_axis(a);
+            let along =
+                |&own: &usize| orientation.common_axis(own) == large_orientation.common_axis(a);
             (0..D).find(along).filter(|_| a != across).unwrap_or(contact.small.1.axis())
         });
         let parts: [[f64; 2]; D] = from_fn(|a| {
@@ -37,7 +38,8 @@ impl<const D: usize> Facing<D> {
                 return [0.0, 1.0];
             }
             let part = spans[a].part(Span(inside.centre[a]));
-            let is_reversed = large_frame.is_reversed(a) != frame.is_reversed(small_axes[a]);
+            let is_reversed =
+                large_orientation.is_reversed(a) != orientation.is_reversed(small_axes[a]);
             let part = if is_reversed { part.reversed() } else { part };
             [part.ends[0].from_lower, part.ratio]
         });

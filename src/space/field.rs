@@ -3,10 +3,11 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use super::blocks::Blocks;
+use super::blocks::ElementVector;
+use crate::base::kernel::dot;
+use crate::base::parallel;
 use crate::mesh::geometry::inverse;
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Rule, evaluate, evaluate_at, grid_weights, modal};
 use crate::polynomials::tensor::{Shape, TensorRef, indices, size};
 use crate::{Error, Result};
@@ -18,11 +19,11 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub struct Field<const D: usize> {
     mesh: Mesh<D>,
-    blocks: Arc<Blocks<D>>,
+    blocks: Arc<ElementVector<D>>,
 }
 
 impl<const D: usize> Field<D> {
-    pub(crate) fn new(mesh: Mesh<D>, blocks: Blocks<D>) -> Self {
+    pub(crate) fn new(mesh: Mesh<D>, blocks: ElementVector<D>) -> Self {
         Self { mesh, blocks: Arc::new(blocks) }
     }
 
@@ -36,7 +37,7 @@ impl<const D: usize> Field<D> {
         self.blocks.components
     }
 
-    pub(crate) fn blocks(&self) -> &Blocks<D> {
+    pub(crate) fn blocks(&self) -> &ElementVector<D> {
         &self.blocks
     }
 
@@ -48,6 +49,28 @@ impl<const D: usize> Field<D> {
     /// The gradient of the first component at a point; between cells, that of one of them.
     pub fn gradient(&self, point: [f64; D]) -> Result<[f64; D]> {
         Ok(self.probe(point)?[0].gradient)
+    }
+
+    /// One component, as a field of its own.
+    pub fn component(&self, component: usize) -> Result<Self> {
+        if component >= self.components() {
+            let expected = format!("below {}", self.components());
+            return Err(Error::out_of_range("the component", component, expected));
+        }
+        let mut one = ElementVector::zeros(&self.blocks().layout, 1);
+        one.update(|cell, to| {
+            to.copy_from_slice(self.blocks().block(cell).channel(component).values)
+        });
+        Ok(Self::new(self.mesh().clone(), one))
+    }
+
+    /// The value and gradient of the first component at each point, found in parallel.
+    pub fn sample(&self, points: &[[f64; D]]) -> Result<Vec<Probe<D>>> {
+        let at = |index: usize| Ok(self.own_probe(points[index])?[0]);
+        let mut probes =
+            parallel::stage(10 * points.len(), true, || parallel::try_map(points.len(), at))?;
+        self.pool(&mut probes);
+        Ok(probes)
     }
 
     /// The value and gradient of each component at a point.
@@ -170,7 +193,8 @@ impl<const D: usize> Series<D> {
 
     /// For each degree along one axis, the root of the sum of squares of all its coefficients.
     pub fn spectrum(&self, axis: usize) -> Vec<f64> {
-        let squares = super::sampling::spectra(TensorRef::new(self.shape, &self.coefficients));
+        let squares =
+            crate::quadrature::sampling::spectra(TensorRef::new(self.shape, &self.coefficients));
         squares
             .get(axis)
             .map(|squares| squares.iter().map(|square| square.sqrt()).collect())

@@ -3,11 +3,9 @@
 pub(crate) mod blocks;
 mod constraints;
 mod copies;
-pub(crate) mod cubature;
 pub(crate) mod facing;
 mod field;
 pub(crate) mod numbering;
-pub(crate) mod sampling;
 pub(crate) mod sharing;
 pub(crate) mod topology;
 pub(crate) mod transfer;
@@ -17,13 +15,13 @@ use std::sync::Arc;
 
 pub use field::{Field, Probe, Series};
 
-use crate::mesh::entity::Local;
+use crate::base::kernel::add_scaled;
+use crate::base::parallel;
+use crate::mesh::entity::SubEntity;
 use crate::mesh::partition::{Owned, Partition};
 use crate::mesh::{CellId, Mesh};
-use crate::parallel;
-use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::tensor::{Shape, TensorRef, offset, size};
-use blocks::{Blocks, Layout};
+use blocks::{ElementVector, Layout};
 use constraints::{Constraints, constraints};
 use numbering::{Mode, Numbering};
 use sharing::Halo;
@@ -32,10 +30,10 @@ use topology::Topology;
 /// The modes of a cell are the bubbles of its interior, up to its own degrees, and the modes of its
 /// *skeleton*: its vertices, edges and faces, up to theirs.
 ///
-/// A *skeleton vector* has the entry `slot · components + component`.
+/// A *skeleton vector* has the entry `dof · components + component`.
 pub(crate) struct Space<const D: usize> {
     pub numbering: Numbering<D>,
-    /// A row per hanging slot, a column per independent one.
+    /// A row per hanging DoF, a column per independent one.
     pub constraints: Constraints,
     /// The smallest tensors that hold all modes.
     pub layout: Arc<Layout<D>>,
@@ -49,9 +47,10 @@ impl<const D: usize> Space<D> {
         let topology = Arc::new(Topology::new(mesh));
         let shape = |cell: CellId| {
             let mut degrees = mesh.degrees(cell);
-            for &(id, frame) in topology.all_of_cell(cell) {
+            for &(id, orientation) in topology.all_of_cell(cell) {
                 let own = topology.entity(id).degrees;
-                degrees = from_fn(|axis| degrees[axis].max(own[frame.common_axis(axis)].into()));
+                degrees =
+                    from_fn(|axis| degrees[axis].max(own[orientation.common_axis(axis)].into()));
             }
             degrees.map(|degree| degree + 1)
         };
@@ -70,13 +69,13 @@ impl<const D: usize> Space<D> {
         let modes_of = |cell| {
             let shape = layout.shape(cell);
             let mut modes = Vec::with_capacity(size(shape) - size(shape.map(|n| n - 2)));
-            Local::skeleton().for_each(|local| numbering.push_modes(cell, local, &mut modes));
+            SubEntity::skeleton().for_each(|local| numbering.push_modes(cell, local, &mut modes));
             modes
         };
         let partition = numbering.topology.mesh.partition();
         let (modes, constraints) =
             parallel::join(|| partition.map(modes_of), || constraints(&numbering));
-        let halo = Halo::new(&numbering.topology, &|id| numbering.slots(id));
+        let halo = Halo::new(&numbering.topology, &|id| numbering.dofs(id));
         Self { numbering, constraints, layout, halo, modes }
     }
 
@@ -92,7 +91,7 @@ impl<const D: usize> Space<D> {
         self.mesh().partition()
     }
 
-    /// The skeleton modes of a cell, entity by entity in the order of [`Local::skeleton`].
+    /// The skeleton modes of a cell, entity by entity in the order of [`SubEntity::skeleton`].
     pub(crate) fn modes(&self, cell: CellId) -> &[Mode<D>] {
         &self.modes[cell]
     }
@@ -102,31 +101,31 @@ impl<const D: usize> Space<D> {
         self.mesh().degrees(cell).map(|degree| degree + self.numbering.added - 1)
     }
 
-    /// The independent slots and weights that a hanging slot stands for.
+    /// The independent DoFs and weights that a hanging DoF stands for.
     #[inline]
-    pub(crate) fn constraint(&self, slot: usize) -> (&[u32], &[f64]) {
-        let row = self.constraints.indptr().outer_inds_sz(slot - self.numbering.independent);
+    pub(crate) fn constraint(&self, dof: usize) -> (&[u32], &[f64]) {
+        let row = self.constraints.indptr().outer_inds_sz(dof - self.numbering.independent);
         (&self.constraints.indices()[row.clone()], &self.constraints.data()[row])
     }
 
-    /// The same for any slot: an independent one stands for itself.
-    pub(crate) fn expansion(&self, slot: usize) -> impl Iterator<Item = (usize, f64)> {
-        let is_own = slot < self.numbering.independent;
-        let (slots, weights) = if is_own { Default::default() } else { self.constraint(slot) };
-        let others = slots.iter().zip(weights).map(|(&slot, &weight)| (slot as usize, weight));
-        others.chain(is_own.then_some((slot, 1.0)))
+    /// The same for any DoF: an independent one stands for itself.
+    pub(crate) fn expansion(&self, dof: usize) -> impl Iterator<Item = (usize, f64)> {
+        let is_own = dof < self.numbering.independent;
+        let (dofs, weights) = if is_own { Default::default() } else { self.constraint(dof) };
+        let others = dofs.iter().zip(weights).map(|(&dof, &weight)| (dof as usize, weight));
+        others.chain(is_own.then_some((dof, 1.0)))
     }
 
-    /// Appends the hanging slots to the skeleton vector of a function.
+    /// Appends the hanging DoFs to the skeleton vector of a function.
     pub(crate) fn distribute(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
         let (independent, hanging) = (self.numbering.independent, self.constraints.rows());
         values.resize(self.numbering.total * components, 0.0);
         let (known, rest) = values.split_at_mut(independent * components);
         let rows = hanging.div_ceil(8).max(1024);
         parallel::map_owned(rest.chunks_mut(rows * components).collect(), |share, out| {
-            for (values, slot) in out.chunks_exact_mut(components).zip(independent + share * rows..)
+            for (values, dof) in out.chunks_exact_mut(components).zip(independent + share * rows..)
             {
-                let (columns, weights) = self.constraint(slot);
+                let (columns, weights) = self.constraint(dof);
                 for (c, value) in values.iter_mut().enumerate() {
                     *value = columns
                         .iter()
@@ -141,10 +140,10 @@ impl<const D: usize> Space<D> {
 
     /// The transpose of [`distribute`](Self::distribute), for this rank's share of a functional.
     pub(crate) fn collect(&self, mut values: Vec<f64>, components: usize) -> Vec<f64> {
-        for slot in self.numbering.independent..self.numbering.total {
-            let (columns, weights) = self.constraint(slot);
+        for dof in self.numbering.independent..self.numbering.total {
+            let (columns, weights) = self.constraint(dof);
             for c in 0..components {
-                let value = values[slot * components + c];
+                let value = values[dof * components + c];
                 if value == 0.0 {
                     continue;
                 }
@@ -158,7 +157,7 @@ impl<const D: usize> Space<D> {
     }
 
     /// The values of a functional on the independent skeleton modes.
-    pub(crate) fn assemble(&self, functional: &Blocks<D>) -> Vec<f64> {
+    pub(crate) fn assemble(&self, functional: &ElementVector<D>) -> Vec<f64> {
         let count = self.partition().len();
         let mut sum = if self.numbering.total < 10_000 {
             self.assemble_cells(functional, 0..count)
@@ -174,7 +173,11 @@ impl<const D: usize> Space<D> {
         sum
     }
 
-    fn assemble_cells(&self, functional: &Blocks<D>, cells: std::ops::Range<usize>) -> Vec<f64> {
+    fn assemble_cells(
+        &self,
+        functional: &ElementVector<D>,
+        cells: std::ops::Range<usize>,
+    ) -> Vec<f64> {
         let components = functional.components;
         let mut values = vec![0.0; self.numbering.total * components];
         for cell in cells.map(|position| self.partition().cell(position)) {
@@ -188,7 +191,7 @@ impl<const D: usize> Space<D> {
         let components = block.channel_count();
         for (c, channel) in block.values.chunks_exact(size(block.shape)).enumerate() {
             for mode in self.modes(cell) {
-                values[mode.slot() * components + c] +=
+                values[mode.dof() * components + c] +=
                     mode.sign() * channel[offset(block.shape, mode.index())];
             }
         }
@@ -206,15 +209,15 @@ impl<const D: usize> Space<D> {
         for (c, channel) in block.chunks_exact_mut(size(shape)).enumerate() {
             for mode in self.modes(cell) {
                 channel[offset(shape, mode.index())] +=
-                    mode.sign() * values[mode.slot() * components + c];
+                    mode.sign() * values[mode.dof() * components + c];
             }
         }
     }
 
     /// The function with these independent skeleton values and no interior bubbles.
-    pub(crate) fn function(&self, values: Vec<f64>, components: usize) -> Blocks<D> {
+    pub(crate) fn function(&self, values: Vec<f64>, components: usize) -> ElementVector<D> {
         let values = self.distribute(values, components);
-        let mut function = Blocks::zeros(&self.layout, components);
+        let mut function = ElementVector::zeros(&self.layout, components);
         function
             .update(|cell, block| self.add_skeleton(cell, &values, self.layout.shape(cell), block));
         function

@@ -2,14 +2,14 @@
 //!
 //! The *owner* of an entity is the rank of the first cell that has it. A rank has the entities of its
 //! own cells, all that those hang on, and all that meet at a vertex or edge that it owns. Its skeleton
-//! vectors have slots for just these.
+//! vectors have DoFs for just these.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use super::topology::{EntityId, Topology};
-use crate::ranks::Ranks;
+use crate::base::ranks::Ranks;
 
 #[derive(Default)]
 pub(crate) struct Sharing {

@@ -1,7 +1,7 @@
 //! The vertices, edges and faces of a refined mesh: which are shared, which hang, and their degrees.
 //!
 //! An entity *hangs* if it lies inside a larger one, its *host*. Its modes then follow from those of
-//! the host and the host's boundary, which may hang in turn. Every other entity takes the highest
+//! the constraining entity and the host's boundary, which may hang in turn. Every other entity takes the highest
 //! degree of the cells that touch it, so that a low-degree neighbour never holds a cell back.
 
 use std::array::from_fn;
@@ -13,8 +13,8 @@ use rustc_hash::FxHashMap;
 
 use super::sharing::Sharing;
 use crate::mesh::coarse::CoarseEntity;
-use crate::mesh::dyadic::Span;
-use crate::mesh::entity::{Frame, Local, Region};
+use crate::mesh::entity::{Orientation, Region, SubEntity};
+use crate::mesh::forest::dyadic::Span;
 use crate::mesh::{CellId, Mesh};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -34,21 +34,21 @@ pub(crate) struct Entity<const D: usize> {
     pub degrees: [u8; D],
     pub levels: [u8; D],
     owner: (CellId, u8),
-    host: Option<(CellId, u8)>,
+    constraining: Option<(CellId, u8)>,
 }
 
 impl<const D: usize> Entity<D> {
     /// One of the cells that it belongs to.
-    pub(crate) fn owner(&self) -> (CellId, Local<D>) {
-        (self.owner.0, Local::from_index(self.owner.1.into()))
+    pub(crate) fn owner(&self) -> (CellId, SubEntity<D>) {
+        (self.owner.0, SubEntity::from_index(self.owner.1.into()))
     }
 
-    pub(crate) fn host(&self) -> Option<(CellId, Local<D>)> {
-        self.host.map(|(cell, local)| (cell, Local::from_index(local.into())))
+    pub(crate) fn constraining(&self) -> Option<(CellId, SubEntity<D>)> {
+        self.constraining.map(|(cell, local)| (cell, SubEntity::from_index(local.into())))
     }
 
     pub(crate) fn hangs(&self) -> bool {
-        self.host.is_some()
+        self.constraining.is_some()
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -69,12 +69,12 @@ pub(crate) struct Topology<const D: usize> {
     pub hanging: Vec<EntityId>,
     pub sharing: Sharing,
     /// `3^D − 1` per cell.
-    of_cells: Vec<(EntityId, Frame<D>)>,
+    of_cells: Vec<(EntityId, Orientation<D>)>,
 }
 
 impl<const D: usize> Topology<D> {
     pub(crate) fn new(mesh: &Mesh<D>) -> Self {
-        let of_cells = Vec::with_capacity(mesh.cell_count() * (Local::<D>::COUNT - 1));
+        let of_cells = Vec::with_capacity(mesh.cell_count() * (SubEntity::<D>::COUNT - 1));
         let mut topology = Self {
             mesh: mesh.clone(),
             entities: Vec::new(),
@@ -115,8 +115,9 @@ impl<const D: usize> Topology<D> {
     /// Calls `visit(centre, member)` for each independent vertex or edge of the whole mesh and each
     /// independent entity that ends there, itself included; mostly several times.
     pub(crate) fn for_each_star_member(&self, mut visit: impl FnMut(EntityId, EntityId)) {
-        let centres = |member: Local<D>| member.closure().filter(|centre| centre.dimension() < 2);
-        let pairs = Local::<D>::skeleton()
+        let centres =
+            |member: SubEntity<D>| member.closure().filter(|centre| centre.dimension() < 2);
+        let pairs = SubEntity::<D>::skeleton()
             .flat_map(|member| centres(member).map(move |centre| [centre.index(), member.index()]));
         let (pairs, mut masters): (Vec<_>, Vec<_>) = (pairs.collect(), Vec::new());
         for cell in self.mesh.cells() {
@@ -139,21 +140,21 @@ impl<const D: usize> Topology<D> {
 
     /// An entity of a cell, and how the cell's axes lie in the common ones.
     #[inline]
-    pub(crate) fn of_cell(&self, cell: CellId, local: Local<D>) -> (EntityId, Frame<D>) {
+    pub(crate) fn of_cell(&self, cell: CellId, local: SubEntity<D>) -> (EntityId, Orientation<D>) {
         self.all_of_cell(cell)[local.index()]
     }
 
-    /// In the order of [`Local::skeleton`].
+    /// In the order of [`SubEntity::skeleton`].
     #[inline]
-    pub(crate) fn all_of_cell(&self, cell: CellId) -> &[(EntityId, Frame<D>)] {
-        let count = Local::<D>::COUNT - 1;
+    pub(crate) fn all_of_cell(&self, cell: CellId) -> &[(EntityId, Orientation<D>)] {
+        let count = SubEntity::<D>::COUNT - 1;
         &self.of_cells[cell.index() * count..][..count]
     }
 
     /// The entity of the same dimension that holds this one and does not hang, if there is one.
     pub(crate) fn master(&self, mut id: EntityId) -> Option<EntityId> {
         let dimension = self.entity(id).dimension();
-        while let Some((cell, local)) = self.entity(id).host() {
+        while let Some((cell, local)) = self.entity(id).constraining() {
             id = self.of_cell(cell, local).0;
         }
         (self.entity(id).dimension() == dimension).then_some(id)
@@ -163,27 +164,27 @@ impl<const D: usize> Topology<D> {
     pub(crate) fn ratios_to_master(
         &self,
         cell: CellId,
-        local: Local<D>,
+        local: SubEntity<D>,
         master: EntityId,
     ) -> [f64; D] {
-        let (own, frame) = self.of_cell(cell, local);
+        let (own, orientation) = self.of_cell(cell, local);
         let levels =
             |common: usize| self.entity(own).levels[common] - self.entity(master).levels[common];
-        from_fn(|axis| (1_u128 << levels(frame.common_axis(axis))) as f64)
+        from_fn(|axis| (1_u128 << levels(orientation.common_axis(axis))) as f64)
     }
 
     /// The entities whose modes determine those of a hanging one.
-    pub(crate) fn sources(&self, id: EntityId) -> impl Iterator<Item = (CellId, Local<D>)> {
+    pub(crate) fn sources(&self, id: EntityId) -> impl Iterator<Item = (CellId, SubEntity<D>)> {
         let entity = self.entity(id);
-        entity.host().into_iter().flat_map(move |(cell, host)| {
-            let frame = self.of_cell(cell, host).1;
+        entity.constraining().into_iter().flat_map(move |(cell, constraining)| {
+            let orientation = self.of_cell(cell, constraining).1;
             // A mode that is linear along an axis has no bubbles on any part of that axis.
-            let matters = move |source: &Local<D>| {
+            let matters = move |source: &SubEntity<D>| {
                 (0..D).all(|axis| {
-                    source.extends(axis) || entity.degrees[frame.common_axis(axis)] == 0
+                    source.extends(axis) || entity.degrees[orientation.common_axis(axis)] == 0
                 })
             };
-            host.closure().filter(matters).map(move |source| (cell, source))
+            constraining.closure().filter(matters).map(move |source| (cell, source))
         })
     }
 
@@ -201,13 +202,13 @@ impl<const D: usize> Topology<D> {
         refined.reserve((self.mesh.cell_count() - coarse.root_count()) << D);
         for cell in self.mesh.cells() {
             let (place, degrees) = (self.mesh.place(cell), self.mesh.degrees(cell));
-            for local in Local::skeleton() {
+            for local in SubEntity::skeleton() {
                 let region = Region::of(&place.spans, local);
-                let (holder, frame) = coarse.holder(place.root, &region);
+                let (holder, orientation) = coarse.holder(place.root, &region);
                 let known = if region == Region::of(&[Span::WHOLE; D], local) {
                     &mut whole[holder.0 as usize]
                 } else {
-                    refined.entry((holder, frame.to_common(&region))).or_default()
+                    refined.entry((holder, orientation.to_common(&region))).or_default()
                 };
                 let id = *known.get_or_insert_with(|| {
                     let owner = (cell, local.index() as u8);
@@ -217,17 +218,17 @@ impl<const D: usize> Topology<D> {
                         degrees,
                         levels,
                         owner,
-                        host: None,
+                        constraining: None,
                     });
                     EntityId(self.entities.len() as u32 - 1)
                 });
                 let entity = &mut self.entities[id.index()];
                 for axis in local.axes() {
-                    let common = frame.common_axis(axis);
+                    let common = orientation.common_axis(axis);
                     entity.degrees[common] = entity.degrees[common].max(degrees[axis] as u8);
                     entity.levels[common] = place.spans[axis].level() as u8;
                 }
-                self.of_cells.push((id, frame));
+                self.of_cells.push((id, orientation));
             }
         }
     }
@@ -264,21 +265,22 @@ impl<const D: usize> Topology<D> {
     }
 
     /// Hangs an entity and its boundary on the cell `host`, as far as they are not that cell's own.
-    fn hang_closure(&mut self, cell: CellId, entity: Local<D>, host: CellId) {
-        let (place, host_place) = (*self.mesh.place(cell), *self.mesh.place(host));
+    fn hang_closure(&mut self, cell: CellId, entity: SubEntity<D>, constraining: CellId) {
+        let (place, constraining_place) = (*self.mesh.place(cell), *self.mesh.place(constraining));
         for local in entity.closure() {
-            let (id, frame) = self.of_cell(cell, local);
+            let (id, orientation) = self.of_cell(cell, local);
             if self.entity(id).hangs() {
                 continue;
             }
             let mut region = Region::of(&place.spans, local);
-            if place.root != host_place.root {
-                let host_frame = self.mesh.coarse().frame(host_place.root, self.entity(id).coarse);
-                region = host_frame.to_local(&frame.to_common(&region));
+            if place.root != constraining_place.root {
+                let constraining_orientation =
+                    self.mesh.coarse().orientation(constraining_place.root, self.entity(id).coarse);
+                region = constraining_orientation.to_local(&orientation.to_common(&region));
             }
-            let holder = region.holder(&host_place.spans);
-            if self.of_cell(host, holder).0 != id {
-                self.entities[id.index()].host = Some((host, holder.index() as u8));
+            let holder = region.holder(&constraining_place.spans);
+            if self.of_cell(constraining, holder).0 != id {
+                self.entities[id.index()].constraining = Some((constraining, holder.index() as u8));
             }
         }
     }
@@ -302,25 +304,25 @@ impl<const D: usize> Topology<D> {
         self.hanging = order.into_iter().map(|node| chains[node]).collect();
     }
 
-    /// Hosts rise to the degrees of what hangs on them; then those rise to hold their sources.
+    /// Constraining entities rise to the degrees of what hangs on them; then those rise to hold their sources.
     fn spread_degrees(&mut self) {
         for &id in self.hanging.iter().rev() {
-            let Some((cell, local)) = self.entity(id).host() else { continue };
-            let (wanted, host) = (self.entity(id).degrees, self.of_cell(cell, local).0);
-            let degrees = &mut self.entities[host.index()].degrees;
+            let Some((cell, local)) = self.entity(id).constraining() else { continue };
+            let (wanted, constraining) = (self.entity(id).degrees, self.of_cell(cell, local).0);
+            let degrees = &mut self.entities[constraining.index()].degrees;
             *degrees = from_fn(|axis| degrees[axis].max(wanted[axis]));
         }
         for &id in &self.hanging {
-            let Some((cell, host)) = self.entity(id).host() else { continue };
-            let host_frame = self.of_cell(cell, host).1;
+            let Some((cell, constraining)) = self.entity(id).constraining() else { continue };
+            let constraining_orientation = self.of_cell(cell, constraining).1;
             let mut degrees = self.entity(id).degrees;
             for (_, local) in self.sources(id) {
-                let (source, frame) = self.of_cell(cell, local);
+                let (source, orientation) = self.of_cell(cell, local);
                 for axis in 0..D {
-                    let degree = &mut degrees[host_frame.common_axis(axis)];
+                    let degree = &mut degrees[constraining_orientation.common_axis(axis)];
                     if *degree > 0 {
-                        *degree =
-                            (*degree).max(self.entity(source).degrees[frame.common_axis(axis)]);
+                        *degree = (*degree)
+                            .max(self.entity(source).degrees[orientation.common_axis(axis)]);
                     }
                 }
             }

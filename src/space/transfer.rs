@@ -7,18 +7,18 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use super::Field;
-use super::blocks::{Blocks, Layout};
-use super::sampling::Integrand;
-use crate::mesh::cell::Place;
+use super::blocks::{ElementVector, Layout};
+use crate::base::kernel::add_scaled;
+use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::kernel::add_scaled;
 use crate::polynomials::restriction::shape_restriction;
 use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, size};
+use crate::quadrature::sampling::Integrand;
 
 /// A weight times the volume per unit of reference measure, on a grid of a patch.
 pub(crate) type Density<'a, const D: usize> =
-    dyn Fn(&crate::mesh::patch::Patch<D>, [&[f64]; D]) -> Tensor<D> + Sync + 'a;
+    dyn Fn(&crate::mesh::geometry::patch::Patch<D>, [&[f64]; D]) -> Tensor<D> + Sync + 'a;
 
 impl<const D: usize> Field<D> {
     /// `∫ w u φ` for the shape functions `φ` that `layout` gives the cells of `mesh`.
@@ -27,8 +27,9 @@ impl<const D: usize> Field<D> {
         mesh: &Mesh<D>,
         layout: &Arc<Layout<D>>,
         density: &Density<D>,
-    ) -> Blocks<D> {
-        let (field, mut moments) = (self.covering(mesh), Blocks::zeros(layout, self.components()));
+    ) -> ElementVector<D> {
+        let (field, mut moments) =
+            (self.covering(mesh), ElementVector::zeros(layout, self.components()));
         moments.update(|cell, block| {
             let (place, shape) = (mesh.place(cell), layout.shape(cell));
             for (part, u) in field.parts_of(place) {

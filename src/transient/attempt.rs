@@ -13,22 +13,22 @@ use super::slab::{Slab, boundary_gap, combination};
 use super::workspace::{Moment, When, Workspace};
 use crate::Result;
 use crate::adapt::stop::rounding_energy;
+use crate::element::surrogate::Surrogate;
 use crate::estimate::blend::stack;
 use crate::estimate::{Estimate, Estimator};
 use crate::mesh::CellId;
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Quadrature, Setup};
+use crate::quadrature::adaptive::Goal;
 use crate::solve::Solution;
-use crate::solve::cell::stiffness::Stiffness;
-use crate::solve::galerkin::{count_dofs, quadrature_goal};
-use crate::solve::skeleton::Accuracy;
-use crate::solve::system::{Factored, System};
+use crate::solve::factored::Factored;
+use crate::solve::galerkin::quadrature_goal;
+use crate::solve::system::System;
 use crate::space::Field;
-use crate::space::blocks::Blocks;
-use crate::space::cubature::Goal;
+use crate::space::blocks::ElementVector;
 
 pub(super) struct Attempt<'a, const D: usize> {
     tableau: &'a Tableau,
-    lobatto: bool,
+    quadrature: Quadrature,
     goal: Goal,
     /// Per node, the narrow features of the data.
     searched: &'a [Setup<D>],
@@ -58,7 +58,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
     /// Takes the step. `allowance` is the squared error that it may add, or zero for all digits.
     pub(super) fn new(
         workspace: &mut Workspace<D>,
-        (tableau, lobatto): (&'a Tableau, bool),
+        (tableau, quadrature): (&'a Tableau, Quadrature),
         (stride, searched): (Stride, &'a [Setup<D>]),
         start: Field<D>,
         allowance: f64,
@@ -73,26 +73,26 @@ impl<'a, const D: usize> Attempt<'a, D> {
         let when = |node: usize| When {
             time: stride.time(tableau.nodes[node]),
             searched: &searched[node],
-            lobatto,
+            quadrature,
         };
         let middle = when(tableau.stages() / 2);
         let gauge = workspace.gauge(middle)?;
         let matrix = workspace.step_matrix(tableau.shift / stride.length, middle)?;
         let moments =
-            (0..tableau.stages()).map(|node| workspace.moment(when(node), &gauge.cells, goal));
+            (0..tableau.stages()).map(|node| workspace.moment(when(node), gauge.operators(), goal));
         let moments = moments.collect::<Result<Vec<_>>>()?;
         // With steady diffusion alone, the modes whose errors would pile up are those that settle first.
         let is_plain =
-            matrix.is_energy && !workspace.model.form_varies && !workspace.model.may_grow;
+            matrix.is_energy() && !workspace.model.form_varies && !workspace.model.may_grow;
         let enough = allowance
             * if is_plain { 0.02 / stride.length } else { 3e-3 / workspace.model.duration() };
         let slab = Slab::solve(tableau, stride, start, &moments, &matrix, enough)?;
-        Ok(Self { tableau, lobatto, goal, searched, moments, matrix, gauge, slab })
+        Ok(Self { tableau, quadrature, goal, searched, moments, matrix, gauge, slab })
     }
 
     /// The capacity of a cell, per component.
-    pub(super) fn capacities(&self, cell: CellId) -> &[Stiffness<D>] {
-        self.moments[self.moments.len() - 1].forms.mass.stiffness(cell)
+    pub(super) fn capacities(&self, cell: CellId) -> &[Surrogate<D>] {
+        self.moments[self.moments.len() - 1].forms.mass.surrogates(cell)
     }
 
     /// `U'` at the nodes, stacked as the postprocessed solutions of [`SpaceError::estimate`] are.
@@ -108,7 +108,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
     /// away or the run ends. Components count round and round, as in a stack.
     pub(super) fn lifetime(&self, cell: CellId, component: usize) -> f64 {
         let component = component % self.slab.start.components();
-        let gauge = &self.gauge.cells.operators[cell].stiffness[component];
+        let gauge = &self.gauge.operator(cell).surrogates[component];
         let degrees = self.slab.start.mesh().degrees(cell);
         let waves = (0..D).map(|axis| gauge.along[axis] * (degrees[axis] + 2).pow(2) as f64);
         self.capacities(cell)[component].mass / (waves.sum::<f64>() + gauge.mass)
@@ -125,7 +125,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
         When {
             time: self.slab.stride.time(fraction),
             searched: &self.searched[nearest],
-            lobatto: self.lobatto,
+            quadrature: self.quadrature,
         }
     }
 
@@ -151,8 +151,8 @@ impl<'a, const D: usize> Attempt<'a, D> {
 
     /// `K⁻¹ R` at a fraction of the step, with the error in the Dirichlet values there. For a mode
     /// that relaxes within the step this is its error; for a slower one, what the step adds to it.
-    fn response(&self, workspace: &mut Workspace<D>, fraction: f64) -> Result<Blocks<D>> {
-        let moment = workspace.moment(self.when(fraction), &self.gauge.cells, self.goal)?;
+    fn response(&self, workspace: &mut Workspace<D>, fraction: f64) -> Result<ElementVector<D>> {
+        let moment = workspace.moment(self.when(fraction), self.gauge.operators(), self.goal)?;
         let u = self.slab.value(self.tableau, fraction);
         let (mut residual, mut response) =
             (moment.imbalance(&u), boundary_gap(&self.matrix, &moment, &u));
@@ -171,8 +171,9 @@ impl<'a, const D: usize> Attempt<'a, D> {
             .iter()
             .zip(&responses)
             .map(|(check, response)| check.weight * forms.spatial.energy(response));
-        let relax =
-            |u: &Blocks<D>| self.matrix.solve(&forms.mass.product(u, self.tableau.shift / length));
+        let relax = |u: &ElementVector<D>| {
+            self.matrix.solve(&forms.mass.product(u, self.tableau.shift / length))
+        };
         let term = |n: usize| {
             combination(&checks.iter().map(|check| check.series[n]).collect::<Vec<_>>(), &responses)
         };
@@ -201,7 +202,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
 
     /// What an error at the end of the step adds to the run: as it decays by itself, and as a steady
     /// source if every step makes the same.
-    fn aftermath(&self, error: &Blocks<D>) -> Result<f64> {
+    fn aftermath(&self, error: &ElementVector<D>) -> Result<f64> {
         let load = self.moments[self.moments.len() / 2].forms.mass.product(error, 1.0);
         let piled_up = self.gauge.solve(&load)?.dot(&load).abs() / self.slab.stride.length;
         Ok(piled_up.max(0.5 * load.dot(error)))
@@ -216,13 +217,12 @@ impl<'a, const D: usize> Attempt<'a, D> {
         estimator: &mut dyn Estimator<D>,
         allowed: f64,
     ) -> Result<SpaceError<D>> {
-        let rich = workspace.space.layout.widened(workspace.request.headroom);
+        let rich = workspace.space.layout.widened(workspace.request.enrichment);
         let (mut parts, mut worst): (Vec<_>, Option<(f64, Solution<D>)>) = (Vec::new(), None);
         for (node, &fraction) in self.tableau.nodes.iter().enumerate() {
-            let by_gauss = When { lobatto: false, ..self.when(fraction) };
-            let exact = self
-                .lobatto
-                .then(|| workspace.moment(by_gauss, &self.gauge.cells, self.goal))
+            let by_gauss = When { quadrature: Quadrature::Gauss, ..self.when(fraction) };
+            let exact = (self.quadrature == Quadrature::Lobatto)
+                .then(|| workspace.moment(by_gauss, self.gauge.operators(), self.goal))
                 .transpose()?;
             let moment = exact.as_ref().unwrap_or(&self.moments[node]);
             let u = self.slab.value(self.tableau, fraction).in_layout(&rich);
@@ -236,10 +236,10 @@ impl<'a, const D: usize> Attempt<'a, D> {
             // The gauge doubts the quadrature of `m u/T`, and the equation has `m u'`.
             if workspace.model.capacity_varies {
                 let factor = workspace.model.duration().powi(2);
-                estimate.add_missed(|cell| match &self.gauge.cells.operators[cell].doubt {
-                    Some(doubt) => {
-                        doubt.error_squared(rate.block(cell), 0.0).map(|square| factor * square)
-                    }
+                estimate.add_data_errors(|cell| match &self.gauge.operator(cell).consistency {
+                    Some(consistency) => consistency
+                        .error_squared(rate.block(cell), 0.0)
+                        .map(|square| factor * square),
                     None => [0.0; D],
                 });
             }
@@ -253,24 +253,15 @@ impl<'a, const D: usize> Attempt<'a, D> {
         })
     }
 
-    fn stage(&self, node: usize, moment: &Moment<D>, extra_load: Option<Blocks<D>>) -> Solution<D> {
+    fn stage(
+        &self,
+        node: usize,
+        moment: &Moment<D>,
+        extra_load: Option<ElementVector<D>>,
+    ) -> Solution<D> {
         let field = self.slab.field(self.tableau, self.tableau.nodes[node]);
-        let system = System {
-            setup: moment.setup.clone(),
-            factored: self.gauge.clone(),
-            loads: moment.loads.clone(),
-            dirichlet: (*moment.dirichlet).clone(),
-            extra_load,
-            accuracy: Accuracy::FULL,
-        };
-        Solution {
-            setup: moment.setup.clone(),
-            dofs: count_dofs(&moment.setup, self.gauge.space()),
-            energies: self.gauge.energies(field.blocks()).everywhere().into(),
-            field,
-            imbalance: None,
-            method: None,
-            system: Some(Arc::new(system)),
-        }
+        let (setup, loads) = (moment.setup.clone(), moment.loads.clone());
+        let system = System::new(setup, self.gauge.clone(), loads, (*moment.dirichlet).clone());
+        Solution::of_system(system.with_load(extra_load), field).in_time()
     }
 }

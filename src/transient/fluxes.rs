@@ -4,8 +4,8 @@ use super::Heat;
 use super::model::Form;
 use super::workspace::CellForms;
 use crate::Result;
+use crate::post::fluxes::Balance;
 use crate::solve::BoundaryFluxes;
-use crate::solve::fluxes::Balance;
 use crate::space::Space;
 
 impl<const D: usize> Heat<D> {
@@ -17,11 +17,11 @@ impl<const D: usize> Heat<D> {
         let (model, tableau, time) = (&stepper.model, &stepper.tableau, last.slab.stride.time(1.0));
         let (field, searched) = (last.slab.field(tableau, 1.0), model.search(time)?);
         let space = Space::new(field.mesh());
-        let mass = model.form(Form::Mass, time, &searched, stepper.lobatto);
+        let mass = model.form(Form::Mass, time, &searched, stepper.quadrature);
         let storage =
             CellForms::new(&mass, &space, 0)?.product(&last.slab.rate(tableau, 1.0), -1.0);
         let mut setup = searched.recast(model.problem.at_time(time));
-        setup.lobatto = stepper.lobatto;
+        setup.quadrature = stepper.quadrature;
         let energy = self.state.progress.ledger.norm_squared() / model.duration();
         let balance = Balance { setup: &setup, space: &space, field: &field, energy, system: None };
         balance.fluxes(storage).map(Some)

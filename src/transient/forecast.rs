@@ -56,8 +56,8 @@ pub(super) fn forecast<const D: usize>(
             break;
         }
         // A coarse mesh may see next to nothing of the solution, or vastly overrate its own error.
-        let doubt = ledger.spent.min(10.0 * ledger.norm_squared()).max(1e-3 * ledger.spent);
-        let norm_squared = ledger.norm_squared() + doubt;
+        let consistency = ledger.spent.min(10.0 * ledger.norm_squared()).max(1e-3 * ledger.spent);
+        let norm_squared = ledger.norm_squared() + consistency;
         (bound, rules.is_crude) = (Forecast { norm_squared, ..found }, false);
     }
     Ok(found)

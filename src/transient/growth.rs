@@ -5,8 +5,9 @@ use super::model::Form;
 use super::workspace::{CellForms, When, Workspace};
 use crate::Result;
 use crate::polynomials::tensor::{indices, offset, size};
-use crate::solve::system::Factored;
-use crate::space::blocks::Blocks;
+use crate::problem::setup::Quadrature;
+use crate::solve::factored::Factored;
+use crate::space::blocks::ElementVector;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Growth {
@@ -26,10 +27,13 @@ impl Growth {
         when: When<D>,
     ) -> Result<Self> {
         let (model, space) = (workspace.model.clone(), workspace.space.clone());
-        let still =
-            CellForms::new(&model.form(Form::Still, when.time, when.searched, false), &space, 0)?;
-        let forms = workspace.forms(When { lobatto: false, ..when })?;
-        let mut one = Blocks::zeros(&space.layout, model.problem.components());
+        let still = CellForms::new(
+            &model.form(Form::Still, when.time, when.searched, Quadrature::Gauss),
+            &space,
+            0,
+        )?;
+        let forms = workspace.forms(When { quadrature: Quadrature::Gauss, ..when })?;
+        let mut one = ElementVector::zeros(&space.layout, model.problem.components());
         one.update(|cell, block| {
             let shape = space.layout.shape(cell);
             for channel in block.chunks_exact_mut(size(shape)) {

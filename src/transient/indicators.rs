@@ -7,16 +7,16 @@ use super::slab::Slab;
 use super::stepper::Stepper;
 use super::workspace::CellForms;
 use crate::Result;
+use crate::base::kernel::dot;
 use crate::estimate::residual::indicators_squared;
 use crate::mesh::CellId;
-use crate::polynomials::kernel::dot;
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
 use crate::polynomials::tensor::{Tensor, size};
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Quadrature, Setup};
 use crate::problem::{Coefficient, Operand};
+use crate::quadrature::sampling::interpolate;
 use crate::solve::{Galerkin, Request};
 use crate::space::Space;
-use crate::space::sampling::interpolate;
 
 /// The squares that one step adds to the bound of the paper's Theorem 3.1. Their sum over all steps
 /// bounds the squared absolute error of a run, up to a constant.
@@ -48,10 +48,10 @@ impl Indicators {
         let (model, mesh, length) = (&stepper.model, slab.start.mesh(), slab.stride.length);
         let time = slab.stride.time(1.0);
         let searched = model.search(time)?;
-        let form = |form| model.form(form, time, &searched, false);
+        let form = |form| model.form(form, time, &searched, Quadrature::Gauss);
         let energy = form(Form::Energy(0.0)).problem;
         let mut system = Galerkin::new().system(&energy, mesh, &Request::default())?;
-        let (factored, setup) = (system.factored.clone(), system.setup.clone());
+        let (factored, setup) = (system.form().clone(), system.setup.clone());
         let (space, rich) = (factored.space(), factored.space().layout.widened(3));
         let (u, rate) =
             (slab.value(&stepper.tableau, 1.0).in_layout(&rich), slab.rate(&stepper.tableau, 1.0));
@@ -59,7 +59,7 @@ impl Indicators {
         let mut load =
             CellForms::new(&form(Form::Mass), space, 3)?.product(&rate.in_layout(&rich), -1.0);
         CellForms::new(&form(Form::Spatial), space, 3)?.add_product(&u, -1.0, &mut load);
-        let unresolved = load.update(|cell, block| {
+        let quadrature_error = load.update(|cell, block| {
             let (shape, mut sum) = (rich.shape(cell), 0.0);
             for (test, source) in &setup.equation(mesh.place(cell).root).loads {
                 if *test == Operand::value(test.component) {
@@ -74,14 +74,17 @@ impl Indicators {
             }
             sum
         });
-        system.extra_load = Some(load);
+        system = system.with_load(Some(load));
         let mut space_squared = indicators_squared(&system, &system.residual(&u.zeros_like()));
         mesh.ranks().sum_each(&mut space_squared);
 
         let goal = crate::solve::galerkin::quadrature_goal(&Request::default(), mesh);
         let load_at = |time: f64| {
-            let loads =
-                factored.cells.loads(&searched.recast(model.problem.at_time(time)), goal, None)?;
+            let loads = factored.operators().loads(
+                &searched.recast(model.problem.at_time(time)),
+                goal,
+                None,
+            )?;
             let mut load = rate.zeros_like();
             load.update(|cell, block| loads.loads[cell].add_to(space.layout.shape(cell), block));
             Ok::<_, crate::Error>(load)
@@ -100,7 +103,7 @@ impl Indicators {
         Ok(Self {
             time_squared: length.powi(3) / 3.0 * factored.energies(&rate).sum(),
             space_squared: space_squared.iter().map(|square| length * square).collect(),
-            source_in_space_squared: length * unresolved.sum(),
+            source_in_space_squared: length * quadrature_error.sum(),
             source_in_time_squared,
             initial_squared: initial.iter().map(of_initial).fold(0.0, |sum, square| sum + square),
         })

@@ -46,6 +46,7 @@ pub use scheme::Scheme;
 use crate::adapt::{Budget, DEFAULT_TOLERANCE, Outcome, Status, Step, Strategy, timed};
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
+use crate::problem::setup::Quadrature;
 use crate::problem::{Coefficient, Problem};
 use crate::solve::galerkin::count_dofs;
 use crate::solve::{LinearSolver, Solution};
@@ -341,15 +342,15 @@ impl<const D: usize> Heat<D> {
         let (mesh, stages) = (&self.state.mesh, self.strategy.stages.as_ref());
         let model = Arc::new(mesh.ranks().agree(Model::new(&self.problem, mesh, self.interval))?);
         let signals = Arc::new(Signals::new(&model, stages.is_some() || self.fixed_step.is_none()));
-        let headroom = stages.map_or(0, |stages| stages.estimator.headroom().max(3));
-        let request = self.budget.request(false).headroom(headroom);
+        let enrichment = stages.map_or(0, |stages| stages.enrichment());
+        let request = self.budget.request(false).headroom(enrichment);
         request.check()?;
         let mut stepper = Stepper::new(model, signals, self.scheme, mesh, request);
         stepper.workspace.linear_solver = self.linear_solver.clone();
         if self.state.field.is_none() {
             let time = Clock::at(self.interval[0]).just_after();
             CellForms::new(
-                &stepper.model.form(Form::Mass, time, &stepper.model.at(time), false),
+                &stepper.model.form(Form::Mass, time, &stepper.model.at(time), Quadrature::Gauss),
                 &stepper.workspace.space,
                 0,
             )?;
@@ -440,18 +441,8 @@ impl<const D: usize> Heat<D> {
             clock.time() - margin(clock.time())
         };
         let (setup, space) = (stepper.model.at(time), Space::new(field.mesh()));
-        let solution = Solution {
-            dofs: count_dofs(&setup, &space),
-            energies: CellForms::new(&setup, &space, 0)?
-                .energies(field.blocks())
-                .everywhere()
-                .into(),
-            field: field.clone(),
-            setup: Arc::new(setup),
-            imbalance: None,
-            method: None,
-            system: None,
-        };
+        let energies = CellForms::new(&setup, &space, 0)?.energies(field.blocks());
+        let solution = Solution::new(Arc::new(setup), &space, field.clone(), energies).in_time();
         let (mut history, seconds) = (self.history().to_vec(), self.state.progress.seconds);
         if history.is_empty() {
             let (dofs, cells) = (solution.dofs(), field.mesh().cell_count());

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::mesh::Mesh;
-use crate::mesh::patch::Patch;
+use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::tensor::Tensor;
 use crate::problem::equation::Term;
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Coercivity, Quadrature, Setup};
 use crate::problem::{Coefficient, Condition, Equation, Operand, Problem};
-use crate::solve::fields::VANISHING;
+use crate::solve::projection::VANISHING;
 
 /// A bilinear form, with the problem's kinds of boundary conditions.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,7 +31,7 @@ pub(super) struct Model<const D: usize> {
     pub problem: Problem<D>,
     pub start: f64,
     pub end: f64,
-    /// It has the witnesses of the data that do not depend on time.
+    /// It has the feature points of the data that do not depend on time.
     steady: Setup<D>,
     /// Whether `A` or `M` depends on time.
     pub form_varies: bool,
@@ -102,11 +102,14 @@ impl<const D: usize> Model<D> {
         form: Form,
         time: f64,
         searched: &Setup<D>,
-        lobatto: bool,
+        quadrature: Quadrature,
     ) -> Setup<D> {
-        let witnesses = if self.form_varies { searched } else { &self.steady };
-        let mut setup = witnesses.recast(derive(&self.problem.at_time(time), form));
-        (setup.lobatto, setup.is_mass) = (lobatto, form == Form::Mass);
+        let feature_points = if self.form_varies { searched } else { &self.steady };
+        let mut setup = feature_points.recast(derive(&self.problem.at_time(time), form));
+        setup.quadrature = quadrature;
+        if form == Form::Mass {
+            setup.coercivity = Coercivity::Value;
+        }
         setup
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::model::{Model, capacities};
 use crate::mesh::Mesh;
 use crate::problem::Coefficient;
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Quadrature, Setup};
 use crate::solve::galerkin::solve_system;
 use crate::solve::{Galerkin, Request, Solution};
 use crate::space::Field;
@@ -19,7 +19,7 @@ pub(super) enum Source<'a, const D: usize> {
     /// The initial data, per component. By Lobatto quadrature the projection is the interpolant.
     Data {
         values: &'a [Coefficient<D>],
-        lobatto: bool,
+        quadrature: Quadrature,
     },
     Field(&'a Field<D>),
 }
@@ -43,21 +43,23 @@ impl<'a, const D: usize> Projector<'a, D> {
         let problem = &self.setup.problem;
         let mut system = self.galerkin.system(problem, mesh, request).map_err(rename)?;
         if let Source::Field(field) = self.source {
-            let layout = system.space().layout.widened(request.headroom);
-            system.extra_load = Some(
-                field.moments_on(mesh, &layout, &|patch, at| capacities(&self.setup, patch, at)),
-            );
+            let layout = system.space().layout.widened(request.enrichment);
+            system =
+                system
+                    .with_load(Some(field.moments_on(mesh, &layout, &|patch, at| {
+                        capacities(&self.setup, patch, at)
+                    })));
         }
         let mut solution = solve_system(system)?;
-        if let Source::Data { lobatto: true, .. } = self.source {
+        if let Source::Data { quadrature: Quadrature::Lobatto, .. } = self.source {
             let mut setup = self.setup.clone();
-            setup.lobatto = true;
+            setup.quadrature = Quadrature::Lobatto;
             let system = Galerkin::with_setup(Arc::new(setup))
                 .system(problem, mesh, request)
                 .map_err(rename)?;
             solution.field = solve_system(system)?.field;
         }
-        Ok(solution)
+        Ok(solution.in_time())
     }
 
     /// The squared distance of a projection from a source that is a field.

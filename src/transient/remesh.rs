@@ -7,12 +7,12 @@ use super::state::State;
 use super::stepper::{Halt, PATIENCE, Rules, Stepper};
 use crate::adapt::Status;
 use crate::adapt::strategy::Stages;
+use crate::element::surrogate::Surrogate;
 use crate::estimate::blend::stack;
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::{CellId, Mesh};
 use crate::refine::coarsen::coarsened;
 use crate::solve::Solution;
-use crate::solve::cell::stiffness::Stiffness;
 use crate::solve::galerkin::count_dofs;
 use crate::space::{Field, Space};
 use crate::{Error, Result};
@@ -51,7 +51,7 @@ impl<const D: usize> Stepper<D> {
             return Ok(Start { field: field.clone(), loss: 0.0, is_settled: false });
         }
         let source = if is_first {
-            Source::Data { values: rules.initial, lobatto: self.lobatto }
+            Source::Data { values: rules.initial, quadrature: self.quadrature }
         } else {
             Source::Field(field)
         };
@@ -90,8 +90,8 @@ impl<const D: usize> Stepper<D> {
                 continue;
             }
             // Grading toward a layer or a jump leaves many cells that are of no use in the end.
-            let operators = &solution.galerkin(0)?.0.factored.cells.operators;
-            let norms = |cell: CellId| operators[cell].stiffness.clone();
+            let system = solution.galerkin(0)?.0;
+            let norms = |cell: CellId| system.surrogates(cell).to_vec();
             let tidier = (round > 2 && loss < bound)
                 .then(|| coarsened(solution.field(), &norms, 0.1 * (bound - loss), WORTHWHILE));
             let tidier = tidier.flatten().map(|mesh| project(&mesh)).transpose()?;
@@ -157,10 +157,10 @@ impl<const D: usize> Stepper<D> {
         let (end, rates) = (attempt.slab.field(&self.tableau, 1.0), attempt.rates());
         let to_hold = space.estimate.corrected().unwrap_or(&end);
         let norms = |cell: CellId| {
-            let gauge = attempt.gauge.cells.operators[cell].stiffness.iter().cycle();
+            let gauge = attempt.gauge.operator(cell).surrogates.iter().cycle();
             let capacities = attempt.capacities(cell).iter();
             let of_rates = capacities.clone().cycle().zip(0..rates.components()).map(
-                |(capacity, component)| Stiffness {
+                |(capacity, component)| Surrogate {
                     mass: capacity.mass * attempt.lifetime(cell, component),
                     ..*capacity
                 },

@@ -9,12 +9,12 @@ use std::array::from_fn;
 use super::clock::{Stride, margin};
 use super::model::Model;
 use super::scheme::{Tableau, lagrange};
+use crate::base::parallel;
 use crate::mesh::entity::Face;
-use crate::mesh::patch::Patch;
-use crate::parallel;
+use crate::mesh::geometry::patch::Patch;
 use crate::problem::setup::Setup;
 use crate::problem::{Coefficient, Points};
-use crate::space::cubature::largest;
+use crate::quadrature::adaptive::largest;
 
 /// The times of the records.
 const RECORDS: usize = 2048;

@@ -4,10 +4,9 @@ use super::clock::Stride;
 use super::scheme::Tableau;
 use super::workspace::Moment;
 use crate::polynomials::tensor::{offset, size};
-use crate::solve::skeleton::unknowns::FIXED;
-use crate::solve::system::Factored;
+use crate::solve::factored::Factored;
 use crate::space::Field;
-use crate::space::blocks::Blocks;
+use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 
 const MOST_ROUNDS: usize = 80;
@@ -17,7 +16,7 @@ pub(super) struct Slab<const D: usize> {
     pub stride: Stride,
     pub start: Field<D>,
     /// The value at each node less that at the start. A very short step so keeps its digits.
-    increments: Vec<Blocks<D>>,
+    increments: Vec<ElementVector<D>>,
 }
 
 impl<const D: usize> Slab<D> {
@@ -71,7 +70,7 @@ impl<const D: usize> Slab<D> {
         &mut self,
         tableau: &Tableau,
         moments: &[Moment<D>],
-        imbalances: &[Blocks<D>],
+        imbalances: &[ElementVector<D>],
         matrix: &Factored<D>,
     ) -> Result<f64> {
         let mut residuals = imbalances.to_vec();
@@ -87,7 +86,7 @@ impl<const D: usize> Slab<D> {
                 mass.add_product(previous, self.stride.length.recip(), &mut load);
             }
             let part = matrix.solve(&load)?;
-            let energy = match matrix.is_energy {
+            let energy = match matrix.is_energy() {
                 _ if part.is_rounding_response(&load) => 0.0,
                 true => part.dot(&load).abs(),
                 false => matrix.energies(&part).sum(),
@@ -102,7 +101,7 @@ impl<const D: usize> Slab<D> {
     }
 
     /// The solution at a fraction of the step.
-    pub(super) fn value(&self, tableau: &Tableau, fraction: f64) -> Blocks<D> {
+    pub(super) fn value(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
         let mut value = combination(&tableau.values(fraction), &self.increments);
         value.add_scaled(1.0, self.start.blocks());
         value
@@ -113,7 +112,7 @@ impl<const D: usize> Slab<D> {
     }
 
     /// Its derivative in time.
-    pub(super) fn rate(&self, tableau: &Tableau, fraction: f64) -> Blocks<D> {
+    pub(super) fn rate(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
         let slopes: Vec<_> =
             tableau.slopes(fraction).iter().map(|slope| slope / self.stride.length).collect();
         combination(&slopes, &self.increments)
@@ -121,7 +120,10 @@ impl<const D: usize> Slab<D> {
 }
 
 /// `Σ factorᵢ · termᵢ`, of at least one term.
-pub(super) fn combination<const D: usize>(factors: &[f64], terms: &[Blocks<D>]) -> Blocks<D> {
+pub(super) fn combination<const D: usize>(
+    factors: &[f64],
+    terms: &[ElementVector<D>],
+) -> ElementVector<D> {
     let mut sum = terms[0].zeros_like();
     factors.iter().zip(terms).for_each(|(&factor, term)| sum.add_scaled(factor, term));
     sum
@@ -131,19 +133,18 @@ pub(super) fn combination<const D: usize>(factors: &[f64], terms: &[Blocks<D>]) 
 pub(super) fn boundary_gap<const D: usize>(
     matrix: &Factored<D>,
     moment: &Moment<D>,
-    u: &Blocks<D>,
-) -> Blocks<D> {
+    u: &ElementVector<D>,
+) -> ElementVector<D> {
     let (space, components) = (matrix.space(), u.components);
     let wanted = moment.dirichlet.values(space, components);
     let mut gaps = vec![0.0; wanted.len()];
     for cell in space.mesh().own_cells() {
         let block = u.block(cell);
-        for mode in
-            space.modes(cell).iter().filter(|mode| mode.slot() < space.numbering.independent)
+        for mode in space.modes(cell).iter().filter(|mode| mode.dof() < space.numbering.independent)
         {
             for component in 0..components {
-                let entry = mode.slot() * components + component;
-                if matrix.skeleton.unknowns.of_entries[entry] == FIXED {
+                let entry = mode.dof() * components + component;
+                if matrix.is_fixed(entry) {
                     let value = block.values
                         [component * size(block.shape) + offset(block.shape, mode.index())];
                     gaps[entry] = wanted[entry] - mode.sign() * value;

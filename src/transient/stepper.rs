@@ -21,7 +21,7 @@ use crate::adapt::{Budget, StageSeconds, Status, budget, timed};
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::problem::Coefficient;
-use crate::problem::setup::Setup;
+use crate::problem::setup::{Quadrature, Setup};
 use crate::solve::Request;
 use crate::space::Field;
 use crate::{Error, Ranks, Result};
@@ -61,7 +61,7 @@ pub(super) struct Stepper<const D: usize> {
     pub model: Arc<Model<D>>,
     pub signals: Arc<Signals<D>>,
     pub tableau: Arc<Tableau>,
-    pub lobatto: bool,
+    pub quadrature: Quadrature,
     pub workspace: Workspace<D>,
 }
 
@@ -91,13 +91,15 @@ impl<const D: usize> Stepper<D> {
         mesh: &Mesh<D>,
         request: Request,
     ) -> Self {
-        let (tableau, lobatto) = (Arc::new(Tableau::new(scheme)), scheme == Scheme::Euler);
+        let tableau = Arc::new(Tableau::new(scheme));
+        let quadrature =
+            if scheme == Scheme::Euler { Quadrature::Lobatto } else { Quadrature::Gauss };
         Self {
             workspace: Workspace::new(model.clone(), mesh, request),
             model,
             signals,
             tableau,
-            lobatto,
+            quadrature,
         }
     }
 
@@ -108,7 +110,7 @@ impl<const D: usize> Stepper<D> {
         mesh: &Mesh<D>,
         time: f64,
     ) -> Result<Field<D>> {
-        let source = Source::Data { values: initial, lobatto: self.lobatto };
+        let source = Source::Data { values: initial, quadrature: self.quadrature };
         let request = self.workspace.request.max_dofs(usize::MAX);
         Ok(Projector::new(&self.model, source, time)?.onto(mesh, &request)?.field)
     }
@@ -177,7 +179,7 @@ impl<const D: usize> Stepper<D> {
                     self.workspace.move_to(start.mesh());
                     Attempt::new(
                         &mut self.workspace,
-                        (&tableau, self.lobatto),
+                        (&tableau, self.quadrature),
                         (stride, &searched),
                         start,
                         allowance,

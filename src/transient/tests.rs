@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::model::Model;
 use super::workspace::{When, Workspace};
 use super::{Heat, Scheme};
+use crate::problem::setup::Quadrature;
 use crate::solve::Request;
 use crate::{Coefficient, Condition, Equation, Mesh, On, Problem};
 
@@ -59,7 +60,11 @@ fn a_factorisation_lasts_while_step_and_coefficients_do() {
             workspace
                 .step_matrix(
                     shift,
-                    When { time, searched: &model.search(time).unwrap(), lobatto: false },
+                    When {
+                        time,
+                        searched: &model.search(time).unwrap(),
+                        quadrature: Quadrature::Gauss,
+                    },
                 )
                 .unwrap()
         },

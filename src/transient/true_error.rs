@@ -7,7 +7,7 @@ use super::scheme::Tableau;
 use super::slab::Slab;
 use crate::Result;
 use crate::polynomials::rule::Rule;
-use crate::solve::true_error::squares;
+use crate::post::true_error::squares;
 
 /// Integrals over the time so far of squared norms: of the error, then of the exact solution.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]

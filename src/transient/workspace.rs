@@ -5,54 +5,59 @@
 use std::sync::Arc;
 
 use super::model::{Form, Model};
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::operator::CellOperator;
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
-use crate::problem::setup::Setup;
-use crate::solve::cell::operator::CellOperator;
-use crate::solve::cell::stiffness::Stiffness;
+use crate::problem::setup::{Quadrature, Setup};
+use crate::quadrature::adaptive::Goal;
 use crate::solve::cells::{Loads, Operators, task};
 use crate::solve::dirichlet::Dirichlet;
+use crate::solve::factored::Factored;
 use crate::solve::galerkin::factor;
-use crate::solve::system::Factored;
 use crate::solve::{LinearSolver, Request};
 use crate::space::Space;
-use crate::space::blocks::Blocks;
-use crate::space::cubature::Goal;
+use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 
 /// A bilinear form on all cells, without a matrix.
 pub(super) struct CellForms<const D: usize>(Owned<CellOperator<D>>);
 
 impl<const D: usize> CellForms<D> {
-    pub(super) fn new(setup: &Setup<D>, space: &Space<D>, headroom: usize) -> Result<Self> {
-        let on_cell = |cell| CellOperator::new(&task(setup, space, cell, headroom));
+    pub(super) fn new(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> Result<Self> {
+        let on_cell = |cell| CellOperator::new(&task(setup, space, cell, enrichment));
         space.partition().try_map(on_cell).map(Self)
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
-    pub(super) fn add_product(&self, u: &Blocks<D>, factor: f64, sum: &mut Blocks<D>) {
+    pub(super) fn add_product(
+        &self,
+        u: &ElementVector<D>,
+        factor: f64,
+        sum: &mut ElementVector<D>,
+    ) {
         sum.update(|cell, block| self.0[cell].add_product(u.block(cell), factor, block));
     }
 
     /// `factor · a(u, ·)`.
-    pub(super) fn product(&self, u: &Blocks<D>, factor: f64) -> Blocks<D> {
+    pub(super) fn product(&self, u: &ElementVector<D>, factor: f64) -> ElementVector<D> {
         let mut product = u.zeros_like();
         self.add_product(u, factor, &mut product);
         product
     }
 
     /// The square of the energy norm that belongs to the form.
-    pub(super) fn energy(&self, u: &Blocks<D>) -> f64 {
+    pub(super) fn energy(&self, u: &ElementVector<D>) -> f64 {
         self.energies(u).sum()
     }
 
     /// The same on each cell.
-    pub(super) fn energies(&self, u: &Blocks<D>) -> Owned<f64> {
+    pub(super) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
         u.layout.partition.map(|cell| self.0[cell].energy(u.block(cell)))
     }
 
-    pub(super) fn stiffness(&self, cell: CellId) -> &[Stiffness<D>] {
-        &self.0[cell].stiffness
+    pub(super) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
+        &self.0[cell].surrogates
     }
 
     fn same_as(&self, other: &Self) -> bool {
@@ -76,7 +81,7 @@ pub(super) struct Moment<const D: usize> {
 
 impl<const D: usize> Moment<D> {
     /// `F − A u`, in the layout of `u`.
-    pub(super) fn imbalance(&self, u: &Blocks<D>) -> Blocks<D> {
+    pub(super) fn imbalance(&self, u: &ElementVector<D>) -> ElementVector<D> {
         let mut imbalance = self.forms.spatial.product(u, -1.0);
         imbalance.update(|cell, block| self.loads.loads[cell].add_to(u.layout.shape(cell), block));
         imbalance
@@ -88,7 +93,7 @@ impl<const D: usize> Moment<D> {
 pub(super) struct When<'a, const D: usize> {
     pub time: f64,
     pub searched: &'a Setup<D>,
-    pub lobatto: bool,
+    pub quadrature: Quadrature,
 }
 
 /// A factorisation, with what it was made from.
@@ -140,13 +145,13 @@ impl<const D: usize> Workspace<D> {
     }
 
     pub(super) fn forms(&mut self, when: When<D>) -> Result<Arc<Forms<D>>> {
-        let slot = &mut self.forms[usize::from(when.lobatto)];
+        let slot = &mut self.forms[when.quadrature as usize];
         if let Some(forms) = slot.as_ref().filter(|_| !self.model.form_varies) {
             return Ok(forms.clone());
         }
         let build = |form| {
-            let setup = self.model.form(form, when.time, when.searched, when.lobatto);
-            CellForms::new(&setup, &self.space, self.request.headroom)
+            let setup = self.model.form(form, when.time, when.searched, when.quadrature);
+            CellForms::new(&setup, &self.space, self.request.enrichment)
         };
         let new = Forms { mass: build(Form::Mass)?, spatial: build(Form::Spatial)? };
         let same = |old: &&Arc<Forms<D>>| {
@@ -170,7 +175,7 @@ impl<const D: usize> Workspace<D> {
         self.factorise(
             1,
             Form::Energy(self.model.duration().recip()),
-            When { lobatto: false, ..when },
+            When { quadrature: Quadrature::Gauss, ..when },
         )
     }
 
@@ -182,11 +187,12 @@ impl<const D: usize> Workspace<D> {
             self.kept[slot] = Some(Kept { form, forms, factored: factored.clone() });
             return Ok(factored);
         }
-        let old = old.filter(|_| !self.model.form_varies).map(|old| old.factored.cells.clone());
-        let setup = self.model.form(form, when.time, when.searched, when.lobatto);
-        let Request { headroom, memory, .. } = self.request;
+        let old =
+            old.filter(|_| !self.model.form_varies).map(|old| old.factored.operators().clone());
+        let setup = self.model.form(form, when.time, when.searched, when.quadrature);
+        let Request { enrichment, memory, .. } = self.request;
         let cells =
-            Operators::new(&setup, self.space.clone(), headroom, old.as_deref(), memory / 2)?;
+            Operators::new(&setup, self.space.clone(), enrichment, old.as_deref(), memory / 2)?;
         drop(old);
         // A matrix serves dozens of solves, so it is factorised wherever the factors fit.
         // Those of PETSc cannot be weighed beforehand.
@@ -213,9 +219,9 @@ impl<const D: usize> Workspace<D> {
     ) -> Result<Moment<D>> {
         let (forms, model) = (self.forms(when)?, &self.model);
         let mut setup = when.searched.recast(model.problem.at_time(when.time));
-        setup.lobatto = when.lobatto;
-        let slot = &mut self.data[usize::from(when.lobatto)];
-        // The witnesses of any datum steer the quadrature of all, so all must be steady.
+        setup.quadrature = when.quadrature;
+        let slot = &mut self.data[when.quadrature as usize];
+        // The feature points of any datum steer the quadrature of all, so all must be steady.
         let (loads, dirichlet) =
             match slot.as_ref().filter(|data| data.goal == goal && !model.varies()) {
                 Some(data) => (data.loads.clone(), data.dirichlet.clone()),

@@ -13,7 +13,7 @@ use crate::Result;
 use crate::mesh::Mesh;
 use crate::mesh::coarse::RootId;
 use crate::mesh::entity::Face;
-use crate::mesh::patch::Patch;
+use crate::mesh::geometry::patch::Patch;
 use crate::problem::setup::Setup;
 use crate::problem::{Coefficient, Operand, Problem};
 

@@ -5,13 +5,14 @@ use serde::{Deserialize, Serialize};
 use super::fingerprint::Sampled;
 use super::trees::Trees;
 use super::{Checkpoint, VERSION, refusal, require};
-use crate::adapt::{self, StageSeconds, Step};
-use crate::parallel::running_totals;
+use crate::adapt::{StageSeconds, Step};
+use crate::base::parallel::running_totals;
 use crate::polynomials::tensor::size;
 use crate::space::Space;
-use crate::space::blocks::Blocks;
-use crate::transient::state::{self, Progress};
-use crate::{Adapt, Budget, Field, Heat, Mesh, Result};
+use crate::space::blocks::ElementVector;
+use crate::transient::state;
+use crate::transient::state::Progress;
+use crate::{Adapt, Budget, Field, Heat, Mesh, Result, adapt};
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
@@ -166,7 +167,7 @@ impl StoredField {
             .own_cells()
             .flat_map(|cell| &values[starts[cell.index()]..starts[cell.index() + 1]]);
         let values = own.copied().collect();
-        Ok(Field::new(mesh, Blocks { layout, components, values }))
+        Ok(Field::new(mesh, ElementVector { layout, components, values }))
     }
 }
 

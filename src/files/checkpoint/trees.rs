@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::require;
-use crate::mesh::cell::child_count;
+use crate::mesh::forest::cell::child_count;
 use crate::mesh::forest::{Forest, Growth, Node};
 use crate::mesh::{MAX_LEVEL, Memo, Mesh};
 use crate::{MAX_DEGREE, Result};

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::GmshMesh;
 use super::contents::{Contents, Element};
 use super::scanner::{Mistake, Scanned};
-use crate::mesh::builder::{Built, Fault};
+use crate::mesh::import::builder::{Built, Fault};
 use crate::mesh::{AnyMesh, Mesh, MeshBuilder};
 
 const AXES: [&str; 3] = ["x", "y", "z"];

@@ -5,8 +5,9 @@
 
 use std::array::from_fn;
 
-use crate::mesh::ElementShape::{self, *};
-use crate::mesh::lagrange::Layout;
+use crate::mesh::ElementShape;
+use crate::mesh::ElementShape::*;
+use crate::mesh::import::lagrange::Layout;
 
 /// Per shape the type numbers from order 1 up, then from order 2 up those with nodes on edges only.
 const TYPES: [(ElementShape, &[i64], &[i64]); 6] = [

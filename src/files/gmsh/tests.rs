@@ -2,9 +2,9 @@
 
 use super::read_gmsh;
 use crate::Mesh;
-use crate::mesh::entity::{Face, Local};
-use crate::mesh::patch::Patch;
-use crate::polynomials::kernel::dot;
+use crate::base::kernel::dot;
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::rule::{Rule, grid_weights};
 
 fn fixture<const D: usize>(name: &str) -> Mesh<D> {
@@ -19,7 +19,8 @@ fn group_measures(mesh: &Mesh<2>) -> Vec<f64> {
     for (group, measure) in mesh.groups().iter().zip(&mut measures) {
         for root in coarse.roots() {
             for face in Face::all::<2>().map(Some).chain([None]) {
-                if group.contains(coarse.entity(root, face.map_or(Local([2; 2]), Face::local))) {
+                if group.contains(coarse.entity(root, face.map_or(SubEntity([2; 2]), Face::local)))
+                {
                     let grid = grid_on(face);
                     let measures = coarse.map(&Patch::whole(root), grid).measures(face);
                     *measure += dot(&measures, &grid_weights(grid).values);

@@ -9,7 +9,7 @@ use super::material::Physics;
 use super::physics::Reader;
 use super::selection::{Piece, Selection, exactly, local};
 use crate::Result;
-use crate::files::formula::{Expr, Variable};
+use crate::formula::{Expr, Variable};
 use crate::mesh::entity::Face;
 use crate::problem::{Condition, Problem};
 

@@ -7,7 +7,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::syntax;
-use crate::files::formula::{Expr, Scope};
+use crate::formula::{Expr, Scope};
 use crate::{Error, Result};
 
 /// A line and key of a problem file.

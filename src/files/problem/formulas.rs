@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::document::Value;
 use crate::Result;
-use crate::files::formula::{
+use crate::formula::{
     Cause, EventFinder, Expansion, Expr, FeatureFinder, Graph, Program, Scope, Variable,
 };
 use crate::problem::{Coefficient, Feature, Function, Points};

@@ -5,9 +5,9 @@ use std::path::Path;
 use super::document::Value;
 use super::selection::groups;
 use crate::Result;
-use crate::files::formula::Scope;
 use crate::files::read_gmsh;
-use crate::mesh::builder::Fault;
+use crate::formula::Scope;
+use crate::mesh::import::builder::Fault;
 use crate::mesh::{AnyMesh, Curve, ElementShape, Group, Mesh, MeshBuilder};
 
 /// More than this could not be solved within the default budget of unknowns.

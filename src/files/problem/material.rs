@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::document::Value;
 use super::formulas::{Datum, Formulas};
 use crate::Result;
-use crate::files::formula::{Expr, Variable};
+use crate::formula::{Expr, Variable};
 
 /// The two kinds of equation that a file can state.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,7 +1,7 @@
 //! `[method]`: the discretisation and its options.
 
 use super::document::Value;
-use crate::files::formula::Scope;
+use crate::formula::Scope;
 use crate::solve::{Collocation, LeastSquares, Nodes, Splines, Weight};
 use crate::{Adapt, Result};
 

@@ -23,8 +23,8 @@ pub(super) use document::suggest;
 pub use settings::Settings;
 pub use time::TimeSettings;
 
-use super::formula::Scope;
 use super::{Case, text};
+use crate::formula::Scope;
 use crate::mesh::{AnyMesh, Mesh};
 use crate::solve::Galerkin;
 use crate::{Adapt, Error, Heat, Problem, Ranks, Result, Strategy};

@@ -6,7 +6,7 @@ use super::formulas::{Datum, Formulas};
 use super::material::{Layers, Material, Physics};
 use super::selection::{Piece, Selection, exactly};
 use crate::Result;
-use crate::files::formula::Expr;
+use crate::formula::Expr;
 use crate::mesh::Mesh;
 use crate::problem::{Coefficient, Equation, Operand, Problem};
 

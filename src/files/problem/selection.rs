@@ -4,10 +4,10 @@ use std::array::from_fn;
 
 use super::document::Value;
 use super::formulas::Formulas;
-use crate::files::formula::{Scope, Variable};
+use crate::formula::{Scope, Variable};
 use crate::mesh::coarse::RootId;
-use crate::mesh::entity::{Face, Local};
-use crate::mesh::patch::Patch;
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
 use crate::mesh::{Group, Mesh};
 use crate::problem::{Coefficient, On, Points};
 use crate::{Error, Result};
@@ -150,8 +150,8 @@ impl<'a, const D: usize> Selection<'a, D> {
     }
 }
 
-pub(super) fn local<const D: usize>((_, face): Piece) -> Local<D> {
-    face.map_or(Local([2; D]), Face::local)
+pub(super) fn local<const D: usize>((_, face): Piece) -> SubEntity<D> {
+    face.map_or(SubEntity::INTERIOR, Face::local)
 }
 
 /// Exactly these pieces of this mesh.

@@ -3,7 +3,7 @@
 use super::document::Value;
 use super::method::Method;
 use crate::adapt::DEFAULT_TOLERANCE;
-use crate::files::formula::Scope;
+use crate::formula::Scope;
 use crate::solve::LinearSolver;
 use crate::{Budget, Error, Result, Strategy};
 

@@ -5,7 +5,7 @@ use super::document::Value;
 use super::formulas::Datum;
 use super::material::Physics;
 use super::physics::Reader;
-use crate::files::formula::Scope;
+use crate::formula::Scope;
 use crate::{Coefficient, Result, Scheme};
 
 const KEYS: [&str; 6] = ["end", "start", "initial", "scheme", "step", "output"];

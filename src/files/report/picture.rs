@@ -11,10 +11,11 @@ use serde::Serialize;
 
 use super::Film;
 use super::section::{Piece, Plane, between};
+use crate::Field;
 use crate::adapt::Step;
+use crate::base::parallel;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::rule::evaluate_at;
-use crate::{Field, parallel};
 
 /// The meshes of one run.
 #[derive(Debug, Clone, Serialize)]

@@ -12,7 +12,7 @@ use std::path::Path;
 pub use series::Pvd;
 
 use crate::mesh::Mesh;
-use crate::mesh::entity::Local;
+use crate::mesh::entity::SubEntity;
 use crate::{Error, Field, Outcome, Result};
 use parallel::Files;
 use samples::Samples;
@@ -168,7 +168,7 @@ impl<const D: usize> Vtu<D> {
         for group in mesh.groups().iter().rev().filter(|group| group.dimension() == D) {
             group.members.iter().for_each(|member| tags[member.0 as usize] = group.tag());
         }
-        let interior = |cell| mesh.coarse().entity(mesh.place(cell).root, Local([2; D]));
+        let interior = |cell| mesh.coarse().entity(mesh.place(cell).root, SubEntity::INTERIOR);
         out.array("region", 1, cells.iter().map(|cell| tags[interior(cell.of).0 as usize]))?;
         if mesh.ranks().is_mpi() {
             out.array("rank", 1, cells.iter().map(|_| mesh.ranks().rank() as i64))?;

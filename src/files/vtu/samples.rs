@@ -3,10 +3,11 @@
 use std::array::from_fn;
 
 use super::lagrange::node_order;
+use crate::Field;
+use crate::base::parallel;
 use crate::mesh::CellId;
 use crate::polynomials::rule::evaluate_at;
 use crate::polynomials::tensor::{indices, offset, size};
-use crate::{Field, parallel};
 
 /// Interpolation in equally spaced nodes magnifies rounding by about `2^degree`, so a cell of
 /// higher degree than this is drawn as several of this degree.
@@ -56,7 +57,7 @@ pub(super) fn all<const D: usize>(fields: &[&Field<D>]) -> Vec<Samples<D>> {
 /// The least that hold all fields on a cell.
 fn degrees<const D: usize>(fields: &[&Field<D>], cell: CellId) -> [usize; D] {
     let mesh = fields[0].mesh();
-    let is_curved = mesh.coarse().bends[mesh.place(cell).root.index()].is_some();
+    let is_curved = mesh.coarse().curved_maps[mesh.place(cell).root.index()].is_some();
     from_fn(|axis| {
         let degrees = fields.iter().map(|field| field.blocks().block(cell).shape[axis] - 1);
         degrees.fold(if is_curved { CURVED_DEGREE } else { 1 }, usize::max)

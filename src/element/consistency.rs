@@ -1,0 +1,131 @@
+//! What a cell's fixed quadrature may have missed of the coefficients: a jump inside the cell, or a
+//! thin inclusion. No richer space on the same points can see that error, so it is bounded apart.
+
+use std::array::from_fn;
+
+use super::CellTask;
+use super::surrogate::Surrogate;
+use crate::Result;
+use crate::base::kernel::dot;
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
+use crate::polynomials::rule::modal;
+use crate::polynomials::tensor::TensorRef;
+use crate::problem::Coefficient;
+use crate::problem::equation::Term;
+use crate::quadrature::sampling::Sampler;
+
+/// Squared errors by axis, per unit of the solution's energy and of its `∫ u²` on the cell.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct ConsistencyError<const D: usize> {
+    per_energy: [f64; D],
+    per_square: [f64; D],
+}
+
+impl<const D: usize> ConsistencyError<D> {
+    /// `None` where there is nothing to doubt.
+    pub(super) fn new(
+        task: &CellTask<D>,
+        surrogates: &[Surrogate<D>],
+    ) -> Result<Option<Box<Self>>> {
+        let mut consistency = Self { per_energy: [0.0; D], per_square: [0.0; D] };
+        let terms = &task.setup.equation(task.patch.root).terms;
+        for (i, term) in
+            terms.iter().enumerate().filter(|(_, term)| term.coefficient.constant().is_none())
+        {
+            if !terms[..i]
+                .iter()
+                .any(|t| t.coefficient.same_as(&term.coefficient) && t.order() == term.order())
+            {
+                consistency.add_term(task, term, &surrogates[term.test.component])?;
+            }
+        }
+        for (&face, component) in
+            task.boundary.iter().flat_map(|f| (0..surrogates.len()).map(move |c| (f, c)))
+        {
+            if let Some(robin) = task
+                .setup
+                .robin(task.patch.root, face, component)
+                .filter(|r| r.constant().is_none())
+            {
+                let surrogate = &surrogates[component];
+                let area = 2.0 * surrogate.volume / surrogate.sizes[face.axis()];
+                let missed =
+                    missed_mean_square(task, robin, "Robin coefficient", Some(face), |value| {
+                        value
+                    })?;
+                for axis in 0..D {
+                    consistency.per_square[axis] +=
+                        missed[axis] * area * area / surrogate.of_degree(face.local(), axis, 1);
+                }
+            }
+        }
+        Ok((consistency.per_energy != [0.0; D] || consistency.per_square != [0.0; D])
+            .then(|| Box::new(consistency)))
+    }
+
+    fn add_term(
+        &mut self,
+        task: &CellTask<D>,
+        term: &Term<D>,
+        surrogate: &Surrogate<D>,
+    ) -> Result<()> {
+        let missed = missed_mean_square(task, &term.coefficient, term.name(), None, |value| value)?;
+        let diffusion = surrogate.conductivity() * surrogate.volume;
+        let mut errors: [f64; D] = from_fn(|axis| {
+            let test = if term.test.derivative.is_some() {
+                diffusion
+            } else {
+                surrogate.of_degree(SubEntity::INTERIOR, axis, 1)
+            };
+            let trial = if term.trial.derivative.is_some() { diffusion } else { 1.0 };
+            missed[axis]
+                * (term.factor * surrogate.volume / test)
+                * (term.factor * surrogate.volume / trial)
+        });
+        // Where a diffusion `k` jumps, the error is the energy times `⟨k⟩⟨1/k⟩ − 1`: up to the contrast.
+        if term.order() == 2
+            && term.test == term.trial
+            && errors.iter().any(|&error| error > 1e-14)
+            && let Ok(reciprocal) =
+                missed_mean_square(task, &term.coefficient, term.name(), None, f64::recip)
+        {
+            errors = from_fn(|axis| errors[axis].max((missed[axis] * reciprocal[axis]).sqrt()));
+        }
+        let sums = if term.trial.derivative.is_some() {
+            &mut self.per_energy
+        } else {
+            &mut self.per_square
+        };
+        (0..D).for_each(|axis| sums[axis] += errors[axis]);
+        Ok(())
+    }
+
+    /// The squared error by axis, for a solution `u` that has this energy on the cell.
+    pub(crate) fn error_squared(&self, u: TensorRef<D>, energy: f64) -> [f64; D] {
+        let series = u.mapped(u.shape.map(|count| modal(0, count)));
+        let square = dot(&series.values, &series.values);
+        from_fn(|axis| self.per_energy[axis] * energy + self.per_square[axis] * square)
+    }
+}
+
+/// By axis, the mean square of what the cell's grid misses of a function of a coefficient.
+fn missed_mean_square<const D: usize>(
+    task: &CellTask<D>,
+    coefficient: &Coefficient<D>,
+    name: &str,
+    face: Option<Face>,
+    transform: fn(f64) -> f64,
+) -> Result<[f64; D]> {
+    let integrand = |patch: &Patch<D>, at: [&[f64]; D]| {
+        let mut values = task.setup.values(coefficient, patch, at, face);
+        values.values.iter_mut().for_each(|value| *value = transform(*value));
+        values
+    };
+    let entity = face.map_or(SubEntity::INTERIOR, Face::local);
+    let samples =
+        Sampler::new(&task.setup.coarse, name, &integrand, entity, |axis| task.gauss(axis))
+            .with_feature_points(task.setup.feature_points(task.patch.root), &task.patch)
+            .sample(&task.patch)?;
+    Ok(samples.unresolved_square().map(|square| square / f64::from(1 << entity.dimension())))
+}

@@ -1,0 +1,100 @@
+//! A separable surrogate for a cell's operator: `−Σ aᵢ ∂ᵢ² + c` in reference coordinates.
+//!
+//! It turns loads, residuals and Legendre coefficients into energies, so that every indicator is in
+//! the units of the energy norm whatever the size of the cell and of the coefficients.
+
+use std::array::from_fn;
+
+use crate::mesh::entity::SubEntity;
+use crate::mesh::geometry::patch::Patch;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Surrogate<const D: usize> {
+    /// The mean `aᵢ`.
+    pub along: [f64; D],
+    /// The mean positive part of `c`.
+    pub mass: f64,
+    /// The mean positive Robin coefficient on each face, times its area.
+    pub robin: [[f64; 2]; D],
+    /// The length of the cell along each axis.
+    pub sizes: [f64; D],
+    /// The mean Jacobian determinant.
+    pub volume: f64,
+}
+
+impl<const D: usize> Surrogate<D> {
+    /// Its length in a message.
+    pub(crate) const WORDS: usize = 4 * D + 2;
+
+    pub(crate) fn to_words(self) -> Vec<f64> {
+        [&self.along[..], &self.sizes, self.robin.as_flattened(), &[self.mass, self.volume]]
+            .concat()
+    }
+
+    pub(crate) fn from_words(words: &[f64]) -> Vec<Self> {
+        let one = |words: &[f64]| Self {
+            along: from_fn(|axis| words[axis]),
+            sizes: from_fn(|axis| words[D + axis]),
+            robin: from_fn(|axis| from_fn(|side| words[2 * (D + axis) + side])),
+            mass: words[4 * D],
+            volume: words[4 * D + 1],
+        };
+        words.chunks_exact(Self::WORDS).map(one).collect()
+    }
+
+    /// The same operator on a piece of the cell.
+    pub(crate) fn on_piece(&self, cell: &Patch<D>, piece: &Patch<D>) -> Self {
+        self.scaled(from_fn(|axis| piece.intervals[axis].length / cell.intervals[axis].length))
+    }
+
+    /// The same operator on a cell that is longer by `ratios`.
+    pub(crate) fn scaled(&self, ratios: [f64; D]) -> Self {
+        let share: f64 = ratios.iter().product();
+        Self {
+            along: from_fn(|axis| self.along[axis] * (share / ratios[axis]) / ratios[axis]),
+            mass: self.mass * share,
+            robin: from_fn(|axis| self.robin[axis].map(|robin| robin * share / ratios[axis])),
+            sizes: from_fn(|axis| self.sizes[axis] * ratios[axis]),
+            volume: self.volume * share,
+        }
+    }
+
+    /// The least diffusion along any axis, in physical units.
+    pub(crate) fn conductivity(&self) -> f64 {
+        let physical =
+            |axis: usize| self.along[axis] * self.sizes[axis].powi(2) / (4.0 * self.volume);
+        (0..D).map(physical).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether the cell is far stiffer across an entity than along it.
+    pub(crate) fn is_thin_at(&self, entity: SubEntity<D>) -> bool {
+        /// Beyond this ratio, the iterations of a Schwarz method grow with the aspect of the cell.
+        const THIN: f64 = 20.0;
+        let largest = |along: bool| {
+            let axes = (0..D).filter(|&a| entity.extends(a) == along);
+            axes.fold(0.0, |max, a| self.along[a].max(max))
+        };
+        largest(false) > THIN * (largest(true) + self.mass)
+    }
+
+    /// The energy per unit of `∫ u²` of a wave with `Σ aᵢ kᵢ² = waves` on an entity. On a face the
+    /// wave decays into the cell, which leaves the geometric mean with the stiffness across it.
+    pub(crate) fn of_wave(&self, entity: SubEntity<D>, waves: f64) -> f64 {
+        match (0..D).find(|&axis| !entity.extends(axis)) {
+            None => waves + self.mass,
+            Some(across) => self.along[across].sqrt() * (waves + self.mass).sqrt(),
+        }
+    }
+
+    /// [`of_wave`](Self::of_wave) for degree `k` along one axis.
+    pub(crate) fn of_degree(&self, entity: SubEntity<D>, axis: usize, k: usize) -> f64 {
+        self.of_wave(entity, self.along[axis] * (k * k) as f64)
+    }
+
+    /// About the least energy of a function that is 1 on the cell and 0 far away, in a domain of
+    /// this diameter. A load `δ` on the cell causes an error of energy `δ²` over it.
+    pub(crate) fn conductance(&self, diameter: f64) -> f64 {
+        let reach = if D == 1 { diameter } else { self.sizes.into_iter().fold(0.0, f64::max) };
+        self.conductivity() * reach.powi(D as i32 - 2) + self.mass * f64::from(1 << D)
+    }
+}

@@ -1,0 +1,316 @@
+//! The load on one cell, integrated adaptively, with a measure of what the cell cannot see of it.
+//!
+//! Quadrature errors are judged in the dual of the energy norm. A piece is halved until its error
+//! is small against the data that the cell's own degree fails to resolve, or below a floor that the
+//! loop derives from the error of the whole solution.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use crate::Result;
+use crate::element::CellTask;
+use crate::element::surrogate::Surrogate;
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::patch::Patch;
+use crate::polynomials::restriction::shapes_to_half;
+use crate::polynomials::rule::{Grid, Rule, grid_weights};
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, size};
+use crate::problem::{Coefficient, Operand};
+use crate::quadrature::adaptive::{Goal, Subregions, Verdict, subdivide};
+use crate::quadrature::sampling::{GridSamples, Sampler};
+
+#[derive(Debug)]
+pub(crate) struct CellLoad<const D: usize> {
+    shape: Shape<D>,
+    /// The load on each shape function and component; empty if all are zero.
+    moments: Vec<f64>,
+    /// The total of each Neumann or Robin value, with its face and component.
+    inflows: Vec<(Face, usize, f64)>,
+    /// By axis, the energy of the load's response at scales too fine for these shape functions.
+    pub oscillation: [f64; D],
+    /// By axis, the energy of the error that the quadrature has left.
+    pub quadrature_error: [f64; D],
+    /// Whether the quadrature had to halve again and again, as it does across a singular line.
+    pub is_rough: bool,
+    /// A bound on the error of the load's total.
+    pub total_error: f64,
+    /// The floors of a [`Goal`] for which this result stands.
+    pub floors: Range<f64>,
+}
+
+/// One integral of the right side.
+struct Term<'a, const D: usize> {
+    test: Operand,
+    coefficient: &'a Coefficient<D>,
+    face: Option<Face>,
+}
+
+impl<const D: usize> CellLoad<D> {
+    pub(crate) fn new(task: &CellTask<D>, surrogates: &[Surrogate<D>], goal: Goal) -> Result<Self> {
+        let mut load = Self {
+            shape: task.max_shape,
+            moments: Vec::new(),
+            inflows: Vec::new(),
+            oscillation: [0.0; D],
+            quadrature_error: [0.0; D],
+            is_rough: false,
+            total_error: 0.0,
+            floors: 0.0..f64::INFINITY,
+        };
+        let root = task.patch.root;
+        let inside = task.setup.equation(root).loads.iter();
+        let inside =
+            inside.map(|(test, coefficient)| Term { test: *test, coefficient, face: None });
+        let on_faces = task.boundary.iter().flat_map(|&face| {
+            (0..surrogates.len()).filter_map(move |component| {
+                let condition =
+                    task.setup.condition(root, face, component).filter(|c| !c.is_dirichlet())?;
+                Some(Term {
+                    test: Operand::value(component),
+                    coefficient: &condition.value,
+                    face: Some(face),
+                })
+            })
+        });
+        for term in inside.chain(on_faces).filter(|term| !term.coefficient.is_zero()) {
+            load.moments.resize(size(task.max_shape) * surrogates.len(), 0.0);
+            load.add(task, &term, &surrogates[term.test.component], goal)?;
+        }
+        Ok(load)
+    }
+
+    /// Adds the load to a cell's block, as far as that reaches.
+    pub(crate) fn add_to(&self, shape: Shape<D>, block: &mut [f64]) {
+        if !self.moments.is_empty() {
+            TensorRef::new(self.shape, &self.moments).add_to([0; D], shape, block);
+        }
+    }
+
+    /// The integral of the Neumann or Robin value on a face.
+    pub(crate) fn through(&self, face: Face, component: usize) -> f64 {
+        let matches = |inflow: &&(Face, usize, f64)| (inflow.0, inflow.1) == (face, component);
+        self.inflows.iter().find(matches).map_or(0.0, |inflow| inflow.2)
+    }
+
+    fn add(
+        &mut self,
+        task: &CellTask<D>,
+        term: &Term<D>,
+        surrogate: &Surrogate<D>,
+        goal: Goal,
+    ) -> Result<()> {
+        let entity = term.face.map_or(SubEntity::INTERIOR, Face::local);
+        let name = if term.face.is_some() { "boundary flux" } else { "source" };
+        let integrand = |patch: &Patch<D>, at: [&[f64]; D]| {
+            task.setup.at(patch, at, term.face).densities(term.coefficient, term.face)
+        };
+        let sampler =
+            Sampler::new(&task.setup.coarse, name, &integrand, entity, |axis| task.gauss(axis))
+                .with_feature_points(task.setup.feature_points(task.patch.root), &task.patch);
+        let mut pieces = subdivide(&task.setup.coarse, &task.patch, goal, |patch| {
+            let samples = sampler.sample(patch)?;
+            Ok((
+                judge(task, term, &samples, patch, &surrogate.on_piece(&task.patch, patch)),
+                samples.values,
+            ))
+        })?;
+        for piece in pieces.all.iter_mut().filter(|piece| piece.halves.is_none()) {
+            piece.data = moments(task, term, sampler.grid, &piece.patch, &piece.data);
+        }
+        self.gather(task, entity, surrogate, &mut pieces);
+        if let Some(face) = term.face {
+            let moments = pieces.all[0].data.view();
+            let vertices = moments.block([0; D], moments.shape.map(|count| count.min(2)));
+            self.inflows.push((face, term.test.component, vertices.values.iter().sum()));
+        }
+        let start = entity.0.map(|digit| digit % 2);
+        let channel =
+            &mut self.moments[term.test.component * size(self.shape)..][..size(self.shape)];
+        pieces.all[0].data.view().add_to(start, self.shape, channel);
+        self.is_rough |= pieces.leaves().count() > 4;
+        let error = pieces.error();
+        self.quadrature_error = from_fn(|axis| self.quadrature_error[axis] + error[axis]);
+        self.total_error +=
+            (error.iter().sum::<f64>() * surrogate.conductance(task.setup.diameter)).sqrt();
+        self.floors =
+            self.floors.start.max(pieces.floors.start)..self.floors.end.min(pieces.floors.end);
+        Ok(())
+    }
+
+    /// Adds the moments of the halves up the tree. What a half's bubbles see beyond the polynomial
+    /// that the whole's bubbles see is one octave of a wavelet expansion of the unseen load.
+    fn gather(
+        &mut self,
+        task: &CellTask<D>,
+        entity: SubEntity<D>,
+        surrogate: &Surrogate<D>,
+        pieces: &mut Subregions<D, Tensor<D>>,
+    ) {
+        pieces.fold_up(|whole, axis, halves| {
+            let count = task.max_shape[axis];
+            whole.data = halves[0].data.view().along(axis, shapes_to_half(0, count).transposed());
+            halves[1].data.view().add_along(
+                axis,
+                shapes_to_half(1, count).transposed(),
+                &mut whole.data.values,
+            );
+            let seen = bubble_moments(whole.data.view(), entity);
+            for (side, half) in halves.into_iter().enumerate() {
+                let mut detail = bubble_moments(half.data.view(), entity);
+                // Bubble moments are the shape coefficients of a second antiderivative.
+                let restricted =
+                    seen.view().along(axis, shapes_to_half(side, count).block(2..count, 2..count));
+                detail
+                    .values
+                    .iter_mut()
+                    .zip(&*restricted.values)
+                    .for_each(|(detail, seen)| *detail -= 2.0 * seen);
+                self.oscillation[axis] += dual_energy(
+                    detail.view(),
+                    entity,
+                    &surrogate.on_piece(&task.patch, &half.patch),
+                );
+            }
+        });
+    }
+}
+
+fn judge<const D: usize>(
+    task: &CellTask<D>,
+    term: &Term<D>,
+    samples: &GridSamples<D>,
+    patch: &Patch<D>,
+    surrogate: &Surrogate<D>,
+) -> Verdict<D> {
+    let entity = term.face.map_or(SubEntity::INTERIOR, Face::local);
+    let own_degree = |axis: usize| task.degrees[axis].max(2) - 1;
+    if term.test.derivative.is_some() {
+        let scale = 1.0 / (surrogate.conductivity() * surrogate.volume);
+        let signal: f64 = (0..D).flat_map(|axis| &samples.spectra[axis][own_degree(axis)..]).sum();
+        return Verdict {
+            error: samples.unresolved_square().map(|square| scale * square),
+            signal: scale * signal,
+        };
+    }
+    let green = 1.0 / conductance(task, term.test.component, patch, surrogate);
+    let of_total = green * f64::from(1 << entity.dimension());
+    let of_degree = |axis, k| (1.0 / surrogate.of_degree(entity, axis, k + 2)).min(of_total);
+    let mut verdict = Verdict { error: [0.0; D], signal: 0.0 };
+    for axis in entity.axes() {
+        let spectrum = &samples.spectra[axis];
+        // The tail itself is unseen; what lies far beyond it is mistaken for a total load.
+        verdict.error[axis] = samples.tail(axis)
+            * (of_degree(axis, spectrum.len() - 1) + of_total * samples.decay(axis));
+        verdict.signal += (own_degree(axis)..spectrum.len())
+            .map(|k| spectrum[k] * of_degree(axis, k))
+            .sum::<f64>();
+    }
+    verdict.error[samples.hidden.axis] += green * samples.hidden.mass_squared;
+    verdict
+}
+
+/// [`Surrogate::conductance`], raised beside a Dirichlet face, where test functions are small. This
+/// is what makes a load such as `x^−1.4` integrable.
+fn conductance<const D: usize>(
+    task: &CellTask<D>,
+    component: usize,
+    patch: &Patch<D>,
+    surrogate: &Surrogate<D>,
+) -> f64 {
+    let is_dirichlet = |face: &Face| {
+        task.setup.condition(patch.root, *face, component).is_some_and(|c| c.is_dirichlet())
+    };
+    let pull = |face: Face| {
+        let interval = patch.intervals[face.axis()];
+        let reach = interval.at(1.0 - face.side() as f64).distance_to_end(face.side());
+        surrogate.along[face.axis()] * 0.25 * f64::from(1 << D) * interval.length / reach
+    };
+    surrogate.conductance(task.setup.diameter)
+        + Face::all::<D>().filter(is_dirichlet).map(pull).sum::<f64>()
+}
+
+/// The integrals of sampled densities against a piece's shape functions; one across a face.
+fn moments<const D: usize>(
+    task: &CellTask<D>,
+    term: &Term<D>,
+    grid: Grid<D>,
+    patch: &Patch<D>,
+    densities: &Tensor<D>,
+) -> Tensor<D> {
+    let Some(direction) = term.test.derivative else {
+        let across = |axis: usize| term.face.is_some_and(|face| face.axis() == axis);
+        let table = |axis| {
+            if across(axis) {
+                Rule::end(0).moments(1)
+            } else {
+                grid[axis].moments(task.max_shape[axis])
+            }
+        };
+        return densities.view().mapped(from_fn(table));
+    };
+    let (inverses, n) = (task.setup.coarse.map(patch, grid).inverses(), densities.values.len());
+    let mut sum = Tensor::zeros(task.max_shape, 1);
+    for along in 0..D {
+        let mut flux = grid_weights(grid);
+        let factors = densities.values.iter().zip(&inverses[(along * D + direction) * n..]);
+        flux.values
+            .iter_mut()
+            .zip(factors)
+            .for_each(|(flux, (density, inverse))| *flux *= density * inverse);
+        let tables = from_fn(|axis| {
+            grid[axis].shapes(usize::from(axis == along), task.max_shape[axis]).transposed()
+        });
+        flux.view().mapped(tables).view().add_to([0; D], task.max_shape, &mut sum.values);
+    }
+    sum
+}
+
+/// The moments against the bubbles of an entity, out of a tensor with one entry across it.
+pub(crate) fn bubble_moments<const D: usize>(
+    moments: TensorRef<D>,
+    entity: SubEntity<D>,
+) -> Tensor<D> {
+    let start: [usize; D] = from_fn(|axis| if entity.extends(axis) { 2 } else { 0 });
+    moments.block(start, from_fn(|axis| moments.shape[axis] - start[axis]))
+}
+
+/// `k (k − 1)` for the bubbles `φ₂, φ₃, …` of an entity, and 1 across it.
+///
+/// If `mₖ = ∫ r φₖ`, then `Σ k (k − 1) mₖ²` is `∫ (1 − ξ²) r²` for the polynomial with these moments.
+pub(crate) fn bubble_weights<const D: usize>(
+    shape: Shape<D>,
+    entity: SubEntity<D>,
+) -> [&'static [f64]; D] {
+    static WEIGHTS: [f64; crate::polynomials::MAX_POINTS] = {
+        let (mut weights, mut i) = ([0.0; crate::polynomials::MAX_POINTS], 0);
+        while i < weights.len() {
+            weights[i] = ((i + 2) * (i + 1)) as f64;
+            i += 1;
+        }
+        weights
+    };
+    from_fn(|axis| if entity.extends(axis) { &WEIGHTS[..shape[axis]] } else { &[1.0] })
+}
+
+/// About the energy of the response to these bubble moments; exactly that for `−u''` in one dimension.
+fn dual_energy<const D: usize>(
+    moments: TensorRef<D>,
+    entity: SubEntity<D>,
+    surrogate: &Surrogate<D>,
+) -> f64 {
+    let weights = bubble_weights(moments.shape, entity);
+    let waves: [Vec<f64>; D] = from_fn(|a| {
+        weights[a]
+            .iter()
+            .map(|w| if entity.extends(a) { w * surrogate.along[a] } else { 0.0 })
+            .collect()
+    });
+    let (products, waves) =
+        (Tensor::outer_product(weights), Tensor::outer_sum(waves.each_ref().map(Vec::as_slice)));
+    let terms = moments.values.iter().zip(&*products.values).zip(&*waves.values);
+    terms
+        .map(|((moment, product), &waves)| {
+            moment * product * (moment / surrogate.of_wave(entity, waves))
+        })
+        .sum()
+}

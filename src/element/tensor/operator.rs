@@ -1,0 +1,384 @@
+//! The weak form on one cell, applied without a matrix in `O(p^(D+1))` operations.
+
+use std::array::from_fn;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::pullback;
+use crate::Result;
+use crate::base::kernel::{add_scaled, dot, vectorised};
+use crate::element::CellTask;
+use crate::element::consistency::ConsistencyError;
+use crate::element::surrogate::Surrogate;
+use crate::mesh::geometry::patch::Patch;
+use crate::polynomials::rule::{Grid, mass, modal};
+use crate::polynomials::table::View;
+use crate::polynomials::tensor::{Tensor, TensorRef, size, strides};
+use crate::problem::setup::Setup;
+
+/// A component's value (`derivative` 0) or its derivative along reference axis `derivative − 1`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Channel {
+    pub component: u8,
+    pub derivative: u8,
+}
+
+impl Channel {
+    /// The order of its derivative along an axis.
+    pub(super) fn order(self, axis: usize) -> usize {
+        usize::from(usize::from(self.derivative) == axis + 1)
+    }
+}
+
+/// One product of a test and a trial channel, with the row of `values` that weighs it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Entry {
+    pub test: Channel,
+    pub trial: Channel,
+    pub row: u16,
+}
+
+/// An integral over the cell or over one of its faces, in reference coordinates.
+#[derive(Debug, Clone)]
+pub(super) struct Integral<const D: usize> {
+    /// `None` where all weights are constant: orthogonality then takes the place of quadrature.
+    pub grid: Option<Grid<'static, D>>,
+    pub entries: Vec<Entry>,
+    /// Rows of one number, or of one per point with the quadrature weight included.
+    pub values: Vec<f64>,
+    pub row_length: usize,
+}
+
+/// A function's values and reference derivatives, by derivative, each with a channel per component.
+type Jet<const D: usize> = [Option<Tensor<D>>; 4];
+
+impl<const D: usize> Integral<D> {
+    pub(super) fn row(&self, entry: &Entry) -> &[f64] {
+        &self.values[usize::from(entry.row) * self.row_length..][..self.row_length]
+    }
+
+    fn is_separable(&self) -> bool {
+        self.grid.is_none() && self.entries.iter().all(|entry| entry.test == entry.trial)
+    }
+
+    pub(super) fn is_negative_reaction(&self, entry: &Entry) -> bool {
+        entry.test.derivative == 0
+            && entry.trial.derivative == 0
+            && self.row(entry).iter().any(|&value| value < 0.0)
+    }
+
+    fn table(&self, axis: usize, order: usize, count: usize) -> View<'static> {
+        self.grid.map_or_else(|| modal(order, count), |grid| grid[axis].shapes(order, count))
+    }
+
+    /// The derivatives that `needed` names. They share the contractions that they have in common.
+    fn jet(&self, u: TensorRef<D>, needed: [bool; 4]) -> Jet<D> {
+        let mut jet: Jet<D> = Default::default();
+        for axis in (0..D).rev() {
+            let table = |order| self.table(axis, order, u.shape[axis]);
+            for slope in jet[axis + 2..].iter_mut().flatten() {
+                *slope = slope.view().along(axis, table(0));
+            }
+            if needed[..axis + 2].contains(&true) {
+                let so_far = jet[0].take();
+                let so_far = so_far.as_ref().map_or(u, Tensor::view);
+                jet[axis + 1] = needed[axis + 1].then(|| so_far.along(axis, table(1)));
+                jet[0] = needed[..=axis].contains(&true).then(|| so_far.along(axis, table(0)));
+            }
+        }
+        jet
+    }
+
+    fn needed(&self, channel: impl Fn(&Entry) -> Channel) -> [bool; 4] {
+        from_fn(|derivative| {
+            self.entries.iter().any(|entry| usize::from(channel(entry).derivative) == derivative)
+        })
+    }
+
+    fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        if self.is_separable() {
+            for (component, out) in out.chunks_exact_mut(size(u.shape)).enumerate() {
+                let mut weights = [0.0; 4];
+                for entry in self
+                    .entries
+                    .iter()
+                    .filter(|entry| usize::from(entry.test.component) == component)
+                {
+                    weights[usize::from(entry.test.derivative)] = factor * self.row(entry)[0];
+                }
+                add_separable(u.channel(component), weights, out);
+            }
+            return;
+        }
+        let trial = self.jet(u, self.needed(|entry| entry.trial));
+        let mut test: Jet<D> = Default::default();
+        vectorised(
+            #[inline(always)]
+            || {
+                for entry in &self.entries {
+                    let from = channel(&trial, entry.trial);
+                    let to = test[usize::from(entry.test.derivative)]
+                        .get_or_insert_with(|| Tensor::zeros(from.shape, u.channel_count()))
+                        .channel_mut(entry.test.component.into());
+                    match self.row(entry) {
+                        &[weight] => add_scaled(to, factor * weight, from.values),
+                        weights => {
+                            for ((to, weight), from) in to.iter_mut().zip(weights).zip(from.values)
+                            {
+                                *to += factor * weight * from;
+                            }
+                        }
+                    }
+                }
+            },
+        );
+        // The transpose of `jet`.
+        for axis in 0..D {
+            let table = |order| self.table(axis, order, u.shape[axis]).transposed();
+            let mut sum: Option<Tensor<D>> = None;
+            for (order, part) in [test[0].take(), test[axis + 1].take()].into_iter().enumerate() {
+                match (part, &mut sum) {
+                    (None, _) => {}
+                    (Some(part), _) if axis + 1 == D => {
+                        part.view().add_along(axis, table(order), out)
+                    }
+                    (Some(part), Some(sum)) => {
+                        part.view().add_along(axis, table(order), &mut sum.values)
+                    }
+                    (Some(part), None) => sum = Some(part.view().along(axis, table(order))),
+                }
+            }
+            test[0] = sum;
+            for slope in test[axis + 2..].iter_mut().flatten() {
+                *slope = slope.view().along(axis, table(0));
+            }
+        }
+    }
+
+    fn energy(&self, u: TensorRef<D>) -> f64 {
+        let jet = self.jet(u, self.needed(|entry| entry.trial));
+        let term = |entry: &Entry| {
+            let least = match (entry.test.derivative, entry.trial.derivative) {
+                (1.., 1..) => f64::NEG_INFINITY,
+                _ if entry.test == entry.trial => 0.0,
+                _ => return 0.0,
+            };
+            let (test, trial) = (channel(&jet, entry.test), channel(&jet, entry.trial));
+            match self.row(entry) {
+                &[weight] => weight.max(least) * dot(test.values, trial.values),
+                weights => {
+                    let mut flux = Tensor::<D>::dirty(trial.shape, 1);
+                    for ((flux, weight), trial) in
+                        flux.values.iter_mut().zip(weights).zip(trial.values)
+                    {
+                        *flux = weight.max(least) * trial;
+                    }
+                    dot(test.values, &flux.values)
+                }
+            }
+        };
+        self.entries.iter().map(term).sum()
+    }
+}
+
+impl<const D: usize> Surrogate<D> {
+    /// Adds `factor` times the surrogate's own form of one component.
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        let along = |derivative: usize| self.along.get(derivative - 1).copied().unwrap_or(0.0);
+        add_separable(
+            u,
+            from_fn(|derivative| {
+                factor * if derivative == 0 { self.mass } else { along(derivative) }
+            }),
+            out,
+        );
+    }
+}
+
+/// Adds `(c ⊗M + Σ aᵢ Sᵢ ⊗M) u` for the weights `[c, a₀, …]`. The stiffness `S` is all but the
+/// identity, so this takes a quarter of the contractions of the general case.
+fn add_separable<const D: usize>(u: TensorRef<D>, weights: [f64; 4], out: &mut [f64]) {
+    // Over the axes so far: `u` times their mass matrices, and the form applied along them.
+    let (mut massed, mut formed): (Option<Tensor<D>>, Option<Tensor<D>>) = (None, None);
+    for axis in 0..D {
+        let (so_far, mass) = (massed.as_ref().map_or(u, Tensor::view), mass(u.shape[axis]));
+        if axis + 1 == D {
+            match &formed {
+                Some(formed) => formed.view().add_along(axis, mass, out),
+                None => add_scaled(out, weights[0], &u.along(axis, mass).values),
+            }
+            return add_stiffness(so_far, axis, weights[axis + 1], out);
+        }
+        let next = so_far.along(axis, mass);
+        let mut sum = formed
+            .map_or_else(|| Tensor::zeros(u.shape, 1), |formed| formed.view().along(axis, mass));
+        if axis == 0 && weights[0] != 0.0 {
+            add_scaled(&mut sum.values, weights[0], &next.values);
+        }
+        add_stiffness(so_far, axis, weights[axis + 1], &mut sum.values);
+        (massed, formed) = (Some(next), Some(sum));
+    }
+}
+
+/// Adds `weight · S u` along one axis. The ends enter by their difference, which is exact.
+fn add_stiffness<const D: usize>(u: TensorRef<D>, axis: usize, weight: f64, out: &mut [f64]) {
+    let inner = strides(u.shape)[axis];
+    let slab = inner * u.shape[axis];
+    vectorised(
+        #[inline(always)]
+        || {
+            for (u, out) in u.values.chunks_exact(slab).zip(out.chunks_exact_mut(slab)) {
+                let (ends, bubbles) = out.split_at_mut(2 * inner);
+                let (lower, upper) = ends.split_at_mut(inner);
+                for (((lower, upper), a), b) in lower.iter_mut().zip(upper).zip(u).zip(&u[inner..])
+                {
+                    let flux = 0.5 * weight * (b - a);
+                    (*lower, *upper) = (*lower - flux, *upper + flux);
+                }
+                add_scaled(bubbles, weight, &u[2 * inner..]);
+            }
+        },
+    );
+}
+
+fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
+    let derivative = jet[usize::from(channel.derivative)]
+        .as_ref()
+        .expect("every derivative in use was computed");
+    derivative.view().channel(channel.component.into())
+}
+
+/// An operator with its weights.
+pub(crate) struct AtHand<'a, const D: usize>(Cow<'a, [Integral<D>]>);
+
+impl<const D: usize> AtHand<'_, D> {
+    /// See [`CellOperator::add_product`].
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        self.0.iter().for_each(|integral| integral.add_product(u, factor, out));
+    }
+}
+
+pub(crate) struct CellOperator<const D: usize> {
+    /// That over the cell, then those of Robin conditions.
+    integrals: Vec<Integral<D>>,
+    /// What it takes to compute the weights again, if they are not kept.
+    recipe: Option<Box<(Arc<Setup<D>>, Patch<D>)>>,
+    is_energy: bool,
+    has_negative_reaction: bool,
+    /// Per component.
+    pub surrogates: Vec<Surrogate<D>>,
+    pub consistency: Option<Box<ConsistencyError<D>>>,
+}
+
+impl<const D: usize> CellOperator<D> {
+    pub(crate) fn new(task: &CellTask<D>) -> Result<Self> {
+        let (volume, mut surrogates) = pullback::volume_integral(task)?;
+        let mut integrals = vec![volume];
+        for &face in &task.boundary {
+            integrals.extend(pullback::robin_integral(task, face, &mut surrogates)?);
+        }
+        let entries = || {
+            integrals
+                .iter()
+                .flat_map(|integral| integral.entries.iter().map(move |entry| (integral, entry)))
+        };
+        let has_negative_reaction =
+            entries().any(|(integral, entry)| integral.is_negative_reaction(entry));
+        let is_energy = !has_negative_reaction
+            && entries().all(|(_, e)| {
+                e.test == e.trial || (e.test.derivative > 0 && e.trial.derivative > 0)
+            });
+        let consistency = ConsistencyError::new(task, &surrogates)?;
+        Ok(Self {
+            integrals,
+            recipe: None,
+            is_energy,
+            has_negative_reaction,
+            surrogates,
+            consistency,
+        })
+    }
+
+    /// Lets varying weights go, to compute them anew for each use. On a large mesh of distorted
+    /// cells they would take more memory than the matrices.
+    pub(crate) fn without_weights(mut self, setup: &Arc<Setup<D>>, patch: Patch<D>) -> Self {
+        if let [Integral { grid: Some(_), values, .. }] = &mut self.integrals[..] {
+            (*values, self.recipe) = (Vec::new(), Some(Box::new((setup.clone(), patch))));
+        }
+        self
+    }
+
+    pub(super) fn integrals(&self) -> Cow<'_, [Integral<D>]> {
+        let Some(((setup, patch), grid)) = self.recipe.as_deref().zip(self.integrals[0].grid)
+        else {
+            return Cow::Borrowed(&self.integrals);
+        };
+        let batch = setup.at(patch, grid.map(|rule| &rule.fractions[..]), None);
+        // They were finite before. A function that has changed its mind shows in the residual.
+        Cow::Owned(
+            pullback::weights(setup, patch, &batch, Some(grid))
+                .into_iter()
+                .map(|weights| weights.0)
+                .collect(),
+        )
+    }
+
+    /// Ready for several products.
+    pub(crate) fn at_hand(&self) -> AtHand<'_, D> {
+        AtHand(self.integrals())
+    }
+
+    /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
+    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        if u.values.iter().any(|&value| value != 0.0) {
+            self.at_hand().add_product(u, factor, out);
+        }
+    }
+
+    /// The square of the energy norm on this cell.
+    pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
+        if u.values.iter().all(|&value| value == 0.0) {
+            return 0.0;
+        }
+        self.integrals().iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
+    }
+
+    /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
+    pub(crate) fn is_energy(&self) -> bool {
+        self.is_energy
+    }
+
+    /// Whether another operator on the same cell is the same, bit for bit.
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
+        let same =
+            |(a, b): (&Integral<D>, &Integral<D>)| a.entries == b.entries && a.values == b.values;
+        self.consistency == other.consistency
+            && self.integrals.len() == other.integrals.len()
+            && self.integrals().iter().zip(other.integrals().iter()).all(same)
+    }
+
+    /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.
+    pub(crate) fn is_separable(&self) -> bool {
+        self.integrals.iter().all(Integral::is_separable)
+    }
+
+    pub(crate) fn has_negative_reaction(&self) -> bool {
+        self.has_negative_reaction
+    }
+
+    /// Equal for cells with the same constant operator; `None` if it varies in the cell.
+    pub(crate) fn fingerprint(&self) -> Option<Vec<u64>> {
+        let [integral @ Integral { grid: None, .. }] = &self.integrals[..] else { return None };
+        let word = |entry: &Entry| {
+            let [test, trial] = [entry.test, entry.trial];
+            let channels = u32::from_le_bytes([
+                test.component,
+                test.derivative,
+                trial.component,
+                trial.derivative,
+            ]);
+            [channels.into(), integral.row(entry)[0].to_bits().swap_bytes()]
+        };
+        Some(integral.entries.iter().flat_map(word).collect())
+    }
+}

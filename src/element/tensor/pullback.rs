@@ -1,0 +1,279 @@
+//! Carries the coefficients of a weak form to a cell's reference coordinates:
+//! `K̂ᵢⱼ = |det J| Σ (∂ξᵢ/∂xₐ) Kₐᵦ (∂ξⱼ/∂xᵦ)`, and likewise with one derivative or none.
+
+use std::array::from_fn;
+
+use super::operator::{Channel, Entry, Integral};
+use crate::base::buffer::Buffer;
+use crate::base::kernel::vectorised;
+use crate::element::CellTask;
+use crate::element::surrogate::Surrogate;
+use crate::mesh::entity::Face;
+use crate::mesh::geometry::patch::Patch;
+use crate::mesh::geometry::{Mapped, norm};
+use crate::polynomials::rule::{Grid, Rule, grid_weights};
+use crate::problem::setup::{Batch, Coercivity, Quadrature, Setup};
+use crate::problem::{Coefficient, Operand};
+use crate::{Error, Result};
+
+pub(super) fn volume_integral<const D: usize>(
+    task: &CellTask<D>,
+) -> Result<(Integral<D>, Vec<Surrogate<D>>)> {
+    let equation = task.setup.equation(task.patch.root);
+    let constant = task.setup.quadrature == Quadrature::Gauss
+        && equation.terms.iter().all(|term| term.coefficient.constant().is_some())
+        && task.setup.coarse.constant_jacobian(&task.patch).is_some();
+    let grid: Grid<D> = from_fn(|axis| if constant { Rule::gauss(1) } else { task.gauss(axis) });
+    let batch = task.setup.at(&task.patch, grid.map(|rule| &rule.fractions[..]), None);
+    let (mut integral, volume) =
+        weights(task.setup, &task.patch, &batch, (!constant).then_some(grid))?;
+    if constant {
+        tidy(&mut integral);
+    }
+    let components = 0..equation.components as u8;
+    let check = match task.setup.coercivity {
+        Coercivity::Gradient => check_elliptic,
+        Coercivity::Value => check_capacity,
+    };
+    components.clone().try_for_each(|component| check(&integral, component, &batch.mapped))?;
+    let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
+    let surrogates = |component| {
+        let mean = |derivative: usize| {
+            let channel = Channel { component, derivative: derivative as u8 };
+            row_of(&integral, channel, channel).iter().map(|value| value.max(0.0)).sum::<f64>()
+                / reference_volume
+        };
+        let jacobian = batch.mapped.jacobian(central_point(grid));
+        Surrogate {
+            along: from_fn(|axis| mean(axis + 1)),
+            mass: mean(0),
+            robin: [[0.0; 2]; D],
+            sizes: from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis]))),
+            volume: volume / reference_volume,
+        }
+    };
+    let surrogates = components.map(surrogates).collect();
+    Ok((integral, surrogates))
+}
+
+/// The integral over a cell, and the sum of the measures at its points.
+pub(super) fn weights<const D: usize>(
+    setup: &Setup<D>,
+    patch: &Patch<D>,
+    batch: &Batch<D>,
+    grid: Option<Grid<'static, D>>,
+) -> Result<(Integral<D>, f64)> {
+    let mut measures = batch.mapped.measures(None);
+    if let Some(grid) = grid {
+        measures
+            .iter_mut()
+            .zip(&*grid_weights(grid).values)
+            .for_each(|(measure, weight)| *measure *= weight);
+    }
+    let inverses = batch.mapped.inverses();
+    let mut sums = Sums::new(batch.mapped.len(), setup.symmetric);
+    let mut previous: Option<(&Coefficient<D>, Buffer)> = None;
+    for term in &setup.equation(patch.root).terms {
+        let values = match previous.take() {
+            Some((coefficient, values)) if coefficient.same_as(&term.coefficient) => values,
+            _ => weighted_values(batch, &term.coefficient, term.name(), &measures)?,
+        };
+        for (test, test_factors) in channels::<D>(term.test, &inverses) {
+            for (trial, trial_factors) in channels::<D>(term.trial, &inverses) {
+                sums.add(test, trial, term.factor, &values, [test_factors, trial_factors]);
+            }
+        }
+        previous = Some((&term.coefficient, values));
+    }
+    Ok((sums.finish(grid), measures.iter().sum()))
+}
+
+pub(super) fn robin_integral<const D: usize>(
+    task: &CellTask<D>,
+    face: Face,
+    surrogates: &mut [Surrogate<D>],
+) -> Result<Option<Integral<D>>> {
+    let robin = |component| Some((component, task.setup.robin(task.patch.root, face, component)?));
+    let mut coefficients = (0..task.setup.components()).filter_map(robin).peekable();
+    if coefficients.peek().is_none() {
+        return Ok(None);
+    }
+    let grid =
+        from_fn(|axis| if axis == face.axis() { Rule::end(face.side()) } else { task.gauss(axis) });
+    let batch = task.setup.at(&task.patch, grid.map(|rule| &rule.fractions[..]), Some(face));
+    let mut measures = batch.mapped.measures(Some(face));
+    measures
+        .iter_mut()
+        .zip(&*grid_weights(grid).values)
+        .for_each(|(measure, weight)| *measure *= weight);
+    let mut sums = Sums::new(measures.len(), false);
+    for (component, coefficient) in coefficients {
+        let channel = Channel { component: component as u8, derivative: 0 };
+        let values = weighted_values(&batch, coefficient, "Robin coefficient", &measures)?;
+        sums.add(channel, channel, 1.0, &values, [None; 2]);
+        let positive: f64 = values.iter().map(|value| value.max(0.0)).sum();
+        surrogates[component].robin[face.axis()][face.side()] = positive / f64::from(1 << (D - 1));
+    }
+    Ok(Some(sums.finish(Some(grid))))
+}
+
+fn central_point<const D: usize>(grid: Grid<D>) -> usize {
+    crate::polynomials::tensor::offset(grid.map(Rule::len), grid.map(|rule| rule.len() / 2))
+}
+
+fn weighted_values<const D: usize>(
+    batch: &Batch<D>,
+    coefficient: &Coefficient<D>,
+    name: &str,
+    measures: &[f64],
+) -> Result<Buffer> {
+    let mut values = batch.values(coefficient).values;
+    let all_finite = values.iter().fold(true, |finite, value| finite & value.is_finite());
+    if !all_finite && let Some(q) = values.iter().position(|value| !value.is_finite()) {
+        return Err(Error::NotFinite { name: name.into(), point: batch.mapped.point(q).to_vec() });
+    }
+    values.iter_mut().zip(measures).for_each(|(value, measure)| *value *= measure);
+    Ok(values)
+}
+
+/// The reference channels that an operand is made of, with their factors by the chain rule.
+fn channels<const D: usize>(
+    operand: Operand,
+    inverses: &[f64],
+) -> impl Iterator<Item = (Channel, Option<&[f64]>)> {
+    let (component, n) = (operand.component as u8, inverses.len() / (D * D));
+    (0..=D).filter_map(move |derivative| {
+        let factors = match (operand.derivative, derivative) {
+            (None, 0) => None,
+            (Some(axis), 1..) => Some(
+                Some(&inverses[((derivative - 1) * D + axis) * n..][..n])
+                    .filter(|f| f.iter().any(|&x| x != 0.0))?,
+            ),
+            _ => return None,
+        };
+        Some((Channel { component, derivative: derivative as u8 }, factors))
+    })
+}
+
+/// The rows of an [`Integral`] as they are added up. A symmetric form keeps one of each pair.
+struct Sums {
+    entries: Vec<Entry>,
+    rows: Vec<Buffer>,
+    length: usize,
+    symmetric: bool,
+}
+
+impl Sums {
+    fn new(length: usize, symmetric: bool) -> Self {
+        Self { entries: Vec::new(), rows: Vec::new(), length, symmetric }
+    }
+
+    fn add(
+        &mut self,
+        test: Channel,
+        trial: Channel,
+        scale: f64,
+        values: &[f64],
+        factors: [Option<&[f64]>; 2],
+    ) {
+        if self.symmetric && (test.derivative, test.component) < (trial.derivative, trial.component)
+        {
+            return;
+        }
+        let known = self.entries.iter().find(|entry| (entry.test, entry.trial) == (test, trial));
+        let row = known.map(|entry| entry.row).unwrap_or_else(|| {
+            let row = self.rows.len() as u16;
+            self.rows.push(Buffer::zeros(self.length));
+            self.entries.push(Entry { test, trial, row });
+            if self.symmetric && test != trial {
+                self.entries.push(Entry { test: trial, trial: test, row });
+            }
+            row
+        });
+        let terms = self.rows[usize::from(row)].iter_mut().zip(values);
+        vectorised(
+            #[inline(always)]
+            || match factors {
+                [None, None] => terms.for_each(|(sum, value)| *sum += scale * value),
+                [Some(a), None] | [None, Some(a)] => {
+                    terms.zip(a).for_each(|((sum, value), a)| *sum += scale * value * a)
+                }
+                [Some(a), Some(b)] => terms
+                    .zip(a)
+                    .zip(b)
+                    .for_each(|(((sum, value), a), b)| *sum += scale * value * a * b),
+            },
+        );
+    }
+
+    fn finish<const D: usize>(self, grid: Option<Grid<'static, D>>) -> Integral<D> {
+        let mut values = Vec::with_capacity(self.rows.len() * self.length);
+        self.rows.iter().for_each(|row| values.extend_from_slice(row));
+        Integral { grid, entries: self.entries, values, row_length: self.length }
+    }
+}
+
+/// Empty where the form has no such entry.
+fn row_of<const D: usize>(integral: &Integral<D>, test: Channel, trial: Channel) -> &[f64] {
+    let entry = integral.entries.iter().find(|entry| (entry.test, entry.trial) == (test, trial));
+    entry.map_or(&[], |entry| integral.row(entry))
+}
+
+/// Removes the traces of rounding in the vertices from constant weights, so that a turned rectangle
+/// is seen to be one and equal cells can share their matrices.
+fn tidy<const D: usize>(integral: &mut Integral<D>) {
+    const DROPPED_BITS: u32 = 8;
+    let root = |channel| {
+        row_of(integral, channel, channel).first().map_or(0.0, |value| value.abs().sqrt())
+    };
+    let matters = |entry: &&Entry| {
+        integral.row(entry)[0].abs() > 1e-14 * root(entry.test) * root(entry.trial)
+    };
+    integral.entries = integral.entries.iter().filter(matters).copied().collect();
+    for value in &mut integral.values {
+        *value = f64::from_bits(
+            (value.to_bits() + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS << DROPPED_BITS,
+        );
+    }
+}
+
+fn check_capacity<const D: usize>(
+    integral: &Integral<D>,
+    component: u8,
+    mapped: &Mapped<D>,
+) -> Result<()> {
+    let channel = Channel { component, derivative: 0 };
+    let row = row_of(integral, channel, channel);
+    match (0..mapped.len()).find(|&q| row.get(q).is_none_or(|&value| value <= 0.0)) {
+        Some(q) => Err(Error::InvalidProblem(format!(
+            "the capacity is not positive at {:?}",
+            mapped.point(q)
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Gaussian elimination of the symmetric part of a component's diffusion, at all points at once.
+fn check_elliptic<const D: usize>(
+    integral: &Integral<D>,
+    component: u8,
+    mapped: &Mapped<D>,
+) -> Result<()> {
+    let channel = |axis: usize| Channel { component, derivative: axis as u8 + 1 };
+    let rows: [[&[f64]; D]; D] = from_fn(|i| from_fn(|j| row_of(integral, channel(i), channel(j))));
+    let is_positive = |q: usize| {
+        let entry = |i: usize, j: usize| rows[i][j].get(q).copied().unwrap_or(0.0);
+        let mut matrix: [[f64; D]; D] = from_fn(|i| from_fn(|j| 0.5 * (entry(i, j) + entry(j, i))));
+        (0..D).all(|k| {
+            for i in k + 1..D {
+                let factor = matrix[i][k] / matrix[k][k];
+                (k + 1..D).for_each(|j| matrix[i][j] -= factor * matrix[k][j]);
+            }
+            matrix[k][k] > 1e-13 * entry(k, k).abs()
+        })
+    };
+    match (0..mapped.len()).find(|&q| !is_positive(q)) {
+        Some(q) => Err(Error::NotElliptic { point: mapped.point(q).to_vec() }),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,179 @@
+//! Nested dissection (George, 1973) by cutting the set of cells.
+//!
+//! The cells are swept along each coordinate, and by size, which cuts round the rings of a graded
+//! corner. Of all cuts in all sweeps, the one that is lightest for its balance wins. The entities
+//! that both parts share are eliminated after those of either part.
+
+use std::ops::Range;
+
+use crate::base::parallel;
+use crate::mesh::{CellId, Mesh};
+
+/// Cells with fewer unknowns than this left among them are not cut further.
+const SMALLEST: i64 = 24;
+
+/// A set of cells, with the entities that are eliminated when it is condensed.
+#[derive(Clone)]
+pub(crate) struct Part {
+    /// Places in the order of elimination.
+    pub blocks: Range<usize>,
+    /// Where those of its halves begin.
+    pub first_block: usize,
+    pub halves: Option<[usize; 2]>,
+    /// Empty if it has halves.
+    pub cells: Vec<u32>,
+}
+
+/// The entities with a positive weight in the order of elimination, and the tree of parts.
+pub(super) fn nested_dissection<const D: usize>(
+    mesh: &Mesh<D>,
+    of_cells: &[Vec<u32>],
+    weights: &[u32],
+) -> (Vec<u32>, Vec<Part>) {
+    let centres = parallel::map(mesh.cell_count(), |cell| mesh.point(CellId::new(cell), [0.5; D]));
+    let depths: Vec<usize> = mesh.cells().map(|cell| mesh.levels(cell).iter().sum()).collect();
+    let graded = D > 1 && depths.iter().any(|&depth| depth != depths[0]);
+    let mut sweeps = parallel::map(D + usize::from(graded), |sweep| {
+        let key = |cell: u32| {
+            centres[cell as usize].get(sweep).copied().unwrap_or(depths[cell as usize] as f64)
+        };
+        let mut cells: Vec<u32> = (0..centres.len() as u32).collect();
+        cells.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
+        cells
+    });
+    let mut dissection = Dissection {
+        of_cells,
+        weights: weights.to_vec(),
+        stamps: vec![0; weights.len()],
+        stamp: 0,
+        last: vec![0; weights.len()],
+        is_lower: vec![false; of_cells.len()],
+        changes: Vec::new(),
+        upper: Vec::new(),
+        order: Vec::new(),
+        parts: Vec::new(),
+    };
+    dissection.dissect(&mut sweeps, 0, of_cells.len());
+    (dissection.order, dissection.parts)
+}
+
+struct Dissection<'a> {
+    of_cells: &'a [Vec<u32>],
+    /// Zero once an entity has its place.
+    weights: Vec<u32>,
+    /// An entity has been met in the current pass if its stamp is `stamp`.
+    stamps: Vec<u32>,
+    stamp: u32,
+    /// Where in the current sweep an entity was last met.
+    last: Vec<u32>,
+    is_lower: Vec<bool>,
+    changes: Vec<i64>,
+    upper: Vec<u32>,
+    order: Vec<u32>,
+    parts: Vec<Part>,
+}
+
+impl Dissection<'_> {
+    /// Orders the entities of the cells that every sweep lists from `start` to `end`, and returns
+    /// the index of their part.
+    fn dissect(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> usize {
+        let first_block = self.order.len();
+        let (entities, halves, cells) = if end - start == 1 || self.is_small(&sweeps[0][start..end])
+        {
+            let cells = &sweeps[0][start..end];
+            (self.take(cells, |_, _| true), None, cells.to_vec())
+        } else {
+            let (separator, cut) = self.cut(sweeps, start, end);
+            let halves = [self.dissect(sweeps, start, cut), self.dissect(sweeps, cut, end)];
+            (separator, Some(halves), Vec::new())
+        };
+        let blocks = self.order.len()..self.order.len() + entities.len();
+        self.order.extend(entities);
+        self.parts.push(Part { blocks, first_block, halves, cells });
+        self.parts.len() - 1
+    }
+
+    fn is_small(&mut self, cells: &[u32]) -> bool {
+        self.stamp += 1;
+        let mut weight = 0;
+        cells.iter().flat_map(|&cell| &self.of_cells[cell as usize]).all(|&entity| {
+            if std::mem::replace(&mut self.stamps[entity as usize], self.stamp) != self.stamp {
+                weight += i64::from(self.weights[entity as usize]);
+            }
+            weight <= SMALLEST
+        })
+    }
+
+    /// Rearranges the sweeps into two halves. Returns the entities that those share, and where
+    /// the second begins.
+    fn cut(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> (Vec<u32>, usize) {
+        let tried = if end - start == 2 { 1 } else { sweeps.len() };
+        let cuts = (0..tried).map(|sweep| (self.best_cut(&sweeps[sweep][start..end]), sweep));
+        let ((_, cut), best) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or(((0.0, 1), 0));
+        let (lower, upper) = sweeps[best][start..end].split_at(cut);
+        self.stamp += 1;
+        for &cell in lower {
+            self.is_lower[cell as usize] = true;
+            self.of_cells[cell as usize]
+                .iter()
+                .for_each(|&entity| self.stamps[entity as usize] = self.stamp);
+        }
+        upper.iter().for_each(|&cell| self.is_lower[cell as usize] = false);
+        let separator = self.take(upper, |this, entity| this.stamps[entity] == this.stamp);
+        sweeps.iter_mut().for_each(|sweep| self.partition(&mut sweep[start..end]));
+        (separator, start + cut)
+    }
+
+    /// The score of the best cut of a sweep, and the number of cells before it.
+    fn best_cut(&mut self, cells: &[u32]) -> (f64, usize) {
+        let n = cells.len();
+        self.stamp += 1;
+        self.changes.clear();
+        self.changes.resize(n, 0);
+        for (position, &cell) in cells.iter().enumerate() {
+            for entity in self.of_cells[cell as usize].iter().map(|&entity| entity as usize) {
+                if self.stamps[entity] == self.stamp {
+                    self.changes[self.last[entity] as usize] += i64::from(self.weights[entity]);
+                    self.changes[position] -= i64::from(self.weights[entity]);
+                }
+                (self.stamps[entity], self.last[entity]) = (self.stamp, position as u32);
+            }
+        }
+        let (mut best, mut weight) = ((f64::INFINITY, n / 2), 0);
+        for cut in 1..n {
+            weight += self.changes[cut - 1];
+            let score = (weight as f64 + 0.5) / (cut as f64 * (n - cut) as f64);
+            if score < best.0 && 5 * cut.min(n - cut) >= n {
+                best = (score, cut);
+            }
+        }
+        best
+    }
+
+    /// Those entities of some cells that are `chosen` and have no place yet.
+    fn take(&mut self, cells: &[u32], chosen: impl Fn(&Self, usize) -> bool) -> Vec<u32> {
+        let mut taken = Vec::new();
+        for &entity in cells.iter().flat_map(|&cell| &self.of_cells[cell as usize]) {
+            if self.weights[entity as usize] > 0 && chosen(self, entity as usize) {
+                self.weights[entity as usize] = 0;
+                taken.push(entity);
+            }
+        }
+        taken
+    }
+
+    /// Moves the lower cells to the front, keeping the order within both parts.
+    fn partition(&mut self, cells: &mut [u32]) {
+        let mut kept = 0;
+        for i in 0..cells.len() {
+            if self.is_lower[cells[i] as usize] {
+                cells[kept] = cells[i];
+                kept += 1;
+            } else {
+                self.upper.push(cells[i]);
+            }
+        }
+        cells[kept..].copy_from_slice(&self.upper);
+        self.upper.clear();
+    }
+}

@@ -1,0 +1,161 @@
+//! The unknowns of a skeleton system, in an order that keeps its factor sparse.
+//!
+//! The unknowns of one entity form a *block*: they are coupled to the same others, so ordering and
+//! assembly work on blocks.
+
+use std::ops::Range;
+
+use super::dissection::{Part, nested_dissection};
+use crate::space::Space;
+use crate::space::topology::EntityId;
+
+/// Marks an entry of a skeleton vector that is no unknown.
+pub(crate) const FIXED: u32 = u32::MAX;
+
+#[derive(Clone)]
+pub(crate) struct Unknowns {
+    pub components: usize,
+    /// For each entry of the independent skeleton vector, its unknown or [`FIXED`].
+    pub of_entries: Vec<u32>,
+    /// The first unknown of each block, and then their number.
+    pub block_starts: Vec<usize>,
+    /// For each of this rank's cells in turn, the sorted blocks that its modes depend on.
+    pub of_cells: Vec<Vec<u32>>,
+    /// Per entity, its block or [`FIXED`].
+    pub of_entities: Vec<u32>,
+    /// The tree of the dissection, each part after its halves. On ranks of MPI there is none:
+    /// the blocks that this rank owns come first, and PETSc reorders them.
+    pub parts: Vec<Part>,
+}
+
+impl Unknowns {
+    /// `is_unknown(entity, entry)` chooses among the entries of the independent entities.
+    pub(crate) fn new<const D: usize>(
+        space: &Space<D>,
+        components: usize,
+        is_unknown: &dyn Fn(EntityId, usize) -> bool,
+    ) -> Self {
+        let topology = space.topology();
+        let chosen = |id: EntityId| {
+            let dofs = if topology.is_independent(id) { space.numbering.dofs(id) } else { 0..0 };
+            (dofs.start * components..dofs.end * components)
+                .filter(move |&entry| is_unknown(id, entry))
+        };
+        let sizes: Vec<u32> = topology.ids().map(|id| chosen(id).count() as u32).collect();
+        let mut of_cells = entities_of_cells(space, &sizes);
+        let (order, parts) = match space.mesh().ranks().is_mpi() {
+            false => nested_dissection(space.mesh(), &of_cells, &sizes),
+            true => {
+                let mut order: Vec<u32> =
+                    (0..sizes.len() as u32).filter(|&id| sizes[id as usize] > 0).collect();
+                order.sort_by_key(|&id| !topology.owns(EntityId(id)));
+                (order, Vec::new())
+            }
+        };
+
+        let mut of_entries = vec![FIXED; space.numbering.independent * components];
+        let (mut block_starts, mut blocks, mut count) = (vec![0], vec![FIXED; sizes.len()], 0);
+        for (block, &entity) in order.iter().enumerate() {
+            for entry in chosen(EntityId(entity)) {
+                of_entries[entry] = count as u32;
+                count += 1;
+            }
+            block_starts.push(count);
+            blocks[entity as usize] = block as u32;
+        }
+        for list in &mut of_cells {
+            list.iter_mut().for_each(|entity| *entity = blocks[*entity as usize]);
+            list.sort_unstable();
+        }
+        Self { components, of_entries, block_starts, of_cells, of_entities: blocks, parts }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.block_starts[self.block_count()]
+    }
+
+    pub(crate) fn block_count(&self) -> usize {
+        self.block_starts.len() - 1
+    }
+
+    pub(crate) fn block(&self, block: u32) -> Range<usize> {
+        self.block_starts[block as usize]..self.block_starts[block as usize + 1]
+    }
+
+    pub(crate) fn of_entity(&self, id: EntityId) -> Range<usize> {
+        match self.of_entities[id.index()] {
+            FIXED => 0..0,
+            block => self.block(block),
+        }
+    }
+
+    /// The unknowns of consecutive blocks.
+    pub(crate) fn of_blocks(&self, blocks: &Range<usize>) -> Range<usize> {
+        self.block_starts[blocks.start]..self.block_starts[blocks.end]
+    }
+
+    /// The number of unknowns in some blocks.
+    pub(crate) fn count(&self, blocks: &[u32]) -> usize {
+        blocks.iter().map(|&block| self.block(block).len()).sum()
+    }
+
+    /// The number of entries in all cells' matrices.
+    pub(crate) fn cell_entries(&self) -> f64 {
+        self.of_cells.iter().map(|blocks| self.count(blocks).pow(2) as f64).sum()
+    }
+
+    /// Per block, the cells that depend on it.
+    pub(crate) fn cells_of_blocks(&self) -> Vec<Vec<u32>> {
+        let mut cells = vec![Vec::new(); self.block_count()];
+        for (cell, blocks) in (0..).zip(&self.of_cells) {
+            blocks.iter().for_each(|&block| cells[block as usize].push(cell));
+        }
+        cells
+    }
+
+    /// The unknowns among the entries of a skeleton vector.
+    pub(crate) fn select(&self, entries: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.len()];
+        for (&unknown, &entry) in
+            self.of_entries.iter().zip(entries).filter(|pair| *pair.0 != FIXED)
+        {
+            values[unknown as usize] = entry;
+        }
+        values
+    }
+
+    /// The skeleton vector with these unknowns, and zeros elsewhere.
+    pub(crate) fn expand(&self, values: &[f64]) -> Vec<f64> {
+        self.of_entries
+            .iter()
+            .map(|&unknown| values.get(unknown as usize).copied().unwrap_or(0.0))
+            .collect()
+    }
+}
+
+/// Per cell, the entities with unknowns that its modes depend on, directly or through constraints.
+fn entities_of_cells<const D: usize>(space: &Space<D>, sizes: &[u32]) -> Vec<Vec<u32>> {
+    let topology = space.topology();
+    let mut behind: Vec<Vec<u32>> =
+        vec![Vec::new(); if topology.hanging.is_empty() { 0 } else { sizes.len() }];
+    let resolve = |ids: &mut dyn Iterator<Item = EntityId>, behind: &[Vec<u32>]| {
+        let mut entities = Vec::with_capacity(3_usize.pow(D as u32));
+        for id in ids {
+            if sizes[id.index()] > 0 {
+                entities.push(id.0);
+            } else if topology.entity(id).hangs() {
+                entities.extend(&behind[id.index()]);
+            }
+        }
+        entities.sort_unstable();
+        entities.dedup();
+        entities
+    };
+    for &id in &topology.hanging {
+        let mut sources = topology.sources(id).map(|(cell, local)| topology.of_cell(cell, local).0);
+        behind[id.index()] = resolve(&mut sources, &behind);
+    }
+    let of_cell =
+        |cell| resolve(&mut topology.all_of_cell(cell).iter().map(|entity| entity.0), &behind);
+    space.partition().map(of_cell).into_values()
+}

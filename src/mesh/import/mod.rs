@@ -1,0 +1,6 @@
+//! From boxes, or from arrays of points and elements, to a checked coarse mesh.
+pub(crate) mod boxes;
+pub(crate) mod builder;
+pub(crate) mod cutting;
+pub(crate) mod lagrange;
+pub(crate) mod seam;

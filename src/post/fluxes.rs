@@ -1,0 +1,268 @@
+//! The flux `∫ n·A∇u` through the boundary, from the residual, so that it balances the sources.
+//!
+//! On a Neumann or Robin face it is what the condition says. The residual on the hat function of a
+//! Dirichlet vertex is the flux that this hat weighs. Each face at the vertex takes what the
+//! gradient itself gives there, and the small rest is shared out by area.
+
+use std::array::from_fn;
+
+use crate::base::kernel::dot;
+use crate::element::tensor::load::CellLoad;
+use crate::element::tensor::operator::CellOperator;
+use crate::mesh::coarse::RootId;
+use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::{CellId, Mesh};
+use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
+use crate::polynomials::tensor::Tensor;
+use crate::problem::setup::{Batch, Quadrature, Setup};
+use crate::problem::{Coefficient, On, Operand};
+use crate::quadrature::adaptive::Goal;
+use crate::solve::Solution;
+use crate::solve::cells::task;
+use crate::solve::system::System;
+use crate::space::blocks::ElementVector;
+use crate::space::{Field, Space};
+use crate::{Error, Result};
+
+/// The flux `∫ n·A∇u` through each part of the boundary, with the outward normal `n`.
+///
+/// Its sign is that of a Neumann value: heat that flows in counts as positive. In elasticity it is
+/// the force on the body. A load `g` on the test gradient makes it `n·(A∇u − g)`.
+/// Over the whole boundary it adds up to `∫ m ∂u/∂t + b·∇u + c u − f`.
+#[derive(Debug, Clone)]
+pub struct BoundaryFluxes<const D: usize> {
+    mesh: Mesh<D>,
+    components: usize,
+    /// This rank's faces on the boundary, and both sides of those inside that have a Dirichlet condition.
+    faces: Vec<FaceFlux>,
+}
+
+#[derive(Debug, Clone)]
+struct FaceFlux {
+    root: RootId,
+    face: Face,
+    component: usize,
+    flux: f64,
+    /// On a Dirichlet face, the entries of the vertices whose hats reach it, with their integrals.
+    hats: Vec<Hat>,
+}
+
+#[derive(Debug, Clone)]
+struct Hat {
+    entry: usize,
+    area: f64,
+    flux: f64,
+}
+
+impl<const D: usize> Solution<D> {
+    /// The fluxes through the boundary; for another method than Galerkin's, those of the Galerkin
+    /// solution on this mesh. In time, ask [`Heat::boundary_fluxes`](crate::Heat::boundary_fluxes).
+    pub fn boundary_fluxes(&self) -> Result<BoundaryFluxes<D>> {
+        if self.is_in_time() {
+            return Err(Error::Unsupported("in time, it is the run that has the fluxes".into()));
+        }
+        let field = self.method.as_ref().map_or(&self.field, |method| &method.galerkin);
+        let (setup, energy, system) = (&*self.setup, self.energy(), self.system.as_deref());
+        let space = match system {
+            Some(system) => system.space(),
+            None => &Space::new(field.mesh()),
+        };
+        Balance { setup, space, field, energy, system }.fluxes(field.blocks().zeros_like())
+    }
+}
+
+impl<const D: usize> BoundaryFluxes<D> {
+    /// The flux of each component through a set of faces. Into a Dirichlet face inside the domain,
+    /// it is the sum of both sides. A set with no such face and none on the boundary is an error.
+    pub fn through(&self, on: impl Into<On<D>>) -> Result<Vec<f64>> {
+        let on = on.into();
+        let selection = on.resolve(&self.mesh, D - 1)?;
+        let (mut sums, mut is_empty) = (vec![0.0; self.components], true);
+        for part in self.faces.iter().filter(|f| selection.contains(f.root, f.face.local())) {
+            sums[part.component] += part.flux;
+            is_empty = false;
+        }
+        self.mesh.ranks().sum_each(&mut sums);
+        if self.mesh.ranks().all(is_empty) {
+            return Err(Error::InvalidProblem("none of these faces is on the boundary".into()));
+        }
+        Ok(sums)
+    }
+}
+
+/// A field and the equation that it solves.
+pub(crate) struct Balance<'a, const D: usize> {
+    pub setup: &'a Setup<D>,
+    pub space: &'a Space<D>,
+    pub field: &'a Field<D>,
+    /// The size of the field, against which loads are integrated.
+    pub energy: f64,
+    /// With the operators and loads of the solve itself, the balance holds to rounding.
+    pub system: Option<&'a System<D>>,
+}
+
+impl<const D: usize> Balance<'_, D> {
+    /// `residual` comes with any load beside the problem's own.
+    pub(crate) fn fluxes(&self, mut residual: ElementVector<D>) -> Result<BoundaryFluxes<D>> {
+        let (mesh, components) = (self.field.mesh(), self.field.components());
+        let vertices = self.fixed_vertices();
+        let cells =
+            mesh.stage(|| residual.update(|cell, block| self.on_cell(cell, &vertices, block)));
+        let cells =
+            mesh.ranks().agree(cells.into_values().into_iter().collect::<Result<Vec<_>>>())?;
+        let mut faces: Vec<_> = cells.into_iter().flatten().collect();
+        let mut excess = self.space.assemble(&residual);
+        let mut areas = vec![0.0; excess.len()];
+        // The shares of the hats are summed over the ranks with the residual, which counts once.
+        self.space.halo.keep_own(&mut excess, components);
+        for hat in faces.iter().flat_map(|face| &face.hats) {
+            excess[hat.entry] += hat.flux;
+            areas[hat.entry] += hat.area;
+        }
+        self.space.halo.sum(&mut excess, components);
+        self.space.halo.sum(&mut areas, components);
+        for face in &mut faces {
+            for Hat { entry, area, flux } in std::mem::take(&mut face.hats) {
+                face.flux += flux - excess[entry] * (area / areas[entry]);
+            }
+        }
+        Ok(BoundaryFluxes { mesh: mesh.clone(), components, faces })
+    }
+
+    /// Per independent DoF, whether it is a vertex with a Dirichlet condition on any component.
+    fn fixed_vertices(&self) -> Vec<bool> {
+        let (topology, setup) = (self.space.topology(), self.setup);
+        let mut fixed = vec![false; self.space.numbering.independent];
+        for (id, entity) in topology.ids().zip(&topology.entities) {
+            if entity.dimension() == 0 && topology.is_independent(id) {
+                fixed[self.space.numbering.dofs(id).start] =
+                    (0..setup.components()).any(|c| setup.dirichlet(entity.coarse, c).is_some());
+            }
+        }
+        fixed
+    }
+
+    /// The fixed vertices whose hats reach a corner of a cell, with their values there.
+    fn hats_at(&self, cell: CellId, corner: SubEntity<D>, fixed: &[bool]) -> Vec<(usize, f64)> {
+        let dof = self.space.numbering.dofs(self.space.topology().of_cell(cell, corner).0).start;
+        self.space.expansion(dof).filter(|&(dof, value)| fixed[dof] && value > 0.0).collect()
+    }
+
+    /// Adds the cell's residual where a flux depends on it, and returns its faces.
+    fn on_cell(&self, cell: CellId, fixed: &[bool], residual: &mut [f64]) -> Result<Vec<FaceFlux>> {
+        let (mesh, u) = (self.field.mesh(), self.field.blocks().block(cell));
+        let mut corners = SubEntity::<D>::skeleton().filter(|local| local.dimension() == 0);
+        if mesh.boundary_faces(cell).next().is_none()
+            && corners.all(|corner| self.hats_at(cell, corner, fixed).is_empty())
+        {
+            return Ok(Vec::new());
+        }
+        let made;
+        let (operator, load): (&CellOperator<D>, &CellLoad<D>) = match self.system {
+            Some(system) => (system.operator(cell), system.load(cell)),
+            None => {
+                made = self.integrate(cell)?;
+                (&made.0, &made.1)
+            }
+        };
+        load.add_to(u.shape, residual);
+        operator.add_product(u, -1.0, residual);
+        let (place, mut faces) = (mesh.place(cell), Vec::new());
+        for face in Face::all::<D>().filter(|face| place.spans[face.axis()].reaches(face.side())) {
+            for component in 0..self.field.components() {
+                let mut part =
+                    FaceFlux { root: place.root, face, component, flux: 0.0, hats: Vec::new() };
+                let condition = self.setup.condition(place.root, face, component);
+                if condition.is_some_and(|condition| condition.is_dirichlet()) {
+                    part.hats = self.hats_on(cell, &part, fixed);
+                } else if mesh.coarse().across(place.root, face).is_none() {
+                    part.flux = load.through(face, component) - self.robin_loss(cell, &part);
+                } else {
+                    continue;
+                }
+                faces.push(part);
+            }
+        }
+        Ok(faces)
+    }
+
+    fn integrate(&self, cell: CellId) -> Result<(CellOperator<D>, CellLoad<D>)> {
+        let task = task(self.setup, self.space, cell, 0);
+        let floor = 1e-20 * self.energy / self.field.mesh().cell_count() as f64;
+        let goal = Goal {
+            share: 1e-6,
+            floor,
+            most_pieces: if self.setup.quadrature == Quadrature::Lobatto { 1 } else { 200 },
+            caution: 1.0,
+        };
+        let operator = CellOperator::new(&task)?;
+        let load = CellLoad::new(&task, &operator.surrogates, goal)?;
+        Ok((operator, load))
+    }
+
+    fn grid(&self, cell: CellId, face: Face) -> Grid<'static, D> {
+        let shape = self.field.blocks().block(cell).shape;
+        from_fn(|axis| match axis == face.axis() {
+            true => Rule::end(face.side()),
+            false => Rule::gauss((shape[axis] + 3).next_multiple_of(2)),
+        })
+    }
+
+    /// `∫ α u` for the Robin coefficient `α`.
+    fn robin_loss(&self, cell: CellId, part: &FaceFlux) -> f64 {
+        let Some(robin) = self.setup.robin(part.root, part.face, part.component) else {
+            return 0.0;
+        };
+        let (grid, patch) = (self.grid(cell, part.face), self.field.mesh().place(cell).patch());
+        let batch = self.setup.at(&patch, grid.map(|rule| &rule.fractions[..]), Some(part.face));
+        let mut values = batch.densities(robin, Some(part.face)).values;
+        let u = evaluate(self.field.blocks().block(cell).channel(part.component), grid, None);
+        values.iter_mut().zip(&*u.values).for_each(|(value, u)| *value *= u);
+        dot(&values, &grid_weights(grid).values)
+    }
+
+    fn hats_on(&self, cell: CellId, part: &FaceFlux, fixed: &[bool]) -> Vec<Hat> {
+        let (grid, patch) = (self.grid(cell, part.face), self.field.mesh().place(cell).patch());
+        let batch = self.setup.at(&patch, grid.map(|rule| &rule.fractions[..]), Some(part.face));
+        let (measures, flux) =
+            (batch.mapped.measures(Some(part.face)), self.conormal(&batch, part));
+        let mut hats = Vec::new();
+        for corner in part.face.local::<D>().closure().filter(|local| local.dimension() == 0) {
+            let along: [Vec<f64>; D] = from_fn(|axis| {
+                let hat = |s: f64| if corner.0[axis] == 0 { 1.0 - s } else { s };
+                let points = grid[axis].fractions.iter().zip(grid[axis].weights.iter());
+                points.map(|(&s, weight)| hat(s) * weight).collect()
+            });
+            let mut weights = Tensor::outer_product(along.each_ref().map(Vec::as_slice)).values;
+            weights.iter_mut().zip(&*measures).for_each(|(weight, measure)| *weight *= measure);
+            let area: f64 = weights.iter().sum();
+            // Data need not be finite on the boundary itself. The residual then says it all.
+            let flux = Some(dot(&weights, &flux)).filter(|flux| flux.is_finite()).unwrap_or(0.0);
+            hats.extend(self.hats_at(cell, corner, fixed).into_iter().map(|(dof, value)| Hat {
+                entry: dof * self.field.components() + part.component,
+                area: value * area,
+                flux: value * flux,
+            }));
+        }
+        hats
+    }
+
+    /// `n·A∇u` at the points of a face: all that the weak form pairs with the test gradient.
+    fn conormal(&self, batch: &Batch<D>, part: &FaceFlux) -> Vec<f64> {
+        let (equation, n) = (self.setup.equation(part.root), batch.mapped.len());
+        let (normals, mut sum) = (batch.mapped.normals(part.face), vec![0.0; n]);
+        for (axis, normal) in normals.chunks_exact(n).enumerate() {
+            let test = Operand::derivative(part.component, axis);
+            for term in equation.terms.iter().filter(|term| term.test == test) {
+                let a = batch.values(&term.coefficient).values;
+                let u = batch.values(&Coefficient::from_own_cells(self.field, term.trial)).values;
+                (0..n).for_each(|q| sum[q] += normal[q] * term.factor * a[q] * u[q]);
+            }
+            for (_, load) in equation.loads.iter().filter(|load| load.0 == test) {
+                let load = batch.values(load).values;
+                (0..n).for_each(|q| sum[q] -= normal[q] * load[q]);
+            }
+        }
+        sum
+    }
+}

@@ -1,0 +1,201 @@
+//! A bilinear form on one mesh, with its inverse.
+
+use std::sync::Arc;
+
+use super::cells::{Operators, mode_indices};
+use crate::base::parallel;
+use crate::element::surrogate::Surrogate;
+use crate::element::tensor::operator::CellOperator;
+use crate::linalg::condense::Condensed;
+use crate::linalg::unknowns::FIXED;
+use crate::linalg::{Accuracy, LinearSolver, Skeleton};
+use crate::mesh::CellId;
+use crate::mesh::partition::Owned;
+use crate::polynomials::tensor::{offset, size};
+use crate::space::Space;
+use crate::space::blocks::ElementVector;
+use crate::{Error, Result};
+
+/// The left side with its inverse.
+pub(crate) struct Factored<const D: usize> {
+    pub(super) cells: Arc<Operators<D>>,
+    pub(super) skeleton: Skeleton,
+    /// Whether the form is positive definite and is the square of the energy norm.
+    pub(super) is_energy: bool,
+}
+
+impl<const D: usize> Factored<D> {
+    pub(crate) fn space(&self) -> &Space<D> {
+        &self.cells.space
+    }
+
+    /// The form on all cells.
+    pub(crate) fn operators(&self) -> &Arc<Operators<D>> {
+        &self.cells
+    }
+
+    /// The form on one of this rank's cells.
+    pub(crate) fn operator(&self, cell: CellId) -> &CellOperator<D> {
+        &self.cells.operators[cell]
+    }
+
+    /// Per component, the surrogate of a cell of any rank.
+    pub(crate) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
+        self.cells.surrogates(cell)
+    }
+
+    /// Whether the form is positive definite and is the square of the energy norm.
+    pub(crate) fn is_energy(&self) -> bool {
+        self.is_energy
+    }
+
+    /// Whether an entry of a skeleton vector is given, and so is no unknown.
+    pub(crate) fn is_fixed(&self, entry: usize) -> bool {
+        self.skeleton.unknowns.of_entries[entry] == FIXED
+    }
+
+    /// The inverse of other, unsymmetric cell matrices for the same unknowns and energy norm.
+    pub(crate) fn with_matrices(&self, condensed: Vec<Condensed>, memory: usize) -> Result<Self> {
+        let condensed = condensed.into_iter().map(Arc::new).collect();
+        let cells = Arc::new(Operators {
+            condensed,
+            symmetric: false,
+            is_energy: false,
+            ..Operators::clone(&self.cells)
+        });
+        let skeleton = Skeleton::new(
+            &cells.space,
+            &(cells.clone() as _),
+            self.skeleton.unknowns.clone(),
+            &LinearSolver::direct(),
+            memory,
+        )?;
+        Ok(Self { cells, skeleton, is_energy: false })
+    }
+
+    /// Adds `factor · a(u, ·)` to a functional in the same layout.
+    pub(crate) fn add_product(
+        &self,
+        u: &ElementVector<D>,
+        factor: f64,
+        sum: &mut ElementVector<D>,
+    ) {
+        sum.update(|cell, block| {
+            self.cells.operators[cell].add_product(u.block(cell), factor, block)
+        });
+    }
+
+    /// The squared energy norm on each cell.
+    pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
+        self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))
+    }
+
+    /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
+    /// wider layout, and the result is then in that one too.
+    pub(crate) fn solve(&self, load: &ElementVector<D>) -> Result<ElementVector<D>> {
+        self.solve_to(load, Accuracy::FULL)
+    }
+
+    /// Eliminates the interiors from a load. Returns each cell's part of `buffer`, and the load on
+    /// the independent skeleton modes.
+    pub(super) fn eliminate<'a>(
+        &self,
+        load: &ElementVector<D>,
+        buffer: &'a mut Vec<f64>,
+    ) -> (Vec<&'a mut [f64]>, Vec<f64>) {
+        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
+        let lengths =
+            || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
+        *buffer = vec![0.0; lengths().sum()];
+        let local = parallel::map_owned(parallel::pieces(buffer, lengths()), |index, local| {
+            let cell = space.partition().cell(index);
+            let block = load.block(cell);
+            for (values, mode) in local.chunks_exact_mut(components).zip(mode_indices(space, cell))
+            {
+                let entries =
+                    block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
+                values.iter_mut().zip(entries).for_each(|(value, entry)| *value = *entry);
+            }
+            condensed[index].elimination.forward(local);
+            local
+        });
+
+        let mut skeleton = vec![0.0; space.numbering.total * components];
+        for ((cell, local), condensed) in space.mesh().own_cells().zip(&local).zip(condensed) {
+            for (values, mode) in local[condensed.elimination.interior..]
+                .chunks_exact(components)
+                .zip(space.modes(cell))
+            {
+                (0..components)
+                    .for_each(|c| skeleton[mode.dof() * components + c] += mode.sign() * values[c]);
+            }
+        }
+        let mut skeleton = space.collect(skeleton, components);
+        space.halo.sum(&mut skeleton, components);
+        (local, skeleton)
+    }
+
+    /// The same, but an iterative solver may stop at this accuracy.
+    pub(crate) fn solve_to(
+        &self,
+        load: &ElementVector<D>,
+        accuracy: Accuracy,
+    ) -> Result<ElementVector<D>> {
+        let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
+        let mut buffer = Vec::new();
+        let (local, loads) = self.eliminate(load, &mut buffer);
+        let skeleton = space.distribute(self.skeleton.solve(&loads, accuracy)?, components);
+
+        let mut solution = load.zeros_like();
+        parallel::map_owned(
+            local.into_iter().zip(solution.blocks_mut().into_values()).collect(),
+            |index, (local, block)| {
+                let cell = space.partition().cell(index);
+                let shape = load.layout.shape(cell);
+                for (values, mode) in local[condensed[index].elimination.interior..]
+                    .chunks_exact_mut(components)
+                    .zip(space.modes(cell))
+                {
+                    (0..components).for_each(|c| {
+                        values[c] = mode.sign() * skeleton[mode.dof() * components + c]
+                    });
+                }
+                condensed[index].elimination.backward(local);
+                for (values, mode) in local.chunks_exact(components).zip(mode_indices(space, cell))
+                {
+                    (0..components)
+                        .for_each(|c| block[c * size(shape) + offset(shape, mode)] = values[c]);
+                }
+            },
+        );
+        Ok(solution)
+    }
+
+    /// Refuses a matrix with a null space: a made-up solution must come back from its own load.
+    pub(crate) fn check_regular(&self) -> Result<()> {
+        let unknowns = &self.skeleton.unknowns;
+        let golden = (5_f64.sqrt() - 1.0) / 2.0;
+        let values: Vec<f64> =
+            (1..=unknowns.len()).map(|i| (golden * (i * i) as f64).fract() + 0.5).collect();
+        let mut values = unknowns.expand(&values);
+        self.space().halo.adopt(&mut values, unknowns.components);
+        let made_up = self.space().function(values, unknowns.components);
+        let mut load = made_up.zeros_like();
+        self.add_product(&made_up, 1.0, &mut load);
+        match self.solve(&load) {
+            Ok(mut error) => {
+                error.add_scaled(-1.0, &made_up);
+                if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
+                    return Ok(());
+                }
+            }
+            Err(Error::Singular(_)) => {}
+            Err(error) => return Err(error),
+        }
+        Err(Error::Singular(match unknowns.components {
+            1 => "the reaction is zero or at an eigenvalue, and no condition fixes the solution"
+                .into(),
+            _ => "the boundary conditions leave a motion free, such as a rotation".into(),
+        }))
+    }
+}
