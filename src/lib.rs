@@ -31,6 +31,8 @@ mod element;
 pub mod estimate;
 pub mod files;
 mod formula;
+#[cfg(not(test))]
+mod instances;
 mod linalg;
 pub mod mark;
 pub mod mesh;

@@ -85,6 +85,7 @@ impl<const D: usize> std::fmt::Debug for Adapt<D> {
 impl<const D: usize> Adapt<D> {
     /// A run from this mesh, with the Galerkin method, the strategy `legendre` and the
     /// [default tolerance](DEFAULT_TOLERANCE).
+    #[inline(never)]
     pub fn new(problem: Problem<D>, mesh: Mesh<D>) -> Self {
         Self {
             problem,
@@ -183,6 +184,7 @@ impl<const D: usize> Adapt<D> {
 
     /// Marks and refines after the latest estimate, if there is one; then solves and estimates.
     /// Returns the status once the run has ended.
+    #[inline(never)]
     pub fn step(&mut self) -> Result<Option<Status>> {
         let Some(mut last) = self.last.take() else {
             self.check_settings()?;

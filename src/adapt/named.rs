@@ -58,6 +58,7 @@ impl<const D: usize> Strategy<D> {
     /// let strategy = hpadapt::Strategy::<2>::named("decay:1.5+residual+maximum:0.5")?;
     /// # Ok::<(), hpadapt::Error>(())
     /// ```
+    #[inline(never)]
     pub fn named(name: &str) -> Result<Self> {
         let (rule, rest) = name.split_once('+').map_or((name, None), |(a, b)| (a, Some(b)));
         let mut strategy = Self::new(name).with_rule(Part::new(rule))?;

@@ -56,6 +56,7 @@ impl Postprocess {
 }
 
 impl<const D: usize> Estimator<D> for Postprocess {
+    #[inline(never)]
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
         solution.mesh().stage(|| self.correct(solution, tolerance))
     }

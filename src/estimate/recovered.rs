@@ -42,6 +42,7 @@ impl RecoveredGradient {
 }
 
 impl<const D: usize> Estimator<D> for RecoveredGradient {
+    #[inline(never)]
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
         let own = solution.mesh().stage(|| unconfirmed(solution))?;
         if own.relative() > tolerance {

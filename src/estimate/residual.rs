@@ -45,6 +45,7 @@ impl Residual {
 }
 
 impl<const D: usize> Estimator<D> for Residual {
+    #[inline(never)]
     fn estimate(&mut self, solution: &Solution<D>, _tolerance: f64) -> Result<Estimate<D>> {
         let enrichment = Estimator::<D>::headroom(self);
         let (system, _) = solution.galerkin(enrichment)?;

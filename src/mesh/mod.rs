@@ -100,6 +100,7 @@ impl<const D: usize> Mesh<D> {
     /// Every mesh that is made from it is distributed too, and balanced anew. Solving, estimating,
     /// marking, refining and whatever a field or solution on it computes are then collective: all
     /// ranks make the same calls with the same arguments, and get the same results and errors.
+    #[inline(never)]
     pub fn distributed(&self, ranks: &Ranks) -> Self {
         let partition =
             Partition::new(ranks, &self.coarse, &self.forest.cells, Some(&self.partition));
@@ -122,6 +123,7 @@ impl<const D: usize> Mesh<D> {
     }
 
     /// The same cells, all with this degree, or with the order of the geometry if that is higher.
+    #[inline(never)]
     pub fn with_degree(&self, degree: usize) -> Result<Self> {
         check_degrees([degree; D])?;
         let mut forest = Forest::clone(&self.forest);
@@ -133,6 +135,7 @@ impl<const D: usize> Mesh<D> {
     ///
     /// In three dimensions further cells are split where two faces would overlap without one
     /// containing the other. Apart from that, refinement never spreads.
+    #[inline(never)]
     pub fn refined(&self, plan: &Plan<D>) -> Result<Self> {
         match self.partition.is_split() {
             true => self.refined_alike(&plan.pooled(self.ranks())),
@@ -202,12 +205,14 @@ impl<const D: usize> Mesh<D> {
     }
 
     /// The point at the given fractions, from 0 to 1, of a cell's axes.
+    #[inline(never)]
     pub fn point(&self, cell: CellId, fractions: [f64; D]) -> [f64; D] {
         self.coarse.map_point(&self.place(cell).patch(), fractions).point(0)
     }
 
     /// For each axis, whether a cell can be halved again without its points running together in
     /// floating point or its level passing [`MAX_LEVEL`].
+    #[inline(never)]
     pub fn can_split(&self, cell: CellId) -> [bool; D] {
         self.can_split_place(self.place(cell))
     }
@@ -228,6 +233,7 @@ impl<const D: usize> Mesh<D> {
     }
 
     /// The length, area or volume of the domain.
+    #[inline(never)]
     pub fn measure(&self) -> f64 {
         let volume = |cell| {
             let patch = self.place(cell).patch();

@@ -73,6 +73,7 @@ impl<const D: usize> Collocation<D> {
 }
 
 impl<const D: usize> Solver<D> for Collocation<D> {
+    #[inline(never)]
     fn solve(
         &mut self,
         problem: &Problem<D>,

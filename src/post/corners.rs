@@ -21,6 +21,7 @@ impl<const D: usize> Solution<D> {
     /// more than a right angle, or a kink or junction of the borders between regions.
     ///
     /// Neither the values of the data nor the solution play a part. In 1D there are none.
+    #[inline(never)]
     pub fn corner_cells(&self) -> Vec<CellId> {
         let (mesh, singular) = (self.mesh(), singular_entities(&self.setup));
         let touches = |cell: &CellId| {

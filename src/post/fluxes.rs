@@ -57,6 +57,7 @@ struct Hat {
 impl<const D: usize> Solution<D> {
     /// The fluxes through the boundary; for another method than Galerkin's, those of the Galerkin
     /// solution on this mesh. In time, ask [`Heat::boundary_fluxes`](crate::Heat::boundary_fluxes).
+    #[inline(never)]
     pub fn boundary_fluxes(&self) -> Result<BoundaryFluxes<D>> {
         if self.is_in_time() {
             return Err(Error::Unsupported("in time, it is the run that has the fluxes".into()));

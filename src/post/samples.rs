@@ -29,6 +29,7 @@ impl<const D: usize> Solution<D> {
     /// # Panics
     ///
     /// If the mesh has no such cell, or another rank owns it.
+    #[inline(never)]
     pub fn superconvergent_samples(&self, cell: CellId) -> Samples<D> {
         let (mesh, u) = (self.mesh(), self.field().blocks().block(cell).channel(0));
         let (patch, degrees) = (mesh.place(cell).patch(), mesh.degrees(cell));

@@ -57,11 +57,13 @@ impl TrueError {
 impl<const D: usize> Solution<D> {
     /// The error against the problem's [exact solution](Problem::exact), if it has one, integrated
     /// adaptively to about six digits.
+    #[inline(never)]
     pub fn true_error(&self) -> Result<Option<TrueError>> {
         true_error(&self.setup, &self.field, 1e-12)
     }
 
     /// The norms of the difference from a field with as many components, on this mesh or another.
+    #[inline(never)]
     pub fn distance(&self, field: &Field<D>) -> Result<Norms> {
         let (mut problem, field) = (self.problem().clone().resolution(0), &field.gathered());
         Arc::make_mut(&mut problem.parts).exact.clear();

@@ -90,6 +90,7 @@ impl<const D: usize> On<D> {
         self
     }
 
+    #[inline(never)]
     pub(crate) fn resolve<'a>(
         &'a self,
         mesh: &'a Mesh<D>,

@@ -18,6 +18,7 @@ impl<const D: usize> Coefficient<D> {
     ///
     /// The field may live on any mesh. Evaluation is fastest if both meshes are refinements of
     /// one coarse mesh. A distributed field is [gathered](Field::gathered), which is collective.
+    #[inline(never)]
     pub fn from_field(field: &Field<D>, operand: Operand) -> Self {
         Self::from_own_cells(&field.gathered(), operand)
     }

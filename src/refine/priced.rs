@@ -42,6 +42,7 @@ impl Priced {
 }
 
 impl<const D: usize> Refiner<D> for Priced {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

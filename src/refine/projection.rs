@@ -48,6 +48,7 @@ impl<const D: usize> std::fmt::Debug for Projector<D> {
 impl<const D: usize> Projector<D> {
     /// For the cells of `solution`. The field `better` may live on any refinement of the same coarse
     /// mesh, as [`Estimate::corrected`](crate::estimate::Estimate::corrected) does.
+    #[inline(never)]
     pub fn new(solution: &Solution<D>, better: &Field<D>) -> Result<Self> {
         if !Arc::ptr_eq(solution.mesh().coarse(), better.mesh().coarse()) {
             let cause = "the field to project does not come from the solution's coarse mesh";
@@ -62,6 +63,7 @@ impl<const D: usize> Projector<D> {
     /// # Panics
     ///
     /// If this rank has no such cell, or if [`can_split`](crate::Mesh::can_split) forbids the split.
+    #[inline(never)]
     pub fn errors(&self, cell: CellId, axes: [bool; D]) -> Vec<ProjectionErrors<D>> {
         let mesh = self.system.space().mesh();
         assert!((0..D).all(|axis| !axes[axis] || mesh.can_split(cell)[axis]), "too small to split");

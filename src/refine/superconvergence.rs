@@ -43,6 +43,7 @@ enum Fall {
 }
 
 impl<const D: usize> Refiner<D> for CoefficientRate {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

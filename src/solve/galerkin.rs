@@ -100,6 +100,7 @@ impl<const D: usize> Galerkin<D> {
 }
 
 impl<const D: usize> Solver<D> for Galerkin<D> {
+    #[inline(never)]
     fn solve(
         &mut self,
         problem: &Problem<D>,

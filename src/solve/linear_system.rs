@@ -32,6 +32,7 @@ pub struct LinearSystem {
 
 impl<const D: usize> Solution<D> {
     /// Assembles the system of the Galerkin method for this stationary problem and mesh.
+    #[inline(never)]
     pub fn linear_system(&self) -> Result<LinearSystem> {
         if self.is_in_time() {
             return Err(Error::Unsupported("a run in time has no one linear system".into()));

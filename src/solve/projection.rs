@@ -27,6 +27,7 @@ impl<const D: usize> Field<D> {
     /// Between refinements of one coarse mesh it is exact, and keeps the integral to rounding. Any
     /// other mesh must lie within this one's domain, and is sampled until the error of quadrature
     /// is small beside that of the projection.
+    #[inline(never)]
     pub fn transfer(&self, mesh: &Mesh<D>) -> Result<Self> {
         let equation = mass(self.components());
         if std::sync::Arc::ptr_eq(mesh.coarse(), self.mesh().coarse()) {
@@ -47,6 +48,7 @@ fn mass<const D: usize>(components: usize) -> Equation<D> {
 }
 
 /// Solves an equation, with a field on the same coarse mesh as a further source.
+#[inline(never)]
 fn projection<const D: usize>(
     equation: Equation<D>,
     mesh: &Mesh<D>,

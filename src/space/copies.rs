@@ -58,6 +58,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// The whole field on every rank, on a mesh that is no longer distributed. It is collective.
+    #[inline(never)]
     pub fn gathered(&self) -> Self {
         let (partition, blocks) = (self.mesh().partition(), self.blocks());
         if !partition.ranks.is_mpi() {

@@ -52,6 +52,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// One component, as a field of its own.
+    #[inline(never)]
     pub fn component(&self, component: usize) -> Result<Self> {
         if component >= self.components() {
             let expected = format!("below {}", self.components());
@@ -65,6 +66,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// The value and gradient of the first component at each point, found in parallel.
+    #[inline(never)]
     pub fn sample(&self, points: &[[f64; D]]) -> Result<Vec<Probe<D>>> {
         let at = |index: usize| Ok(self.own_probe(points[index])?[0]);
         let mut probes =
@@ -74,6 +76,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// The value and gradient of each component at a point.
+    #[inline(never)]
     pub fn probe(&self, point: [f64; D]) -> Result<Vec<Probe<D>>> {
         let mut probes = self.own_probe(point)?;
         self.pool(&mut probes);
@@ -104,6 +107,7 @@ impl<const D: usize> Field<D> {
     }
 
     /// The integral of the first component over the domain.
+    #[inline(never)]
     pub fn integral(&self) -> f64 {
         self.mesh.partition().map(|cell| self.cell_integral(cell, 0)).sum()
     }
@@ -138,6 +142,7 @@ impl<const D: usize> Field<D> {
     /// # Panics
     ///
     /// If the mesh has no such cell, or another rank owns it.
+    #[inline(never)]
     pub fn series(&self, cell: CellId) -> Series<D> {
         let block = self.blocks.block(cell);
         let coefficients = block.mapped(block.shape.map(|count| modal(0, count))).values.to_vec();

@@ -12,6 +12,7 @@ impl<const D: usize> Heat<D> {
     /// The fluxes through the boundary at the end of the latest step, which balance the sources and
     /// the rate of storage. There are none before the first step, nor before the first after a
     /// checkpoint or a change of the settings.
+    #[inline(never)]
     pub fn boundary_fluxes(&self) -> Result<Option<BoundaryFluxes<D>>> {
         let (Some(stepper), Some(last)) = (&self.stepper, &self.last) else { return Ok(None) };
         let (model, tableau, time) = (&stepper.model, &stepper.tableau, last.slab.stride.time(1.0));

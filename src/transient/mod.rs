@@ -92,6 +92,7 @@ impl<const D: usize> std::fmt::Debug for Heat<D> {
 impl<const D: usize> Heat<D> {
     /// A run from time 0 to `end` that starts on this mesh, with the default [`Scheme`], the
     /// strategy `legendre` and the [default tolerance](DEFAULT_TOLERANCE).
+    #[inline(never)]
     pub fn new(problem: Problem<D>, mesh: Mesh<D>, end: f64) -> Self {
         Self {
             problem,
@@ -206,6 +207,7 @@ impl<const D: usize> Heat<D> {
     }
 
     /// The solution at any time of the latest step, as accurate as at its ends.
+    #[inline(never)]
     pub fn field_at(&self, time: f64) -> Option<Field<D>> {
         let (slab, tableau) = (&self.last.as_ref()?.slab, &self.stepper.as_ref()?.tableau);
         let is_inside = (slab.stride.from.time()..=slab.stride.to.time()).contains(&time);
@@ -219,6 +221,7 @@ impl<const D: usize> Heat<D> {
 
     /// The paper's indicators for the latest step, if it was one of [`Scheme::Euler`]. They are
     /// computed on request, at the cost of a few steps.
+    #[inline(never)]
     pub fn indicators(&self) -> Result<Option<Indicators>> {
         let is_euler = |_: &_| self.scheme == Scheme::Euler;
         let Some((stepper, last)) = self.stepper.as_ref().zip(self.last.as_ref()).filter(is_euler)
@@ -266,6 +269,7 @@ impl<const D: usize> Heat<D> {
     }
 
     /// Takes one step that ends at `limit` at the latest, and none if that time has been reached.
+    #[inline(never)]
     pub fn step_until(&mut self, limit: f64) -> Result<Option<Status>> {
         let began = (Instant::now(), self.state.progress.seconds.total());
         self.prepare()?;
@@ -431,6 +435,7 @@ impl<const D: usize> Heat<D> {
         })
     }
 
+    #[inline(never)]
     fn outcome(&self, status: Status) -> Result<Outcome<D>> {
         let (stepper, field) =
             self.stepper.as_ref().zip(self.field()).expect("the run was prepared");

@@ -44,6 +44,7 @@ pub(super) struct StoredField {
 
 impl<const D: usize> Adapt<D> {
     /// The state of the run after its latest step.
+    #[inline(never)]
     pub fn checkpoint(&self) -> Result<Checkpoint> {
         let adapt::State { mesh, expected_error, history, seconds } = &self.state;
         Ok(Checkpoint {
@@ -58,6 +59,7 @@ impl<const D: usize> Adapt<D> {
     /// Goes on from a checkpoint of the same problem and coarse mesh; with the same settings, bit
     /// for bit as the run that made it. The tolerance, the strategy and the budget may differ, and
     /// the budget counts the earlier steps and seconds too. Set it before you call this.
+    #[inline(never)]
     pub fn resume(mut self, checkpoint: &Checkpoint) -> Result<Self> {
         let Run::Stationary { expected_error, seconds } = checkpoint.run else {
             return Err(refusal("it is for another problem: one in time"));
@@ -76,6 +78,7 @@ impl<const D: usize> Adapt<D> {
 
 impl<const D: usize> Heat<D> {
     /// The state of the run after its latest step.
+    #[inline(never)]
     pub fn checkpoint(&self) -> Result<Checkpoint> {
         let state::State { field, mesh, progress, history } = &self.state;
         let field = field.as_ref().map(Field::gathered).map(|field| StoredField {
@@ -100,6 +103,7 @@ impl<const D: usize> Heat<D> {
     /// No later step can undo the error of an earlier one. So if the steps so far are too rough for
     /// a tighter tolerance, or their error in space was not estimated and now must be, the run stays
     /// at its start, with an empty [`history`](Self::history).
+    #[inline(never)]
     pub fn resume(mut self, checkpoint: &Checkpoint) -> Result<Self> {
         let Run::Transient(run) = &checkpoint.run else {
             return Err(refusal("it is for another problem: a stationary one"));

@@ -173,6 +173,7 @@ impl<const D: usize> ProblemFile<D> {
     }
 
     /// A run of a transient problem with its settings.
+    #[inline(never)]
     pub fn heat(&self) -> Result<Heat<D>> {
         let time = self
             .time
@@ -194,6 +195,7 @@ impl<const D: usize> ProblemFile<D> {
     }
 
     /// A run of a stationary problem with its settings.
+    #[inline(never)]
     pub fn adapt(&self) -> Result<Adapt<D>> {
         if self.time.is_some() {
             return Err(in_file(
@@ -210,11 +212,13 @@ impl<const D: usize> ProblemFile<D> {
     }
 
     /// Adds the file, and where it can the line and key, to an error that the input caused in a run.
+    #[inline(never)]
     pub fn explain(&self, error: Error) -> Error {
         self.origins.explain(error, &self.name, &self.mesh)
     }
 }
 
+#[inline(never)]
 fn read<const D: usize>(
     root: &Value,
     mesh: &Mesh<D>,

@@ -24,6 +24,7 @@ impl<const D: usize> Film<D> {
     }
 
     /// Records the solution of the last of these steps.
+    #[inline(never)]
     pub fn record(&mut self, steps: &[Step], field: &Field<D>) {
         let step = steps.len().saturating_sub(1);
         let before = self.last.replace((step, field.clone())).filter(|before| before.0 < step);

@@ -69,6 +69,7 @@ impl Report {
     }
 
     /// Adds a run with what was recorded of it, which may be nothing.
+    #[inline(never)]
     pub fn add<const D: usize>(&mut self, run: &Run, film: &Film<D>) {
         self.meshes.push(Meshes::new(film, &run.history, self.cells_of_a_run));
         let error = |run: &Run| run.error().unwrap_or(f64::MAX);

@@ -43,6 +43,7 @@ impl<const D: usize> Vtu<D> {
     pub const MARK: &'static str = xml::MARK;
 
     /// A file of this field.
+    #[inline(never)]
     pub fn new(field: &Field<D>) -> Self {
         Self { fields: vec![("u".into(), field.clone())], cell_values: Vec::new() }
     }
@@ -50,6 +51,7 @@ impl<const D: usize> Vtu<D> {
     /// A file of the last solution of a run. Each cell also has its `material` (the number of its
     /// region in the problem, or 0) and, given an estimate, its `indicator`: the estimated energy
     /// norm of its error. Least squares adds the point data `flux` and each cell's `functional`.
+    #[inline(never)]
     pub fn of_outcome(outcome: &Outcome<D>) -> Self {
         let (solution, mesh) = (outcome.solution(), outcome.solution().mesh());
         let material = |cell| solution.setup.equation_index(mesh.place(cell).root) as f64;
@@ -114,6 +116,7 @@ impl<const D: usize> Vtu<D> {
     }
 
     /// Returns the lines that declare its arrays in a `.pvtu` file.
+    #[inline(never)]
     fn write_piece(&self, out: &mut dyn Write) -> io::Result<Vec<String>> {
         let fields: Vec<_> = self.fields.iter().map(|(_, field)| field).collect();
         let cells = samples::all(&fields);

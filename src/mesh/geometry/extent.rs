@@ -5,16 +5,19 @@ use crate::mesh::entity::{Face, SubEntity};
 
 impl<const D: usize> Mesh<D> {
     /// Whether a point lies in the domain or on its boundary, so that a field has a value there.
+    #[inline(never)]
     pub fn contains(&self, point: [f64; D]) -> bool {
         self.locate(point).is_some()
     }
 
     /// The `[lower, upper]` bounds of the corners of the coarse cells, along each axis.
+    #[inline(never)]
     pub fn bounds(&self) -> [[f64; 2]; D] {
         self.coarse.bounds()
     }
 
     /// As [`bounds`](Self::bounds), for each of the [`groups`](Self::groups); `None` if it is empty.
+    #[inline(never)]
     pub fn group_bounds(&self) -> Vec<Option<[[f64; 2]; D]>> {
         let coarse = &self.coarse;
         let mut homes = vec![None; coarse.entity_count()];

@@ -13,6 +13,7 @@ impl<const D: usize> Mesh<D> {
     /// Equal cells in the box with the given `[lower, upper]` bounds along each axis.
     ///
     /// Its sides are the groups `xmin`, `xmax`, `ymin`, `ymax`, `zmin` and `zmax`, numbered from 1.
+    #[inline(never)]
     pub fn from_box(bounds: [[f64; 2]; D], cells: [usize; D]) -> Result<Self> {
         if !bounds.iter().all(|[lower, upper]| lower < upper && (upper - lower).is_finite()) {
             return Err(Error::out_of_range(

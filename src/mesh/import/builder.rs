@@ -106,6 +106,7 @@ impl<const D: usize> MeshBuilder<D> {
     }
 
     /// Checks everything and makes the mesh.
+    #[inline(never)]
     pub fn build(self) -> Result<Mesh<D>> {
         let built = self.assemble().map_err(|Fault { element, cause }| {
             let element = element.map(|number| format!("element {number} "));

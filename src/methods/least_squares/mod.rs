@@ -107,6 +107,7 @@ impl<const D: usize> LeastSquares<D> {
 }
 
 impl<const D: usize> Solver<D> for LeastSquares<D> {
+    #[inline(never)]
     fn solve(
         &mut self,
         problem: &Problem<D>,

@@ -103,6 +103,7 @@ impl Splines {
 }
 
 impl<const D: usize> Solver<D> for Splines {
+    #[inline(never)]
     fn solve(
         &mut self,
         problem: &Problem<D>,

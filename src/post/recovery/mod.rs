@@ -51,6 +51,7 @@ impl<const D: usize> Solution<D> {
     /// at every point, where the plain ones have `h^(r+1)` and `h^r`. A correction is kept only if
     /// a solution of higher degree confirms it, so a call costs about one solve however many the
     /// points. Elsewhere the result is the plain one, and says why.
+    #[inline(never)]
     pub fn recover(&self, points: &[[f64; D]]) -> Result<Vec<Recovered<D>>> {
         let plain = |&point: &[f64; D]| {
             let probe = self.field().probe(point)?[0];

@@ -30,6 +30,7 @@ impl CoefficientDecay {
 }
 
 impl<const D: usize> Refiner<D> for CoefficientDecay {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

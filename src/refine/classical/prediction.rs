@@ -28,6 +28,7 @@ impl Prediction {
 }
 
 impl<const D: usize> Refiner<D> for Prediction {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

@@ -26,6 +26,7 @@ pub struct ReferenceSolution<const D: usize> {
 }
 
 impl<const D: usize> Refiner<D> for ReferenceSolution<D> {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

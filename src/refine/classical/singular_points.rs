@@ -24,6 +24,7 @@ impl<const D: usize> SingularPoints<D> {
 }
 
 impl<const D: usize> Refiner<D> for SingularPoints<D> {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

@@ -29,6 +29,7 @@ impl TypeParameter {
 }
 
 impl<const D: usize> Refiner<D> for TypeParameter {
+    #[inline(never)]
     fn plan(
         &mut self,
         solution: &Solution<D>,

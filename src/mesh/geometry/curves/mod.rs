@@ -105,6 +105,7 @@ impl<const D: usize> Mesh<D> {
     /// assert!((mesh.measure() - (3.0 + std::f64::consts::FRAC_PI_2)).abs() < 1e-11);
     /// # Ok::<(), hpadapt::Error>(())
     /// ```
+    #[inline(never)]
     pub fn with_curves(&self, curves: &[(&Group, Curve)]) -> Result<Self> {
         if curves.is_empty() {
             return Ok(self.clone());
