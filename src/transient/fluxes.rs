@@ -1,8 +1,9 @@
 //! The fluxes through the boundary at the end of a step.
 
 use super::Heat;
-use super::model::Form;
-use super::workspace::CellForms;
+use super::scheme::model::Form;
+use super::scheme::workspace::CellForms;
+use super::stepper::Stepper;
 use crate::Result;
 use crate::post::fluxes::Balance;
 use crate::solve::BoundaryFluxes;
@@ -15,15 +16,17 @@ impl<const D: usize> Heat<D> {
     #[inline(never)]
     pub fn boundary_fluxes(&self) -> Result<Option<BoundaryFluxes<D>>> {
         let (Some(stepper), Some(last)) = (&self.stepper, &self.last) else { return Ok(None) };
-        let (model, tableau, time) = (&stepper.model, &stepper.tableau, last.slab.stride.time(1.0));
-        let (field, searched) = (last.slab.field(tableau, 1.0), model.search(time)?);
+        let Stepper { model, tableau, .. } = stepper;
+        let time = last.slab.step.time(1.0);
+        let field = last.slab.field(tableau, 1.0);
+        let searched = model.search(time)?;
         let space = Space::new(field.mesh());
         let mass = model.form(Form::Mass, time, &searched, stepper.quadrature);
         let storage =
             CellForms::new(&mass, &space, 0)?.product(&last.slab.rate(tableau, 1.0), -1.0);
         let mut setup = searched.recast(model.problem.at_time(time));
         setup.quadrature = stepper.quadrature;
-        let energy = self.state.progress.ledger.norm_squared() / model.duration();
+        let energy = self.state.progress.error_budget.norm_squared() / model.duration();
         let balance = Balance { setup: &setup, space: &space, field: &field, energy, system: None };
         balance.fluxes(storage).map(Some)
     }

@@ -2,10 +2,11 @@
 
 use std::array::from_fn;
 
-use super::model::Form;
-use super::slab::Slab;
+use super::scheme::model::Form;
+use super::scheme::slab::Slab;
+use super::scheme::workspace::CellForms;
 use super::stepper::Stepper;
-use super::workspace::CellForms;
+use super::tuning::report::{INDICATOR_DEGREES, INTERPOLATION_POINTS, SOURCE_POINTS};
 use crate::Result;
 use crate::base::kernel::dot;
 use crate::estimate::residual::indicators_squared;
@@ -45,22 +46,28 @@ impl Indicators {
         slab: &Slab<D>,
         initial: &[Coefficient<D>],
     ) -> Result<Self> {
-        let (model, mesh, length) = (&stepper.model, slab.start.mesh(), slab.stride.length);
-        let time = slab.stride.time(1.0);
+        let model = &stepper.model;
+        let mesh = slab.start.mesh();
+        let length = slab.step.length;
+        let time = slab.step.time(1.0);
         let searched = model.search(time)?;
         let form = |form| model.form(form, time, &searched, Quadrature::Gauss);
         let energy = form(Form::Energy(0.0)).problem;
         let mut system = Galerkin::new().system(&energy, mesh, &Request::default())?;
-        let (factored, setup) = (system.form().clone(), system.setup.clone());
-        let (space, rich) = (factored.space(), factored.space().layout.widened(3));
-        let (u, rate) =
-            (slab.value(&stepper.tableau, 1.0).in_layout(&rich), slab.rate(&stepper.tableau, 1.0));
+        let factored = system.form().clone();
+        let setup = system.setup.clone();
+        let space = factored.space();
+        let rich = space.layout.widened(INDICATOR_DEGREES);
+        let u = slab.value(&stepper.tableau, 1.0).in_layout(&rich);
+        let rate = slab.rate(&stepper.tableau, 1.0);
 
-        let mut load =
-            CellForms::new(&form(Form::Mass), space, 3)?.product(&rate.in_layout(&rich), -1.0);
-        CellForms::new(&form(Form::Spatial), space, 3)?.add_product(&u, -1.0, &mut load);
+        let mut load = CellForms::new(&form(Form::Mass), space, INDICATOR_DEGREES)?
+            .product(&rate.in_layout(&rich), -1.0);
+        CellForms::new(&form(Form::Spatial), space, INDICATOR_DEGREES)?
+            .add_product(&u, -1.0, &mut load);
         let quadrature_error = load.update(|cell, block| {
-            let (shape, mut sum) = (rich.shape(cell), 0.0);
+            let shape = rich.shape(cell);
+            let mut sum = 0.0;
             for (test, source) in &setup.equation(mesh.place(cell).root).loads {
                 if *test == Operand::value(test.component) {
                     let (square, moments) = interpolation_error(&setup, space, cell, source);
@@ -89,14 +96,16 @@ impl Indicators {
             load.update(|cell, block| loads.loads[cell].add_to(space.layout.shape(cell), block));
             Ok::<_, crate::Error>(load)
         };
-        let (last, rule, mut source_in_time_squared) = (load_at(time)?, Rule::gauss(3), 0.0);
+        let last = load_at(time)?;
+        let rule = Rule::gauss(SOURCE_POINTS);
+        let mut source_in_time_squared = 0.0;
         for (&s, weight) in rule.fractions.iter().zip(&rule.weights) {
-            let mut change = load_at(slab.stride.time(s))?;
+            let mut change = load_at(slab.step.time(s))?;
             change.add_scaled(-1.0, &last);
             source_in_time_squared += 0.5 * weight * length * factored.solve(&change)?.dot(&change);
         }
 
-        let at_start = model.at(slab.stride.time(0.0));
+        let at_start = model.at(slab.step.time(0.0));
         let of_initial = |value| {
             mesh.partition().map(|cell| interpolation_error(&at_start, space, cell, value).0).sum()
         };
@@ -124,15 +133,17 @@ fn interpolation_error<const D: usize>(
     cell: CellId,
     f: &Coefficient<D>,
 ) -> (f64, Tensor<D>) {
-    let (patch, shape) = (space.mesh().place(cell).patch(), space.layout.shape(cell));
-    let (nodes, grid): (Grid<D>, Grid<D>) =
-        (shape.map(Rule::lobatto), shape.map(|count| Rule::gauss(count + 16)));
+    let patch = space.mesh().place(cell).patch();
+    let shape = space.layout.shape(cell);
+    let nodes: Grid<D> = shape.map(Rule::lobatto);
+    let grid: Grid<D> = shape.map(|count| Rule::gauss(count + INTERPOLATION_POINTS));
     let fractions = |grid: Grid<'static, D>| grid.map(|rule| &rule.fractions[..]);
     let series =
         setup.at(&patch, fractions(nodes), None).values(f).view().mapped(nodes.map(Rule::analysis));
-    let (batch, mut error) =
-        (setup.at(&patch, fractions(grid), None), interpolate(series.view(), fractions(grid)));
-    let (values, measures) = (batch.values(f), batch.mapped.measures(None));
+    let batch = setup.at(&patch, fractions(grid), None);
+    let mut error = interpolate(series.view(), fractions(grid));
+    let values = batch.values(f);
+    let measures = batch.mapped.measures(None);
     let mut weighted = grid_weights(grid);
     for q in 0..measures.len() {
         let difference = error.values[q] - values.values[q];
@@ -141,6 +152,6 @@ fn interpolation_error<const D: usize>(
     }
     (
         dot(&weighted.values, &error.values),
-        error.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis] + 3))),
+        error.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis] + INDICATOR_DEGREES))),
     )
 }

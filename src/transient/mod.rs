@@ -16,26 +16,17 @@
 //! # Ok::<(), hpadapt::Error>(())
 //! ```
 
-mod attempt;
-mod charges;
-mod clock;
+mod control;
 mod fluxes;
-mod forecast;
-mod growth;
 mod indicators;
-mod model;
-mod pace;
-mod projection;
 mod remesh;
 mod scheme;
-mod signals;
-mod slab;
 pub(crate) mod state;
 mod stepper;
 #[cfg(test)]
 mod tests;
 mod true_error;
-mod workspace;
+mod tuning;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -52,16 +43,16 @@ use crate::solve::galerkin::count_dofs;
 use crate::solve::{LinearSolver, Solution};
 use crate::space::{Field, Space};
 use crate::{Error, Result};
-use clock::{Clock, margin};
-use model::{Form, Model};
-use signals::Signals;
+use control::forecast::forecast;
+use control::signals::Signals;
+use scheme::clock::{Clock, margin};
+use scheme::model::{Form, Model};
+use scheme::workspace::CellForms;
 use state::State;
-use stepper::{Halt, Rules, Stepper, Taken};
-use workspace::CellForms;
-
-const DEFAULT_STEPS: usize = 1_000_000;
-/// A run aims this far below its tolerance, for what the estimates may miss.
-const SAFETY: f64 = 0.9;
+use stepper::{AcceptedStep, Halt, StepSettings, Stepper, Stopwatch};
+use tuning::budget::{LEAST_ERROR, LEFT_TO_RESUME, SAFETY};
+use tuning::clock::{LEAST_INTERVAL_MARGIN, MARGINS_PER_STEP};
+use tuning::report::{TRUE_ERROR_ADAPTIVE, TRUE_ERROR_FIXED};
 
 /// An adaptive run of a transient problem: set it up, then [`run`](Self::run) it or take it
 /// [`step`](Self::step) by step.
@@ -80,7 +71,7 @@ pub struct Heat<const D: usize> {
     true_errors: bool,
     pub(crate) state: State<D>,
     stepper: Option<Stepper<D>>,
-    last: Option<Taken<D>>,
+    last: Option<AcceptedStep<D>>,
 }
 
 impl<const D: usize> std::fmt::Debug for Heat<D> {
@@ -173,22 +164,27 @@ impl<const D: usize> Heat<D> {
                 self.problem.components(),
             ));
         }
-        (self.problem, self.stepper, self.last) = (problem, None, None);
-        (self.state.progress.is_unsettled, self.state.progress.switch) = (true, None);
+        self.problem = problem;
+        self.stepper = None;
+        self.last = None;
+        self.state.progress.is_unsettled = true;
+        self.state.progress.switch = None;
         Ok(())
     }
 
     pub(crate) fn restore(&mut self, state: State<D>) {
-        (self.state, self.stepper, self.last) = (state, None, None);
+        self.state = state;
+        self.stepper = None;
+        self.last = None;
     }
 
     /// Whether the error of the steps so far leaves enough of the tolerance for the rest.
     pub(crate) fn can_afford(&self, progress: &state::Progress) -> bool {
         if progress.clock.until(self.interval[1]) <= 0.0 {
-            return progress.ledger.estimate() <= self.tolerance;
+            return progress.error_budget.estimate() <= self.tolerance;
         }
-        let (whole, left) = progress.ledger.budget(SAFETY * self.tolerance);
-        left >= 0.25 * whole
+        let funds = progress.error_budget.funds(SAFETY * self.tolerance);
+        funds.left >= LEFT_TO_RESUME * funds.whole
     }
 
     /// The times that the run starts and ends at.
@@ -209,9 +205,10 @@ impl<const D: usize> Heat<D> {
     /// The solution at any time of the latest step, as accurate as at its ends.
     #[inline(never)]
     pub fn field_at(&self, time: f64) -> Option<Field<D>> {
-        let (slab, tableau) = (&self.last.as_ref()?.slab, &self.stepper.as_ref()?.tableau);
-        let is_inside = (slab.stride.from.time()..=slab.stride.to.time()).contains(&time);
-        is_inside.then(|| slab.field(tableau, slab.stride.fraction(time).clamp(0.0, 1.0)))
+        let slab = &self.last.as_ref()?.slab;
+        let tableau = &self.stepper.as_ref()?.tableau;
+        let is_inside = (slab.step.from.time()..=slab.step.to.time()).contains(&time);
+        is_inside.then(|| slab.field(tableau, slab.step.fraction(time).clamp(0.0, 1.0)))
     }
 
     /// The squared error in space that each cell added in the latest step, per unit of time.
@@ -219,8 +216,8 @@ impl<const D: usize> Heat<D> {
         self.last.as_ref()?.estimate.as_ref().map(Estimate::errors_squared)
     }
 
-    /// The paper's indicators for the latest step, if it was one of [`Scheme::Euler`]. They are
-    /// computed on request, at the cost of a few steps.
+    /// The residual indicators of Chorfi, Abdelwahed and Ben Omrane for the latest step, if it was
+    /// one of [`Scheme::Euler`]. They are computed on request, at the cost of a few steps.
     #[inline(never)]
     pub fn indicators(&self) -> Result<Option<Indicators>> {
         let is_euler = |_: &_| self.scheme == Scheme::Euler;
@@ -271,7 +268,7 @@ impl<const D: usize> Heat<D> {
     /// Takes one step that ends at `limit` at the latest, and none if that time has been reached.
     #[inline(never)]
     pub fn step_until(&mut self, limit: f64) -> Result<Option<Status>> {
-        let began = (Instant::now(), self.state.progress.seconds.total());
+        let stopwatch = Stopwatch::start(self.state.progress.seconds.total());
         self.prepare()?;
         if limit.is_nan() {
             return Err(Error::out_of_range("the time to step to", limit, "a number"));
@@ -279,7 +276,7 @@ impl<const D: usize> Heat<D> {
         let end = self.interval[1];
         let limit = if limit > end - 2.0 * margin(end) { end } else { limit };
         if self.status().is_none() && self.state.progress.clock.until(limit) > 0.0 {
-            match self.advance(limit, began) {
+            match self.advance(limit, stopwatch) {
                 Ok(()) => {}
                 Err(Halt::Limit(status)) => return Ok(Some(status)),
                 Err(Halt::Failure(error)) => return Err(error),
@@ -289,7 +286,8 @@ impl<const D: usize> Heat<D> {
     }
 
     fn check_settings(&self) -> Result<()> {
-        let ([start, end], components) = (self.interval, self.problem.components());
+        let [start, end] = self.interval;
+        let components = self.problem.components();
         if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
             return Err(Error::out_of_range(
                 "tolerance",
@@ -300,14 +298,16 @@ impl<const D: usize> Heat<D> {
         if !start.is_finite() {
             return Err(Error::out_of_range("the start time", start, "finite"));
         }
-        if !(end.is_finite() && end - start > 1e3 * margin(start).max(1e-50)) {
+        if !(end.is_finite()
+            && end - start > MARGINS_PER_STEP * margin(start).max(LEAST_INTERVAL_MARGIN))
+        {
             return Err(Error::out_of_range(
                 "the end time",
                 end,
                 format!("finite and after the start, {start}"),
             ));
         }
-        let shortest = 1e3 * margin(start.abs().max(end.abs()));
+        let shortest = MARGINS_PER_STEP * margin(start.abs().max(end.abs()));
         if let Some(length) =
             self.fixed_step.filter(|length| !(shortest..f64::INFINITY).contains(length))
         {
@@ -342,8 +342,10 @@ impl<const D: usize> Heat<D> {
         }
         self.check_settings()?;
         self.budget.settle(self.state.mesh.ranks());
-        let (initial, began) = (self.initial_values(), Instant::now());
-        let (mesh, stages) = (&self.state.mesh, self.strategy.stages.as_ref());
+        let began = Instant::now();
+        let initial = self.initial_values();
+        let mesh = &self.state.mesh;
+        let stages = self.strategy.stages.as_ref();
         let model = Arc::new(mesh.ranks().agree(Model::new(&self.problem, mesh, self.interval))?);
         let signals = Arc::new(Signals::new(&model, stages.is_some() || self.fixed_step.is_none()));
         let enrichment = stages.map_or(0, |stages| stages.enrichment());
@@ -365,28 +367,29 @@ impl<const D: usize> Heat<D> {
         Ok(())
     }
 
-    fn advance(&mut self, limit: f64, began: (Instant, f64)) -> Result<(), Halt> {
+    /// Takes one step, after the forecast if it is the first, and enters it in the history.
+    fn advance(&mut self, limit: f64, stopwatch: Stopwatch) -> Result<(), Halt> {
         let initial = self.initial_values();
-        let (stepper, state) =
-            (self.stepper.as_mut().expect("the run was prepared"), &mut self.state);
+        let stepper = self.stepper.as_mut().expect("the run was prepared");
+        let state = &mut self.state;
         let stages = self.strategy.stages.as_mut();
         let adapts_mesh = stages.is_some();
-        let rules = Rules {
+        let settings = StepSettings {
             tolerance: SAFETY * self.tolerance,
             fixed_step: self.fixed_step,
             is_crude: false,
             initial: &initial,
             budget: &self.budget,
-            began,
+            stopwatch,
         };
-        if state.progress.ledger.steps == 0 && (adapts_mesh || self.fixed_step.is_none()) {
-            let found = || forecast::forecast(stepper, &rules, &state.mesh, adapts_mesh);
-            state.progress.ledger.forecast =
+        if state.progress.error_budget.steps == 0 && (adapts_mesh || self.fixed_step.is_none()) {
+            let found = || forecast(stepper, &settings, &state.mesh, adapts_mesh);
+            state.progress.error_budget.forecast =
                 Some(timed(&mut state.progress.seconds.estimate, found)?);
         }
-        let taken = stepper.advance(state, &rules, stages, limit)?;
+        let taken = stepper.advance(state, &settings, stages, limit)?;
         let mesh = taken.slab.start.mesh();
-        let share = if adapts_mesh { 1e-3 } else { 1e-6 };
+        let share = if adapts_mesh { TRUE_ERROR_ADAPTIVE } else { TRUE_ERROR_FIXED };
         let measure = || {
             state.progress.true_sums.add(
                 &stepper.model,
@@ -405,9 +408,9 @@ impl<const D: usize> Heat<D> {
         state.history.push(Step {
             dofs: count_dofs(&stepper.model.at(time), &stepper.workspace.space),
             cells: mesh.cell_count(),
-            estimate: adapts_mesh.then(|| state.progress.ledger.estimate()),
-            error: errors.map(|errors| errors[0]),
-            error_h1: errors.map(|errors| errors[1]),
+            estimate: adapts_mesh.then(|| state.progress.error_budget.estimate()),
+            error: errors.map(|errors| errors.energy),
+            error_h1: errors.map(|errors| errors.h1),
             seconds: state.progress.seconds.total(),
             time: Some(time),
         });
@@ -417,20 +420,21 @@ impl<const D: usize> Heat<D> {
 
     /// Why the run is over, if it is.
     fn status(&self) -> Option<Status> {
-        let (progress, ledger) = (&self.state.progress, &self.state.progress.ledger);
+        let progress = &self.state.progress;
+        let error_budget = &progress.error_budget;
         if progress.clock.until(self.interval[1]) > 0.0 {
             return self.budget.spent(
                 self.state.mesh.ranks(),
                 self.history().len(),
-                DEFAULT_STEPS,
+                tuning::step::DEFAULT_COUNT,
                 progress.seconds.total(),
             );
         }
         Some(match () {
             _ if self.strategy.stages.is_none() => Status::Solved,
-            _ if ledger.estimate().max(10.0 * f64::EPSILON) <= self.tolerance => Status::Converged,
-            _ if ledger.imposed > ledger.spent => Status::FixedStep,
-            _ if ledger.met_rounding => Status::Rounding,
+            _ if error_budget.estimate().max(LEAST_ERROR) <= self.tolerance => Status::Converged,
+            _ if error_budget.imposed > error_budget.spent => Status::FixedStep,
+            _ if error_budget.met_rounding => Status::Rounding,
             _ => Status::Stalled,
         })
     }
@@ -445,15 +449,16 @@ impl<const D: usize> Heat<D> {
         } else {
             clock.time() - margin(clock.time())
         };
-        let (setup, space) = (stepper.model.at(time), Space::new(field.mesh()));
+        let setup = stepper.model.at(time);
+        let space = Space::new(field.mesh());
         let energies = CellForms::new(&setup, &space, 0)?.energies(field.blocks());
         let solution = Solution::new(Arc::new(setup), &space, field.clone(), energies).in_time();
-        let (mut history, seconds) = (self.history().to_vec(), self.state.progress.seconds);
+        let mut history = self.history().to_vec();
+        let seconds = self.state.progress.seconds;
         if history.is_empty() {
-            let (dofs, cells) = (solution.dofs(), field.mesh().cell_count());
             history.push(Step {
-                dofs,
-                cells,
+                dofs: solution.dofs(),
+                cells: field.mesh().cell_count(),
                 seconds: seconds.total(),
                 time: Some(self.time()),
                 ..Step::default()

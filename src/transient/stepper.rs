@@ -4,35 +4,37 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::attempt::Attempt;
-use super::charges::{Charges, TRANSFER};
-use super::clock::{Stride, margin};
-use super::model::Model;
-use super::pace::Pace;
-use super::projection::{Projector, Source};
+use super::control::controller::StepController;
+use super::control::error_budget::ErrorBudget;
+use super::control::local_error::LocalError;
+use super::control::signals::Signals;
 use super::remesh::Start;
-use super::scheme::{Scheme, Tableau};
-use super::signals::Signals;
-use super::slab::Slab;
-use super::state::{Ledger, State};
-use super::workspace::Workspace;
+use super::remesh::projection::{Projector, Source};
+use super::scheme::Scheme;
+use super::scheme::attempt::{Attempt, PlannedStep};
+use super::scheme::clock::{TimeStep, margin};
+use super::scheme::model::Model;
+use super::scheme::slab::Slab;
+use super::scheme::tableau::Tableau;
+use super::scheme::workspace::Workspace;
+use super::state::{LastStep, State};
+use super::tuning::{
+    budget::{COUNTED_LOSS, TRANSFER_SHARE},
+    clock::INDIVISIBLE,
+    step,
+};
 use crate::adapt::strategy::Stages;
 use crate::adapt::{Budget, StageSeconds, Status, budget, timed};
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::problem::Coefficient;
-use crate::problem::setup::{Quadrature, Setup};
+use crate::problem::setup::Quadrature;
 use crate::solve::Request;
 use crate::space::Field;
 use crate::{Error, Ranks, Result};
 
-/// The most tries at one step, and the most meshes for one projection.
-pub(super) const PATIENCE: usize = 150;
-/// The first try at the first step, and each step of a crude run, is this share of the time.
-const FIRST_STEP: f64 = 1.0 / 6.0;
-
 /// Why there is no next step.
-pub(super) enum Halt {
+pub(crate) enum Halt {
     Limit(Status),
     Failure(Error),
 }
@@ -45,19 +47,35 @@ impl From<Error> for Halt {
 
 /// What a run is asked for.
 #[derive(Clone, Copy)]
-pub(super) struct Rules<'a, const D: usize> {
+pub(crate) struct StepSettings<'a, const D: usize> {
     pub tolerance: f64,
     pub fixed_step: Option<f64>,
     /// Whether to take long steps on the given mesh, whatever their errors.
     pub is_crude: bool,
     pub initial: &'a [Coefficient<D>],
     pub budget: &'a Budget,
-    /// When the present call began, and the seconds that the run had taken by then.
-    pub began: (Instant, f64),
+    pub stopwatch: Stopwatch,
+}
+
+/// The wall time of a run, during a call that goes on with it.
+#[derive(Clone, Copy)]
+pub(crate) struct Stopwatch {
+    began: Instant,
+    seconds_before: f64,
+}
+
+impl Stopwatch {
+    pub(crate) fn start(seconds_before: f64) -> Self {
+        Self { began: Instant::now(), seconds_before }
+    }
+
+    fn seconds(self) -> f64 {
+        self.seconds_before + self.began.elapsed().as_secs_f64()
+    }
 }
 
 /// The means to take steps of one scheme. It holds nothing that a result depends on.
-pub(super) struct Stepper<const D: usize> {
+pub(crate) struct Stepper<const D: usize> {
     pub model: Arc<Model<D>>,
     pub signals: Arc<Signals<D>>,
     pub tableau: Arc<Tableau>,
@@ -66,7 +84,7 @@ pub(super) struct Stepper<const D: usize> {
 }
 
 /// A step that was accepted.
-pub(super) struct Taken<const D: usize> {
+pub(crate) struct AcceptedStep<const D: usize> {
     pub slab: Slab<D>,
     /// Whether it is the first after the start or a switch.
     pub is_fresh: bool,
@@ -74,17 +92,17 @@ pub(super) struct Taken<const D: usize> {
     pub estimate: Option<Estimate<D>>,
 }
 
-/// What the tries at one step have arrived at.
+/// What the attempts at one step have arrived at.
 struct Trial<'a, const D: usize> {
-    pace: Pace<'a, D>,
-    ledger: Ledger,
+    controller: StepController<'a, D>,
+    error_budget: ErrorBudget,
     start: Start<D>,
-    /// A step that waits for a finer mesh, with the narrow features of the data at its nodes.
-    pending: Option<(Stride, Vec<Setup<D>>)>,
+    /// A step that waits for a finer mesh.
+    pending: Option<PlannedStep<D>>,
 }
 
 impl<const D: usize> Stepper<D> {
-    pub(super) fn new(
+    pub(crate) fn new(
         model: Arc<Model<D>>,
         signals: Arc<Signals<D>>,
         scheme: Scheme,
@@ -104,7 +122,7 @@ impl<const D: usize> Stepper<D> {
     }
 
     /// The initial value on a mesh as it is.
-    pub(super) fn initial_value(
+    pub(crate) fn initial_value(
         &self,
         initial: &[Coefficient<D>],
         mesh: &Mesh<D>,
@@ -117,180 +135,200 @@ impl<const D: usize> Stepper<D> {
 
     /// Takes one step, to `limit` at most. Without `stages` the mesh stays. If it fails, `state`
     /// is as it was, but for the seconds.
-    pub(super) fn advance(
+    pub(crate) fn advance(
         &mut self,
         state: &mut State<D>,
-        rules: &Rules<D>,
+        settings: &StepSettings<D>,
         stages: Option<&mut Stages<D>>,
         limit: f64,
-    ) -> Result<Taken<D>, Halt> {
+    ) -> Result<AcceptedStep<D>, Halt> {
         let mut seconds = state.progress.seconds;
-        let taken = self.search_step(state, rules, stages, limit, &mut seconds);
+        let taken = self.search_step(state, settings, stages, limit, &mut seconds);
         state.progress.seconds = seconds;
         taken
     }
 
+    /// Attempts the step until it passes. A mesh that is too coarse is refined first, since that
+    /// may also be the cause of an error in time; only then is the step shortened.
     fn search_step(
         &mut self,
         state: &mut State<D>,
-        rules: &Rules<D>,
+        settings: &StepSettings<D>,
         mut stages: Option<&mut Stages<D>>,
         limit: f64,
         seconds: &mut StageSeconds,
-    ) -> Result<Taken<D>, Halt> {
-        let (tableau, signals) = (self.tableau.clone(), self.signals.clone());
-        let (progress, own_mesh) =
-            (&state.progress, state.field.as_ref().map_or(&state.mesh, Field::mesh).clone());
-        let wish = if progress.step > 0.0 && !rules.is_crude {
+    ) -> Result<AcceptedStep<D>, Halt> {
+        let tableau = self.tableau.clone();
+        let signals = self.signals.clone();
+        let progress = &state.progress;
+        let own_mesh = state.field.as_ref().map_or(&state.mesh, Field::mesh).clone();
+        let wanted_length = if progress.step > 0.0 && !settings.is_crude {
             progress.step
         } else {
-            FIRST_STEP * self.model.duration()
+            step::FIRST * self.model.duration()
         };
         let mut is_coarsened = !state.mesh.same_cells(&own_mesh);
         let mesh = if is_coarsened { &state.mesh } else { &own_mesh };
         let mut trial = Trial {
-            pace: Pace::new(
-                (&tableau, &signals),
+            controller: StepController::new(
+                &tableau,
+                &signals,
                 progress,
-                wish,
-                [limit, self.model.end],
-                rules.tolerance,
+                wanted_length,
+                limit,
+                self.model.end,
+                settings.tolerance,
             ),
-            ledger: progress.ledger.clone(),
+            error_budget: progress.error_budget.clone(),
             start: timed(&mut seconds.refine, || {
-                self.start_on(mesh, state, rules, stages.as_deref_mut())
+                self.start_on(mesh, state, settings, stages.as_deref_mut())
             })?,
             pending: None,
         };
-        for _ in 0..PATIENCE {
-            rules.check(own_mesh.ranks())?;
-            let (stride, searched) =
-                timed(&mut seconds.solve, || self.next_stride(&mut trial, rules))?;
-            let is_estimated = stages.is_some() || rules.fixed_step.is_none();
-            let allowance =
-                if is_estimated { self.allowance(&trial.ledger, rules, &stride) } else { 0.0 };
-            if is_coarsened && trial.start.loss > TRANSFER * allowance {
-                (trial.start, is_coarsened) =
-                    (self.start_on(&own_mesh, state, rules, stages.as_deref_mut())?, false);
+        for _ in 0..step::MAX_ATTEMPTS {
+            settings.check(own_mesh.ranks())?;
+            let planned = timed(&mut seconds.solve, || self.plan_step(&mut trial, settings))?;
+            let step = planned.step;
+            let is_estimated = stages.is_some() || settings.fixed_step.is_none();
+            let allowance = if is_estimated {
+                self.allowance(&trial.error_budget, settings, &step)
+            } else {
+                0.0
+            };
+            if is_coarsened && trial.start.loss > TRANSFER_SHARE * allowance {
+                trial.start = self.start_on(&own_mesh, state, settings, stages.as_deref_mut())?;
+                is_coarsened = false;
             }
-            let (start, mesh) = (trial.start.field.clone(), trial.start.field.mesh().clone());
+            let start = trial.start.field.clone();
+            let mesh = start.mesh().clone();
             let attempt = timed(&mut seconds.solve, || {
                 mesh.stage(|| {
                     self.workspace.move_to(start.mesh());
                     Attempt::new(
                         &mut self.workspace,
-                        (&tableau, self.quadrature),
-                        (stride, &searched),
+                        &tableau,
+                        self.quadrature,
+                        &planned,
                         start,
                         allowance,
                     )
                 })
             });
             let attempt = match attempt {
-                Err(Error::Singular(_)) if rules.fixed_step.is_none() => {
-                    trial.pace.reject(&stride, 1e4);
+                Err(Error::Singular(_)) if settings.fixed_step.is_none() => {
+                    trial.controller.reject(&step, step::EXCESS_IF_SINGULAR);
                     continue;
                 }
                 attempt => attempt?,
             };
-            let charges = timed(&mut seconds.estimate, || {
+            let local_error = timed(&mut seconds.estimate, || {
                 mesh.stage(|| {
-                    Charges::new(
+                    LocalError::new(
                         self,
                         &attempt,
-                        (rules, &trial.pace),
+                        settings,
+                        &trial.controller,
                         stages.as_deref_mut(),
-                        &mut trial.ledger,
+                        &mut trial.error_budget,
                     )
                 })
             })?;
             let finer = stages.as_deref_mut().map(|stages| {
-                timed(&mut seconds.refine, || self.refine_for(stages, &attempt, &charges))
+                timed(&mut seconds.refine, || self.refine_for(stages, &attempt, &local_error))
             });
             if let Some(finer) = finer.transpose()?.flatten() {
-                drop((attempt, charges));
+                drop((attempt, local_error));
                 trial.start = timed(&mut seconds.refine, || {
-                    self.start_on(&finer, state, rules, stages.as_deref_mut())
+                    self.start_on(&finer, state, settings, stages.as_deref_mut())
                 })?;
-                trial.pace.change_mesh();
-                trial.pending = Some((stride, searched));
-            } else if rules.fixed_step.is_none() && charges.time_excess > 1.0 {
-                trial.pace.reject(&stride, charges.time_excess);
+                trial.controller.change_mesh();
+                trial.pending = Some(planned);
+            } else if settings.fixed_step.is_none() && local_error.time_excess > 1.0 {
+                trial.controller.reject(&step, local_error.time_excess);
             } else {
-                state.mesh = match rules.is_crude {
+                state.mesh = match settings.is_crude {
                     true => own_mesh,
-                    false => timed(&mut seconds.refine, || self.coarsen(&attempt, &charges)),
+                    false => timed(&mut seconds.refine, || self.coarsen(&attempt, &local_error)),
                 };
-                return Ok(self.accept(state, rules, trial, attempt, charges));
+                return Ok(self.accept(state, settings, trial, attempt, local_error));
             }
         }
         Err(Halt::Limit(Status::Stalled))
     }
 
     /// The step to try, and the narrow features of the data at its nodes.
-    fn next_stride(
+    fn plan_step(
         &self,
         trial: &mut Trial<D>,
-        rules: &Rules<D>,
-    ) -> Result<(Stride, Vec<Setup<D>>), Halt> {
+        settings: &StepSettings<D>,
+    ) -> Result<PlannedStep<D>, Halt> {
         if let Some(pending) = trial.pending.take() {
             return Ok(pending);
         }
-        let stride = match rules.fixed_step {
-            Some(length) => trial.pace.fixed_stride(self.model.start, length),
-            None => trial.pace.stride(),
+        let step = match settings.fixed_step {
+            Some(length) => trial.controller.fixed_step(self.model.start, length),
+            None => trial.controller.propose(),
         };
-        if stride.length <= 0.25 * margin(stride.from.elapsed) {
+        if step.length <= INDIVISIBLE * margin(step.from.elapsed) {
             return Err(Halt::Limit(Status::Stalled));
         }
-        let searched = self.tableau.nodes.iter().map(|&node| self.model.search(stride.time(node)));
-        Ok((stride, self.workspace.space.mesh().ranks().agree(searched.collect())?))
+        let searched = self.tableau.nodes.iter().map(|&node| self.model.search(step.time(node)));
+        let searched = self.workspace.space.mesh().ranks().agree(searched.collect())?;
+        Ok(PlannedStep { step, searched })
     }
 
     /// The squared error that a step may add.
-    pub(super) fn allowance(&self, ledger: &Ledger, rules: &Rules<D>, stride: &Stride) -> f64 {
-        let rest = stride.from.until(self.model.end);
-        ledger.allowance(
-            rules.tolerance,
-            stride.length / self.model.duration(),
-            stride.length / rest,
+    pub(crate) fn allowance(
+        &self,
+        error_budget: &ErrorBudget,
+        settings: &StepSettings<D>,
+        step: &TimeStep,
+    ) -> f64 {
+        let rest = step.from.until(self.model.end);
+        error_budget.allowance(
+            settings.tolerance,
+            step.length / self.model.duration(),
+            step.length / rest,
         )
     }
 
+    /// Enters a step in the state, and chooses the length of the next.
     fn accept(
         &self,
         state: &mut State<D>,
-        rules: &Rules<D>,
+        settings: &StepSettings<D>,
         trial: Trial<D>,
         attempt: Attempt<D>,
-        charges: Charges<D>,
-    ) -> Taken<D> {
-        let (Trial { pace, mut ledger, start, .. }, stride) = (trial, attempt.slab.stride);
-        let bound = ledger.settling_allowance(rules.tolerance);
-        ledger.switches += usize::from(start.is_settled && start.loss > 0.01 * bound);
-        ledger.spent += start.loss;
-        charges.enter(&mut ledger, &attempt, rules.fixed_step.is_some());
+        local_error: LocalError<D>,
+    ) -> AcceptedStep<D> {
+        let Trial { controller, mut error_budget, start, .. } = trial;
+        let step = attempt.slab.step;
+        let bound = error_budget.settling_allowance(settings.tolerance);
+        error_budget.switches += usize::from(start.is_settled && start.loss > COUNTED_LOSS * bound);
+        error_budget.spent += start.loss;
+        local_error.enter(&mut error_budget, &attempt, settings.fixed_step.is_some());
         let has_switched =
-            pace.switch.is_some_and(|time| time <= stride.to.time() + 2.0 * margin(time));
+            controller.switch.is_some_and(|time| time <= step.to.time() + 2.0 * margin(time));
         let progress = &mut state.progress;
-        progress.is_unsettled = has_switched && rules.fixed_step.is_none();
-        progress.switch = pace.switch.filter(|_| !has_switched);
-        (progress.clock, progress.ledger) = (stride.to, ledger);
-        progress.step = pace.next_length(&stride, charges.time_excess, progress.last_step);
-        progress.last_step = [stride.length, charges.time_excess];
+        progress.is_unsettled = has_switched && settings.fixed_step.is_none();
+        progress.switch = controller.switch.filter(|_| !has_switched);
+        progress.clock = step.to;
+        progress.error_budget = error_budget;
+        progress.step = controller.next_length(&step, local_error.time_excess, progress.last_step);
+        progress.last_step = LastStep { length: step.length, excess: local_error.time_excess };
         state.field = Some(attempt.slab.field(&self.tableau, 1.0));
-        Taken {
+        AcceptedStep {
             slab: attempt.slab,
-            is_fresh: pace.is_fresh,
-            estimate: charges.space.map(|space| space.estimate),
+            is_fresh: controller.is_fresh,
+            estimate: local_error.space.map(|space| space.estimate),
         }
     }
 }
 
-impl<const D: usize> Rules<'_, D> {
+impl<const D: usize> StepSettings<'_, D> {
     /// Halts if the run is cancelled or out of time.
-    pub(super) fn check(&self, ranks: &Ranks) -> Result<(), Halt> {
-        let seconds = self.began.1 + self.began.0.elapsed().as_secs_f64();
+    pub(crate) fn check(&self, ranks: &Ranks) -> Result<(), Halt> {
+        let seconds = self.stopwatch.seconds();
         self.budget
             .spent(ranks, 0, usize::MAX, seconds)
             .map_or(Ok(()), |status| Err(Halt::Limit(status)))

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::model::Model;
-use super::workspace::{When, Workspace};
+use super::scheme::model::Model;
+use super::scheme::workspace::{When, Workspace};
 use super::{Heat, Scheme};
 use crate::problem::setup::Quadrature;
 use crate::solve::Request;
@@ -43,7 +43,7 @@ fn a_run_goes_on_from_its_state_alone_bit_for_bit() {
             let [a, b] = [&broken, &unbroken].map(|run| run.field().unwrap());
             assert_eq!(a.mesh().forest(), b.mesh().forest());
             assert_eq!(a.blocks().values, b.blocks().values);
-            assert_eq!(broken.state.progress.ledger, unbroken.state.progress.ledger);
+            assert_eq!(broken.state.progress.error_budget, unbroken.state.progress.error_budget);
         }
         changes.extend(unbroken.history().windows(2).map(|pair| pair[1].dofs.cmp(&pair[0].dofs)));
     }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::model::Model;
-use super::scheme::Tableau;
-use super::slab::Slab;
+use super::scheme::model::Model;
+use super::scheme::slab::Slab;
+use super::scheme::tableau::Tableau;
 use crate::Result;
 use crate::polynomials::rule::Rule;
 use crate::post::true_error::squares;
@@ -16,11 +16,21 @@ pub(crate) struct TrueSums {
     pub h1: [f64; 2],
 }
 
+/// The true errors of a run so far.
+#[derive(Clone, Copy)]
+pub(super) struct RelativeErrors {
+    /// With the energy norm under the integral.
+    pub energy: f64,
+    /// With the full H¹ norm there.
+    pub h1: f64,
+}
+
 impl TrueSums {
-    /// Adds a step, and returns the relative errors up to its end: with the energy norm under the
-    /// integral, and with the full H¹ norm. `share` is the relative accuracy of the squares.
+    /// Adds a step, and returns the relative errors up to its end. `share` is the relative accuracy
+    /// of the squares.
     ///
-    /// After the start or a switch (`is_fresh`) the integrand may go as `t^−½`.
+    /// After the start or a switch (`is_fresh`) the integrand may go as `t^−½`, which the
+    /// substitution `t = s²` removes.
     pub(super) fn add<const D: usize>(
         &mut self,
         model: &Model<D>,
@@ -28,12 +38,13 @@ impl TrueSums {
         slab: &Slab<D>,
         is_fresh: bool,
         share: f64,
-    ) -> Result<[f64; 2]> {
-        let at = |s: f64| squares(&model.at(slab.stride.time(s)), &slab.field(tableau, s), share);
+    ) -> Result<RelativeErrors> {
+        let at = |s: f64| squares(&model.at(slab.step.time(s)), &slab.field(tableau, s), share);
         let rule = Rule::gauss((tableau.stages() + 2) * if is_fresh { 2 } else { 1 });
         for (&s, &weight) in rule.fractions.iter().zip(&rule.weights) {
             let (s, weight) = if is_fresh { (s * s, s * weight) } else { (s, 0.5 * weight) };
-            let (squares, weight) = (at(s)?, weight * slab.stride.length);
+            let squares = at(s)?;
+            let weight = weight * slab.step.length;
             for which in 0..2 {
                 self.energy[which] += weight * squares.energy[which];
                 self.h1[which] += weight * (squares.value[which] + squares.gradient[which]);
@@ -44,6 +55,9 @@ impl TrueSums {
             let [error, exact] = [0, 1].map(|which| (sums[which] + end[which]).max(0.0).sqrt());
             if exact > 0.0 { error / exact } else { error }
         };
-        Ok([relative(self.energy, end.stored), relative(self.h1, end.value)])
+        Ok(RelativeErrors {
+            energy: relative(self.energy, end.stored),
+            h1: relative(self.h1, end.value),
+        })
     }
 }

@@ -137,7 +137,7 @@ impl<const D: usize> Heat<D> {
 
 impl Transient {
     fn check(&self, history: &[Step]) -> Result<()> {
-        let Progress { clock, step, last_step, switch, ledger, true_sums, seconds, .. } =
+        let Progress { clock, step, last_step, switch, error_budget, true_sums, seconds, .. } =
             &self.progress;
         let [start, end] = self.interval;
         check_figures(history, seconds)?;
@@ -145,11 +145,13 @@ impl Transient {
         require(self.tolerance > 0.0 && self.tolerance < 1.0, "tolerance")?;
         let is_inside = clock.anchor >= start && clock.elapsed >= 0.0 && clock.time() <= end;
         require(is_inside && switch.is_none_or(f64::is_finite), "time")?;
-        require(are_sizes([*step, last_step[0]]) && last_step[1] >= 0.0, "time step")?;
-        let forecast = ledger.forecast.unwrap_or_default();
-        let sizes = [ledger.spent, ledger.imposed, ledger.energy, ledger.stored];
-        let is_counted = ledger.steps == history.len() && ledger.switches <= ledger.steps;
-        let is_finite = (ledger.growth + forecast.growth + forecast.norm_squared).is_finite();
+        require(are_sizes([*step, last_step.length]) && last_step.excess >= 0.0, "time step")?;
+        let forecast = error_budget.forecast.unwrap_or_default();
+        let sizes =
+            [error_budget.spent, error_budget.imposed, error_budget.energy, error_budget.stored];
+        let is_counted =
+            error_budget.steps == history.len() && error_budget.switches <= error_budget.steps;
+        let is_finite = (error_budget.growth + forecast.growth + forecast.norm_squared).is_finite();
         require(is_counted && is_finite && are_sizes(sizes), "account of errors")?;
         require(!true_sums.energy.iter().chain(&true_sums.h1).any(|&sum| sum < 0.0), "true error")?;
         let has_begun = !history.is_empty() || clock.time() > start;

@@ -1,19 +1,18 @@
 //! One step on one mesh: the polynomial in time that meets the equation at the nodes of the scheme.
 
-use super::clock::Stride;
-use super::scheme::Tableau;
-use super::workspace::Moment;
+use super::clock::TimeStep;
+use super::tableau::Tableau;
+use super::workspace::EquationAt;
 use crate::polynomials::tensor::{offset, size};
 use crate::solve::factored::Factored;
 use crate::space::Field;
 use crate::space::blocks::ElementVector;
+use crate::transient::tuning::stages;
 use crate::{Error, Result};
 
-const MOST_ROUNDS: usize = 80;
-
-/// The solution on one step.
-pub(super) struct Slab<const D: usize> {
-    pub stride: Stride,
+/// The solution on one step: a space-time slab.
+pub(crate) struct Slab<const D: usize> {
+    pub step: TimeStep,
     pub start: Field<D>,
     /// The value at each node less that at the start. A very short step so keeps its digits.
     increments: Vec<ElementVector<D>>,
@@ -26,42 +25,51 @@ impl<const D: usize> Slab<D> {
     /// and has the single eigenvalue `σ`, so it needs only the real factorisation `K`. For diffusion
     /// each round cuts the error to a sixth or less. It ends once the last change has at most the
     /// energy `enough` in `K`, or is rounding.
-    pub(super) fn solve(
+    pub(crate) fn solve(
         tableau: &Tableau,
-        stride: Stride,
+        step: TimeStep,
         start: Field<D>,
-        moments: &[Moment<D>],
+        equations: &[EquationAt<D>],
         matrix: &Factored<D>,
         enough: f64,
     ) -> Result<Self> {
-        let imbalances: Vec<_> =
-            moments.iter().map(|moment| moment.imbalance(start.blocks())).collect();
-        let increments =
-            moments.iter().map(|moment| boundary_gap(matrix, moment, start.blocks())).collect();
-        let mut slab = Self { stride, start, increments };
-        let (mut first, mut least, mut idle) = (0.0, f64::INFINITY, 0);
-        for round in 0..MOST_ROUNDS {
-            let change = slab.improve(tableau, moments, &imbalances, matrix)?;
+        let start_residuals: Vec<_> =
+            equations.iter().map(|equation| equation.residual(start.blocks())).collect();
+        let increments = equations
+            .iter()
+            .map(|equation| boundary_gap(matrix, equation, start.blocks()))
+            .collect();
+        let mut slab = Self { step, start, increments };
+        let mut first = 0.0;
+        let mut least = f64::INFINITY;
+        let mut idle = 0;
+        for round in 0..stages::MAX_ITERATIONS {
+            let change = slab.improve(tableau, equations, &start_residuals, matrix)?;
             first = if round == 0 { change } else { first };
             // After two rounds a conserved quantity is exact, whatever error is left.
-            if round > 0 && change <= enough.max(1e-28 * first) {
+            if round > 0 && change <= enough.max(stages::CONVERGED * first) {
                 return Ok(slab);
             }
-            (least, idle) = if change < 0.8 * least { (change, 0) } else { (least, idle + 1) };
-            if idle == 2 {
+            if change < stages::PROGRESS * least {
+                least = change;
+                idle = 0;
+            } else {
+                idle += 1;
+            }
+            if idle == stages::IDLE_TO_ACCEPT {
                 let size: f64 = matrix.energies(slab.start.blocks()).sum();
-                if change <= 1e-18 * size.max(first) {
+                if change <= stages::STAGNANT * size.max(first) {
                     return Ok(slab);
                 }
             }
-            if idle == 4 {
+            if idle == stages::IDLE_TO_FAIL {
                 break;
             }
         }
         Err(Error::Singular(format!(
             "the equations of the step of length {:.3e} from t = {} do not settle; take a shorter step",
-            stride.length,
-            stride.from.time()
+            step.length,
+            step.from.time()
         )))
     }
 
@@ -69,21 +77,22 @@ impl<const D: usize> Slab<D> {
     fn improve(
         &mut self,
         tableau: &Tableau,
-        moments: &[Moment<D>],
-        imbalances: &[ElementVector<D>],
+        equations: &[EquationAt<D>],
+        start_residuals: &[ElementVector<D>],
         matrix: &Factored<D>,
     ) -> Result<f64> {
-        let mut residuals = imbalances.to_vec();
-        for (i, (residual, moment)) in residuals.iter_mut().zip(moments).enumerate() {
-            moment.forms.spatial.add_product(&self.increments[i], -1.0, residual);
-            moment.forms.mass.add_product(&self.rate(tableau, tableau.nodes[i]), -1.0, residual);
+        let mut residuals = start_residuals.to_vec();
+        for (i, (residual, equation)) in residuals.iter_mut().zip(equations).enumerate() {
+            equation.forms.spatial.add_product(&self.increments[i], -1.0, residual);
+            equation.forms.mass.add_product(&self.rate(tableau, tableau.nodes[i]), -1.0, residual);
         }
-        let mass = &moments[moments.len() / 2].forms.mass;
-        let (mut previous, mut change) = (None, 0.0);
+        let mass = &equations[equations.len() / 2].forms.mass;
+        let mut previous = None;
+        let mut change = 0.0;
         for (direction, dual) in tableau.basis.iter().zip(&tableau.dual_basis) {
             let mut load = combination(dual, &residuals);
             if let Some(previous) = &previous {
-                mass.add_product(previous, self.stride.length.recip(), &mut load);
+                mass.add_product(previous, self.step.length.recip(), &mut load);
             }
             let part = matrix.solve(&load)?;
             let energy = match matrix.is_energy() {
@@ -101,26 +110,26 @@ impl<const D: usize> Slab<D> {
     }
 
     /// The solution at a fraction of the step.
-    pub(super) fn value(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
+    pub(crate) fn value(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
         let mut value = combination(&tableau.values(fraction), &self.increments);
         value.add_scaled(1.0, self.start.blocks());
         value
     }
 
-    pub(super) fn field(&self, tableau: &Tableau, fraction: f64) -> Field<D> {
+    pub(crate) fn field(&self, tableau: &Tableau, fraction: f64) -> Field<D> {
         Field::new(self.start.mesh().clone(), self.value(tableau, fraction))
     }
 
     /// Its derivative in time.
-    pub(super) fn rate(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
+    pub(crate) fn rate(&self, tableau: &Tableau, fraction: f64) -> ElementVector<D> {
         let slopes: Vec<_> =
-            tableau.slopes(fraction).iter().map(|slope| slope / self.stride.length).collect();
+            tableau.slopes(fraction).iter().map(|slope| slope / self.step.length).collect();
         combination(&slopes, &self.increments)
     }
 }
 
 /// `Σ factorᵢ · termᵢ`, of at least one term.
-pub(super) fn combination<const D: usize>(
+pub(crate) fn combination<const D: usize>(
     factors: &[f64],
     terms: &[ElementVector<D>],
 ) -> ElementVector<D> {
@@ -130,13 +139,13 @@ pub(super) fn combination<const D: usize>(
 }
 
 /// The function of the Dirichlet modes alone that `u` lacks of the boundary values.
-pub(super) fn boundary_gap<const D: usize>(
+pub(crate) fn boundary_gap<const D: usize>(
     matrix: &Factored<D>,
-    moment: &Moment<D>,
+    equation: &EquationAt<D>,
     u: &ElementVector<D>,
 ) -> ElementVector<D> {
     let (space, components) = (matrix.space(), u.components);
-    let wanted = moment.dirichlet.values(space, components);
+    let wanted = equation.dirichlet.values(space, components);
     let mut gaps = vec![0.0; wanted.len()];
     for cell in space.mesh().own_cells() {
         let block = u.block(cell);

@@ -1,6 +1,8 @@
 //! Times and steps. After a switch in the data, steps may have to be far shorter than the spacing
 //! of floating-point numbers at that time, so time is counted from the last switch.
 
+use crate::transient::tuning::clock::{LEAST_MARGIN, RELATIVE_MARGIN};
+
 /// The time `anchor + elapsed`.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Clock {
@@ -9,7 +11,7 @@ pub(crate) struct Clock {
 }
 
 impl Clock {
-    pub(super) fn at(time: f64) -> Self {
+    pub(crate) fn at(time: f64) -> Self {
         Self { anchor: time, elapsed: 0.0 }
     }
 
@@ -17,49 +19,49 @@ impl Clock {
         self.anchor + self.elapsed
     }
 
-    pub(super) fn until(self, time: f64) -> f64 {
+    pub(crate) fn until(self, time: f64) -> f64 {
         (time - self.anchor) - self.elapsed
     }
 
     /// The time at which data have their limit from the right.
-    pub(super) fn just_after(self) -> f64 {
+    pub(crate) fn just_after(self) -> f64 {
         self.time() + margin(self.time())
     }
 
     /// The step of this length.
-    pub(super) fn step(self, length: f64) -> Stride {
-        Stride { from: self, to: Self { elapsed: self.elapsed + length, ..self }, length }
+    pub(crate) fn step(self, length: f64) -> TimeStep {
+        TimeStep { from: self, to: Self { elapsed: self.elapsed + length, ..self }, length }
     }
 
     /// The step that ends exactly at a time.
-    pub(super) fn step_to(self, time: f64) -> Stride {
-        Stride { from: self, to: Self::at(time), length: self.until(time) }
+    pub(crate) fn step_to(self, time: f64) -> TimeStep {
+        TimeStep { from: self, to: Self::at(time), length: self.until(time) }
     }
 }
 
 /// The interval of one step.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Stride {
+pub(crate) struct TimeStep {
     pub from: Clock,
     pub to: Clock,
     pub length: f64,
 }
 
-impl Stride {
+impl TimeStep {
     /// The time for the data at a fraction of the step. It stays a few roundings inside, so that
     /// `t < 0.3` and `t <= 0.3` both hold for all of a step that ends at `3 · 0.1`.
-    pub(super) fn time(&self, fraction: f64) -> f64 {
+    pub(crate) fn time(&self, fraction: f64) -> f64 {
         let (time, end) = (self.from.step(fraction * self.length).to.time(), self.to.time());
         time.min(end - margin(end)).max(self.from.just_after())
     }
 
     /// The fraction of the step at which a time lies.
-    pub(super) fn fraction(&self, time: f64) -> f64 {
+    pub(crate) fn fraction(&self, time: f64) -> f64 {
         self.from.until(time) / self.length
     }
 }
 
 /// Times closer together than this are one and the same.
-pub(super) fn margin(time: f64) -> f64 {
-    (4.0 * f64::EPSILON * time.abs()).max(1e-100)
+pub(crate) fn margin(time: f64) -> f64 {
+    (RELATIVE_MARGIN * time.abs()).max(LEAST_MARGIN)
 }

@@ -1,41 +1,11 @@
-//! The time schemes. Both are collocation at the right Radau points (Radau IIA): L-stable, and with
-//! a polynomial in time that is the solution between the steps too.
+//! The constants of a collocation scheme, and of the estimate of its error.
 
-use serde::{Deserialize, Serialize};
-
+use super::Scheme;
 use crate::polynomials::rule::Rule;
-use crate::{Error, Result};
-
-/// The length of [`Check::series`]; each term costs a solve.
-pub(super) const SERIES_TERMS: usize = 4;
-
-/// How a step in time is taken.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Scheme {
-    /// Radau IIA with three stages. The solution is cubic in time on each step: of order 4 in the
-    /// norm of a run, and up to order 5 at the ends of the steps.
-    #[default]
-    Radau,
-    /// Implicit Euler with Gauss–Lobatto quadrature in space: Chorfi, Abdelwahed and Ben Omrane
-    /// (23)–(24). The solution is affine in time on each step, and of order 1.
-    Euler,
-}
-
-impl Scheme {
-    /// The scheme called `radau` or `euler`.
-    pub fn named(name: &str) -> Result<Self> {
-        match name {
-            "radau" => Ok(Self::Radau),
-            "euler" => Ok(Self::Euler),
-            _ => Err(Error::out_of_range("scheme", name, "one of radau, euler")),
-        }
-    }
-}
+use crate::transient::tuning::{stages, step};
 
 /// The constants of a scheme, for a step from 0 to 1.
-pub(super) struct Tableau {
+pub(crate) struct Tableau {
     /// The collocation points `cᵢ`; the last is 1.
     pub nodes: Vec<f64>,
     /// The weights of the quadrature at them.
@@ -52,7 +22,7 @@ pub(super) struct Tableau {
 }
 
 /// A point between the nodes, where the defect of the collocation polynomial is sampled.
-pub(super) struct Check {
+pub(crate) struct Check {
     pub at: f64,
     /// Its weight in the integral of a square that has a double zero at each node.
     pub weight: f64,
@@ -62,19 +32,21 @@ pub(super) struct Check {
 }
 
 impl Tableau {
-    pub(super) fn new(scheme: Scheme) -> Self {
+    pub(crate) fn new(scheme: Scheme) -> Self {
         let root = 6_f64.sqrt();
         let (nodes, checks, growth) = match scheme {
-            Scheme::Radau => {
-                (vec![0.4 - 0.1 * root, 0.4 + 0.1 * root, 1.0], vec![0.04, 0.38, 0.86], 6.0)
-            }
-            Scheme::Euler => (vec![1.0], vec![0.12, 0.55], 2.0),
+            Scheme::Radau => (
+                vec![0.4 - 0.1 * root, 0.4 + 0.1 * root, 1.0],
+                &stages::RADAU_CHECKS[..],
+                step::RADAU_GROWTH,
+            ),
+            Scheme::Euler => (vec![1.0], &stages::EULER_CHECKS[..], step::EULER_GROWTH),
         };
         let stages = nodes.len();
         // `σˢ = det W = (2s − 1)!/(s − 1)!`, which makes the iteration exact on a constant mode.
         let shift = ((stages..2 * stages).product::<usize>() as f64).powf(1.0 / stages as f64);
         let weights = (0..stages).map(|i| integral(|s| lagrange(&nodes, i, s))).collect();
-        let checks = (0..checks.len()).map(|j| Check::new(&nodes, &checks, j, shift)).collect();
+        let checks = (0..checks.len()).map(|j| Check::new(&nodes, checks, j, shift)).collect();
         let tableau = Self {
             nodes,
             weights,
@@ -93,17 +65,17 @@ impl Tableau {
         Self { dual_basis: dual(&basis), basis, ..tableau }
     }
 
-    pub(super) fn stages(&self) -> usize {
+    pub(crate) fn stages(&self) -> usize {
         self.nodes.len()
     }
 
     /// The factors of the stages' increments in the value at `s`.
-    pub(super) fn values(&self, s: f64) -> Vec<f64> {
+    pub(crate) fn values(&self, s: f64) -> Vec<f64> {
         (0..self.stages()).map(|i| lagrange(&self.nodes, i, s) * s / self.nodes[i]).collect()
     }
 
     /// Their factors in the slope at `s`.
-    pub(super) fn slopes(&self, s: f64) -> Vec<f64> {
+    pub(crate) fn slopes(&self, s: f64) -> Vec<f64> {
         let points: Vec<f64> = self.nodes.iter().copied().chain([0.0]).collect();
         let slope = |i: usize| {
             let others = || (0..points.len()).filter(move |&j| j != i);
@@ -116,6 +88,8 @@ impl Tableau {
 }
 
 impl Check {
+    /// The defect is modelled as `Π(s − cᵢ)` times the polynomial that interpolates at the checks,
+    /// and this check's part of it is put into Duhamel's formula for `e' + z e = defect`.
     fn new(nodes: &[f64], checks: &[f64], index: usize, shift: f64) -> Self {
         let at = checks[index];
         let zeros = |s: f64| nodes.iter().map(|c| (s - c) / (at - c)).product::<f64>();
@@ -130,13 +104,13 @@ impl Check {
         Self {
             at,
             weight: integral(|s| zeros(s) * shape(s)),
-            series: (0..SERIES_TERMS).map(coefficient).collect(),
+            series: (0..stages::SERIES_TERMS).map(coefficient).collect(),
         }
     }
 }
 
 /// The polynomial that is 1 at point `i` and 0 at the others.
-pub(super) fn lagrange(points: &[f64], i: usize, s: f64) -> f64 {
+pub(crate) fn lagrange(points: &[f64], i: usize, s: f64) -> f64 {
     let others = (0..points.len()).filter(|&j| j != i);
     others.map(|j| (s - points[j]) / (points[i] - points[j])).product()
 }

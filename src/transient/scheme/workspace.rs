@@ -21,16 +21,16 @@ use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 
 /// A bilinear form on all cells, without a matrix.
-pub(super) struct CellForms<const D: usize>(Owned<CellOperator<D>>);
+pub(crate) struct CellForms<const D: usize>(Owned<CellOperator<D>>);
 
 impl<const D: usize> CellForms<D> {
-    pub(super) fn new(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> Result<Self> {
+    pub(crate) fn new(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> Result<Self> {
         let on_cell = |cell| CellOperator::new(&task(setup, space, cell, enrichment));
         space.partition().try_map(on_cell).map(Self)
     }
 
     /// Adds `factor · a(u, ·)` to a functional in the same layout.
-    pub(super) fn add_product(
+    pub(crate) fn add_product(
         &self,
         u: &ElementVector<D>,
         factor: f64,
@@ -40,23 +40,23 @@ impl<const D: usize> CellForms<D> {
     }
 
     /// `factor · a(u, ·)`.
-    pub(super) fn product(&self, u: &ElementVector<D>, factor: f64) -> ElementVector<D> {
+    pub(crate) fn product(&self, u: &ElementVector<D>, factor: f64) -> ElementVector<D> {
         let mut product = u.zeros_like();
         self.add_product(u, factor, &mut product);
         product
     }
 
     /// The square of the energy norm that belongs to the form.
-    pub(super) fn energy(&self, u: &ElementVector<D>) -> f64 {
+    pub(crate) fn energy(&self, u: &ElementVector<D>) -> f64 {
         self.energies(u).sum()
     }
 
     /// The same on each cell.
-    pub(super) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
+    pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
         u.layout.partition.map(|cell| self.0[cell].energy(u.block(cell)))
     }
 
-    pub(super) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
+    pub(crate) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
         &self.0[cell].surrogates
     }
 
@@ -66,34 +66,41 @@ impl<const D: usize> CellForms<D> {
 }
 
 /// `A` and `M` at one time.
-pub(super) struct Forms<const D: usize> {
+pub(crate) struct Forms<const D: usize> {
     pub spatial: CellForms<D>,
     pub mass: CellForms<D>,
 }
 
 /// The equation `M u' + A u = F` at one time, with its Dirichlet values.
-pub(super) struct Moment<const D: usize> {
+pub(crate) struct EquationAt<const D: usize> {
     pub setup: Arc<Setup<D>>,
     pub forms: Arc<Forms<D>>,
     pub loads: Arc<Loads<D>>,
     pub dirichlet: Arc<Dirichlet<D>>,
 }
 
-impl<const D: usize> Moment<D> {
+impl<const D: usize> EquationAt<D> {
     /// `F − A u`, in the layout of `u`.
-    pub(super) fn imbalance(&self, u: &ElementVector<D>) -> ElementVector<D> {
-        let mut imbalance = self.forms.spatial.product(u, -1.0);
-        imbalance.update(|cell, block| self.loads.loads[cell].add_to(u.layout.shape(cell), block));
-        imbalance
+    pub(crate) fn residual(&self, u: &ElementVector<D>) -> ElementVector<D> {
+        let mut residual = self.forms.spatial.product(u, -1.0);
+        residual.update(|cell, block| self.loads.loads[cell].add_to(u.layout.shape(cell), block));
+        residual
     }
 }
 
 /// A time, the narrow features of the data near it, and whether to use Lobatto quadrature.
 #[derive(Clone, Copy)]
-pub(super) struct When<'a, const D: usize> {
+pub(crate) struct When<'a, const D: usize> {
     pub time: f64,
     pub searched: &'a Setup<D>,
     pub quadrature: Quadrature,
+}
+
+/// The two matrices that are factorised.
+#[derive(Clone, Copy)]
+enum Matrix {
+    Step,
+    Riesz,
 }
 
 /// A factorisation, with what it was made from.
@@ -110,7 +117,7 @@ struct SteadyData<const D: usize> {
     dirichlet: Arc<Dirichlet<D>>,
 }
 
-pub(super) struct Workspace<const D: usize> {
+pub(crate) struct Workspace<const D: usize> {
     pub model: Arc<Model<D>>,
     pub space: Arc<Space<D>>,
     pub request: Request,
@@ -118,12 +125,12 @@ pub(super) struct Workspace<const D: usize> {
     /// These two are by Gauss and by Lobatto quadrature.
     forms: [Option<Arc<Forms<D>>>; 2],
     data: [Option<SteadyData<D>>; 2],
-    /// The matrix of the steps, and the gauge.
+    /// By [`Matrix`].
     kept: [Option<Kept<D>>; 2],
 }
 
 impl<const D: usize> Workspace<D> {
-    pub(super) fn new(model: Arc<Model<D>>, mesh: &Mesh<D>, request: Request) -> Self {
+    pub(crate) fn new(model: Arc<Model<D>>, mesh: &Mesh<D>, request: Request) -> Self {
         let space = Arc::new(Space::new(mesh));
         Self {
             model,
@@ -136,15 +143,16 @@ impl<const D: usize> Workspace<D> {
         }
     }
 
-    pub(super) fn move_to(&mut self, mesh: &Mesh<D>) {
+    pub(crate) fn move_to(&mut self, mesh: &Mesh<D>) {
         // Equal cells are not enough: the meshes may differ in their memos.
         if !std::ptr::eq(mesh.forest(), self.space.mesh().forest()) {
             self.space = Arc::new(Space::new(mesh));
-            (self.forms, self.data) = ([None, None], [None, None]);
+            self.forms = [None, None];
+            self.data = [None, None];
         }
     }
 
-    pub(super) fn forms(&mut self, when: When<D>) -> Result<Arc<Forms<D>>> {
+    pub(crate) fn forms(&mut self, when: When<D>) -> Result<Arc<Forms<D>>> {
         let slot = &mut self.forms[when.quadrature as usize];
         if let Some(forms) = slot.as_ref().filter(|_| !self.model.form_varies) {
             return Ok(forms.clone());
@@ -165,21 +173,24 @@ impl<const D: usize> Workspace<D> {
     }
 
     /// `K = A + shift · M`.
-    pub(super) fn step_matrix(&mut self, shift: f64, when: When<D>) -> Result<Arc<Factored<D>>> {
-        self.factorise(0, Form::Shifted(shift), when)
+    pub(crate) fn step_matrix(&mut self, shift: f64, when: When<D>) -> Result<Arc<Factored<D>>> {
+        self.factorise(Matrix::Step, Form::Shifted(shift), when)
     }
 
-    /// `S = E + M/T`, for a run of length `T`. A residual `r` that acts for a time `τ` adds about
-    /// `τ r·S⁻¹r` to the squared error of the run: it is either diffused away or piles up until the end.
-    pub(super) fn gauge(&mut self, when: When<D>) -> Result<Arc<Factored<D>>> {
+    /// The Riesz map `S = E + M/T` of the norm that residuals are measured in, for a run of length `T`.
+    /// A residual `r` that acts for a time `τ` adds about `τ r·S⁻¹r` to the squared error of the run:
+    /// it is either diffused away or adds up until the end.
+    pub(crate) fn riesz(&mut self, when: When<D>) -> Result<Arc<Factored<D>>> {
         self.factorise(
-            1,
+            Matrix::Riesz,
             Form::Energy(self.model.duration().recip()),
             When { quadrature: Quadrature::Gauss, ..when },
         )
     }
 
-    fn factorise(&mut self, slot: usize, form: Form, when: When<D>) -> Result<Arc<Factored<D>>> {
+    /// The factors of a form, which are made anew only if the mesh or the coefficients have changed.
+    fn factorise(&mut self, matrix: Matrix, form: Form, when: When<D>) -> Result<Arc<Factored<D>>> {
+        let slot = matrix as usize;
         let forms = self.forms(when)?;
         let old = self.kept[slot].take().filter(|old| old.form == form);
         if let Some(old) = old.as_ref().filter(|old| Arc::ptr_eq(&old.forms, &forms)) {
@@ -210,14 +221,15 @@ impl<const D: usize> Workspace<D> {
         Ok(factored)
     }
 
-    /// The equation at a time. Its data are integrated to a goal in the dual norm of the `gauge`.
-    pub(super) fn moment(
+    /// The equation at a time. Its data are integrated to a goal in the dual norm of `riesz`.
+    pub(crate) fn equation_at(
         &mut self,
         when: When<D>,
-        gauge: &Operators<D>,
+        riesz: &Operators<D>,
         goal: Goal,
-    ) -> Result<Moment<D>> {
-        let (forms, model) = (self.forms(when)?, &self.model);
+    ) -> Result<EquationAt<D>> {
+        let forms = self.forms(when)?;
+        let model = &self.model;
         let mut setup = when.searched.recast(model.problem.at_time(when.time));
         setup.quadrature = when.quadrature;
         let slot = &mut self.data[when.quadrature as usize];
@@ -226,11 +238,11 @@ impl<const D: usize> Workspace<D> {
             match slot.as_ref().filter(|data| data.goal == goal && !model.varies()) {
                 Some(data) => (data.loads.clone(), data.dirichlet.clone()),
                 None => (
-                    Arc::new(gauge.loads(&setup, goal, None)?),
-                    Arc::new(Dirichlet::new(&setup, gauge, goal)?),
+                    Arc::new(riesz.loads(&setup, goal, None)?),
+                    Arc::new(Dirichlet::new(&setup, riesz, goal)?),
                 ),
             };
         *slot = Some(SteadyData { goal, loads: loads.clone(), dirichlet: dirichlet.clone() });
-        Ok(Moment { setup: Arc::new(setup), forms, loads, dirichlet })
+        Ok(EquationAt { setup: Arc::new(setup), forms, loads, dirichlet })
     }
 }

@@ -5,17 +5,17 @@
 
 use std::sync::Arc;
 
-use super::model::{Model, capacities};
 use crate::mesh::Mesh;
 use crate::problem::Coefficient;
 use crate::problem::setup::{Quadrature, Setup};
 use crate::solve::galerkin::solve_system;
 use crate::solve::{Galerkin, Request, Solution};
 use crate::space::Field;
+use crate::transient::scheme::model::{Model, capacities};
 use crate::{Error, Result};
 
 /// What is projected.
-pub(super) enum Source<'a, const D: usize> {
+pub(crate) enum Source<'a, const D: usize> {
     /// The initial data, per component. By Lobatto quadrature the projection is the interpolant.
     Data {
         values: &'a [Coefficient<D>],
@@ -25,21 +25,21 @@ pub(super) enum Source<'a, const D: usize> {
 }
 
 /// Projects one source on one mesh after another.
-pub(super) struct Projector<'a, const D: usize> {
+pub(crate) struct Projector<'a, const D: usize> {
     source: Source<'a, D>,
     setup: Setup<D>,
     galerkin: Galerkin<D>,
 }
 
 impl<'a, const D: usize> Projector<'a, D> {
-    pub(super) fn new(model: &Model<D>, source: Source<'a, D>, time: f64) -> Result<Self> {
+    pub(crate) fn new(model: &Model<D>, source: Source<'a, D>, time: f64) -> Result<Self> {
         let values = if let Source::Data { values, .. } = source { values } else { &[] };
         let setup = model.projection(values, time).map_err(rename)?;
         Ok(Self { source, galerkin: Galerkin::with_setup(Arc::new(setup.clone())), setup })
     }
 
     /// The projection, as the solution of a stationary problem whose energy norm is that of `m`.
-    pub(super) fn onto(&mut self, mesh: &Mesh<D>, request: &Request) -> Result<Solution<D>> {
+    pub(crate) fn onto(&mut self, mesh: &Mesh<D>, request: &Request) -> Result<Solution<D>> {
         let problem = &self.setup.problem;
         let mut system = self.galerkin.system(problem, mesh, request).map_err(rename)?;
         if let Source::Field(field) = self.source {
@@ -63,7 +63,7 @@ impl<'a, const D: usize> Projector<'a, D> {
     }
 
     /// The squared distance of a projection from a source that is a field.
-    pub(super) fn loss(&self, projection: &Field<D>) -> Option<f64> {
+    pub(crate) fn loss(&self, projection: &Field<D>) -> Option<f64> {
         let Source::Field(field) = self.source else { return None };
         Some(field.distance_squared(projection, &|patch, at| capacities(&self.setup, patch, at)))
     }

@@ -1,32 +1,36 @@
 //! A negative reaction or Robin coefficient weakens the damping of errors, or makes them grow.
 //! The slowest mode says by how much.
 
-use super::model::Form;
-use super::workspace::{CellForms, When, Workspace};
 use crate::Result;
 use crate::polynomials::tensor::{indices, offset, size};
 use crate::problem::setup::Quadrature;
 use crate::solve::factored::Factored;
 use crate::space::blocks::ElementVector;
+use crate::transient::scheme::model::Form;
+use crate::transient::scheme::slab::combination;
+use crate::transient::scheme::workspace::{CellForms, When, Workspace};
+use crate::transient::tuning::growth;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Growth {
+pub(crate) struct Growth {
     /// The slowest mode goes as `exp(rate · t)`; zero if it decays.
     pub rate: f64,
-    /// By how much the square of its response to a steady source exceeds what the gauge gives.
+    /// By how much the square of its response to a steady source exceeds what `S⁻¹` gives.
     pub weakening: f64,
 }
 
 impl Growth {
-    pub(super) const NONE: Self = Self { rate: 0.0, weakening: 1.0 };
+    pub(crate) const NONE: Self = Self { rate: 0.0, weakening: 1.0 };
 
-    /// Lowers the Rayleigh quotient `a(v, v)/m(v, v)` by preconditioned steepest descent.
-    pub(super) fn new<const D: usize>(
+    /// Lowers the Rayleigh quotient `a(v, v)/m(v, v)` by steepest descent, preconditioned by `S`.
+    /// Convection is left out of `a`, which assumes that it adds no energy.
+    pub(crate) fn new<const D: usize>(
         workspace: &mut Workspace<D>,
-        gauge: &Factored<D>,
+        riesz: &Factored<D>,
         when: When<D>,
     ) -> Result<Self> {
-        let (model, space) = (workspace.model.clone(), workspace.space.clone());
+        let model = workspace.model.clone();
+        let space = workspace.space.clone();
         let still = CellForms::new(
             &model.form(Form::Still, when.time, when.searched, Quadrature::Gauss),
             &space,
@@ -40,37 +44,39 @@ impl Growth {
                 indices([2; D]).for_each(|corner| channel[offset(shape, corner)] = 1.0);
             }
         });
-        let mut mode = gauge.solve(&forms.mass.product(&one, 1.0))?;
+        let mut mode = riesz.solve(&forms.mass.product(&one, 1.0))?;
         let mut lowest = f64::INFINITY;
-        for _ in 0..40 {
-            let (mut residual, mass) = (still.product(&mode, 1.0), forms.mass.product(&mode, 1.0));
+        for _ in 0..growth::MAX_ITERATIONS {
+            let mut residual = still.product(&mode, 1.0);
+            let mass = forms.mass.product(&mode, 1.0);
             let norm = mass.dot(&mode);
             let quotient = residual.dot(&mode) / norm;
             let gain = std::mem::replace(&mut lowest, quotient) - quotient;
             if gain.is_nan() {
                 return Ok(Self::NONE);
             }
-            if gain <= 1e-3 * (quotient.abs() + model.duration().recip()) {
+            if gain <= growth::TOLERANCE * (quotient.abs() + model.duration().recip()) {
                 break;
             }
             residual.add_scaled(-quotient, &mass);
-            let mut direction = gauge.solve(&residual)?;
+            let mut direction = riesz.solve(&residual)?;
             direction.add_scaled(-direction.dot(&mass) / norm, &mode);
             let other = forms.mass.energy(&direction);
-            if other <= 1e-24 * norm {
+            if other <= growth::ROUNDING * norm {
                 break;
             }
             // The lower eigenvector of the 2 × 2 problem in the two orthonormal functions.
             let coupling = direction.dot(&residual) / (norm * other).sqrt();
             let gap = still.product(&direction, 1.0).dot(&direction) / other - quotient;
             let angle = 0.5 * (-2.0 * coupling).atan2(gap);
-            mode = super::slab::combination(
+            mode = combination(
                 &[angle.cos() / norm.sqrt(), angle.sin() / other.sqrt()],
                 &[mode, direction],
             );
         }
-        let gauged = gauge.energies(&mode).sum() / forms.mass.energy(&mode);
-        let weakening = (gauged / (lowest.abs() + model.duration().recip())).powi(2).max(1.0);
+        let riesz_quotient = riesz.energies(&mode).sum() / forms.mass.energy(&mode);
+        let weakening =
+            (riesz_quotient / (lowest.abs() + model.duration().recip())).powi(2).max(1.0);
         Ok(Self { rate: (-lowest).max(0.0), weakening })
     }
 }

@@ -13,7 +13,7 @@ use crate::solve::projection::VANISHING;
 
 /// A bilinear form, with the problem's kinds of boundary conditions.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Form {
+pub(crate) enum Form {
     /// `A`, with the loads.
     Spatial,
     /// `M`: `∫ m u v`.
@@ -27,7 +27,7 @@ pub(super) enum Form {
 }
 
 /// A problem on its coarse mesh, between two times.
-pub(super) struct Model<const D: usize> {
+pub(crate) struct Model<const D: usize> {
     pub problem: Problem<D>,
     pub start: f64,
     pub end: f64,
@@ -47,7 +47,7 @@ pub(super) struct Model<const D: usize> {
 }
 
 impl<const D: usize> Model<D> {
-    pub(super) fn new(
+    pub(crate) fn new(
         problem: &Problem<D>,
         mesh: &Mesh<D>,
         [start, end]: [f64; 2],
@@ -77,27 +77,27 @@ impl<const D: usize> Model<D> {
         })
     }
 
-    pub(super) fn duration(&self) -> f64 {
+    pub(crate) fn duration(&self) -> f64 {
         self.end - self.start
     }
 
-    pub(super) fn varies(&self) -> bool {
+    pub(crate) fn varies(&self) -> bool {
         self.form_varies || self.load_varies || self.boundary_varies
     }
 
     /// The problem itself at a time, with no search of the data that depend on time.
-    pub(super) fn at(&self, time: f64) -> Setup<D> {
+    pub(crate) fn at(&self, time: f64) -> Setup<D> {
         self.steady.recast(self.problem.at_time(time))
     }
 
     /// A setup with the narrow features of all data at a time.
-    pub(super) fn search(&self, time: f64) -> Result<Setup<D>> {
+    pub(crate) fn search(&self, time: f64) -> Result<Setup<D>> {
         let whole = derive(&self.problem.at_time(time), Form::Shifted(1.0));
         self.steady.recast(whole).scanned(Coefficient::depends_on_time)
     }
 
     /// One of the forms at a time. A steady form does not depend on what was `searched`.
-    pub(super) fn form(
+    pub(crate) fn form(
         &self,
         form: Form,
         time: f64,
@@ -114,7 +114,7 @@ impl<const D: usize> Model<D> {
     }
 
     /// The problem `∫ m u v = ∫ m w v` with the Dirichlet values of a time, for one `w` per component.
-    pub(super) fn projection(&self, targets: &[Coefficient<D>], time: f64) -> Result<Setup<D>> {
+    pub(crate) fn projection(&self, targets: &[Coefficient<D>], time: f64) -> Result<Setup<D>> {
         let mut problem = derive(&self.problem.at_time(time), Form::Mass);
         for equation in equations(&mut problem) {
             let capacity = equation.capacity.clone();
@@ -139,7 +139,7 @@ impl<const D: usize> Model<D> {
 }
 
 /// The capacity times the volume per unit of reference measure.
-pub(super) fn capacities<const D: usize>(
+pub(crate) fn capacities<const D: usize>(
     setup: &Setup<D>,
     patch: &Patch<D>,
     fractions: [&[f64]; D],

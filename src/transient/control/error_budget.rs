@@ -1,0 +1,93 @@
+//! The account of a run's error, and the division of the tolerance among the steps.
+//!
+//! The squared errors of the steps are taken to add up, as they do in the energy estimate of a
+//! parabolic equation. The run may spend `tolerance²` times the squared norm of the whole solution.
+
+use serde::{Deserialize, Serialize};
+
+use crate::transient::tuning::budget;
+
+/// What a rough run has shown of the whole.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Forecast {
+    /// The squared norm of the solution.
+    pub norm_squared: f64,
+    /// The integral of the rate at which errors grow.
+    pub growth: f64,
+}
+
+/// The account of a run's error. Errors and norms are squares.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ErrorBudget {
+    pub forecast: Option<Forecast>,
+    pub steps: usize,
+    /// The projections, at the start and at switches of the data, that lost something.
+    pub switches: usize,
+    /// The error so far that the run had control of.
+    pub spent: f64,
+    /// That of a fixed step.
+    pub imposed: f64,
+    /// `∫ ‖u‖² dt` so far, in the energy norm.
+    pub energy: f64,
+    /// `∫ m u²` now.
+    pub stored: f64,
+    /// The integral so far of the rate at which errors grow.
+    pub growth: f64,
+    /// Whether rounding has let a step pass that missed its allowance.
+    pub met_rounding: bool,
+}
+
+/// The squared error that a whole run may have, and what is left of it.
+pub(crate) struct Funds {
+    pub whole: f64,
+    pub left: f64,
+}
+
+impl ErrorBudget {
+    pub(crate) fn norm_squared(&self) -> f64 {
+        self.energy + self.stored
+    }
+
+    /// The relative error so far; 1 if only the solution is zero.
+    pub(crate) fn estimate(&self) -> f64 {
+        let error = self.spent + self.imposed;
+        if self.norm_squared() > 0.0 {
+            (error / self.norm_squared()).sqrt()
+        } else {
+            f64::from(error > 0.0)
+        }
+    }
+
+    /// The funds for a tolerance, discounted by the factor that errors have yet to grow by.
+    pub(crate) fn funds(&self, tolerance: f64) -> Funds {
+        let forecast = self.forecast.unwrap_or_default();
+        let discount =
+            (-2.0 * (forecast.growth - self.growth).clamp(0.0, budget::MAX_GROWTH)).exp();
+        let whole =
+            tolerance.powi(2) * (discount * forecast.norm_squared).max(discount * self.energy);
+        Funds { whole, left: (whole - self.spent).max(budget::RESERVE * whole) }
+    }
+
+    /// What a step may add, given its shares of the whole time and of the time that is left.
+    ///
+    /// One part goes by its length. The other goes by count, for the many short steps after rough
+    /// data, whose errors do not fall in proportion to their lengths.
+    pub(crate) fn allowance(&self, tolerance: f64, of_whole: f64, of_rest: f64) -> f64 {
+        let Funds { whole, left } = self.funds(tolerance);
+        let by_time = (of_rest * left).min(budget::CATCH_UP * of_whole * whole);
+        (by_time + left / (self.steps as f64 + budget::SHARING_STEPS)).min(left)
+    }
+
+    /// What fitting the solution to the data may add, at the start or after a switch.
+    pub(crate) fn settling_allowance(&self, tolerance: f64) -> f64 {
+        self.funds(tolerance).left / (self.switches as f64 + budget::SHARING_SWITCHES)
+    }
+
+    /// Lets the errors so far grow by `exp(exponent)`.
+    pub(crate) fn grow(&mut self, exponent: f64) {
+        let factor = (2.0 * exponent).exp();
+        self.spent *= factor;
+        self.imposed *= factor;
+        self.growth += exponent;
+    }
+}
