@@ -1,6 +1,7 @@
 //! A linear second-order equation, held as its weak form.
 
 use super::Coefficient;
+use super::form::{ddot, div, sym_grad, vector};
 
 /// What a term of a weak form takes from a function: one component, or a derivative of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -46,7 +47,8 @@ impl<const D: usize> Term<D> {
 ///
 /// Each setter replaces what was there, so a material is a clone with one coefficient set anew. That
 /// goes for terms of your own too: `diffusion`, `convection` and `reaction` replace all with two, one
-/// and no derivatives. [`term`](Self::term) and [`load`](Self::load) add, so call them last.
+/// and no derivatives. [`bilinear`](Self::bilinear), [`linear`](Self::linear), [`term`](Self::term) and
+/// [`load`](Self::load) add, so call them last.
 #[derive(Debug, Clone)]
 pub struct Equation<const D: usize> {
     pub(crate) components: usize,
@@ -90,16 +92,17 @@ impl<const D: usize> Equation<D> {
     /// A body force is a [`load`](Self::load) on each component's value, and a traction is a
     /// Neumann condition on each component.
     pub fn elasticity(lambda: impl Into<Coefficient<D>>, mu: impl Into<Coefficient<D>>) -> Self {
-        let (lambda, mu) = (lambda.into(), mu.into());
-        let d = Operand::derivative;
-        let pairs = (0..D).flat_map(|i| (0..D).map(move |j| (i, j)));
-        pairs.fold(Self::weak_form(D), |form, (i, j)| {
-            form.term(d(i, i), d(j, j), lambda.clone()).term(d(i, j), d(i, j), mu.clone()).term(
-                d(i, j),
-                d(j, i),
-                mu.clone(),
-            )
-        })
+        let (u, v) = vector(0);
+        let dilation = lambda.into() * div(u) * div(v);
+        let shear = 2.0 * (mu.into() * ddot(sym_grad(u), sym_grad(v)));
+        let mut equation = Self::weak_form(D).bilinear(dilation + shear);
+        // The order of the terms decides how their sums round. Keep that of the index form
+        // `Σᵢⱼ λ ∂ᵢvᵢ ∂ⱼuⱼ + μ ∂ⱼvᵢ (∂ⱼuᵢ + ∂ᵢuⱼ)`.
+        equation.terms.sort_by_key(|&Term { test, trial, .. }| match test.derivative {
+            Some(j) if j != test.component => (test.component, j, test != trial),
+            _ => (test.component, trial.component, false),
+        });
+        equation
     }
 
     /// Sets `A` to a multiple of the identity.
@@ -142,7 +145,7 @@ impl<const D: usize> Equation<D> {
         self.load(Operand::value(0), source)
     }
 
-    /// Sets `m > 0`, which matters only in time.
+    /// Sets the heat capacity per volume, `m > 0`, which matters only in time.
     pub fn capacity(self, capacity: impl Into<Coefficient<D>>) -> Self {
         Self { capacity: capacity.into(), ..self }
     }

@@ -4,6 +4,7 @@ mod boundary;
 pub(crate) mod coefficient;
 mod derived;
 pub(crate) mod equation;
+pub mod form;
 mod jumps;
 mod scan;
 pub(crate) mod setup;
