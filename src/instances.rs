@@ -12,6 +12,7 @@ use crate::files::{AnyProblemFile, Film, ProblemFile, Report, Vtu};
 use crate::mesh::MeshBuilder;
 use crate::refine::{CoefficientRate, Priced, Projector, Refiner};
 use crate::solve::{Collocation, Galerkin, LeastSquares, Solver, Splines};
+use crate::space::Facet;
 use crate::{Adapt, Coefficient, Field, Heat, Mesh, Solution, Strategy};
 
 /// The compiler generates the code of whatever a static refers to, whether that is used or not.
@@ -60,6 +61,8 @@ fn entry_points<const D: usize>() {
         Mesh::<D>::point,
         Mesh::<D>::can_split,
         Mesh::<D>::measure,
+        Mesh::<D>::cell_diameter,
+        Mesh::<D>::distance,
         Mesh::<D>::contains,
         Mesh::<D>::bounds,
         Mesh::<D>::group_bounds,
@@ -71,6 +74,8 @@ fn entry_points<const D: usize>() {
         Field::<D>::probe,
         Field::<D>::integral,
         Field::<D>::series,
+        Field::<D>::facets,
+        Facet::<D>::points,
         Field::<D>::gathered,
         Field::<D>::transfer,
         Solution::<D>::true_error,

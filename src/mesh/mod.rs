@@ -7,6 +7,7 @@ pub(crate) mod forest;
 pub(crate) mod geometry;
 pub(crate) mod import;
 pub(crate) mod partition;
+mod queries;
 pub(crate) mod shape;
 
 use std::array::from_fn;
@@ -23,7 +24,7 @@ pub use shape::ElementShape;
 
 use crate::base::kernel::dot;
 use crate::base::parallel;
-use crate::polynomials::rule::{Rule, grid_weights};
+use crate::polynomials::rule::Rule;
 use crate::{Error, Ranks, Result};
 use coarse::Coarse;
 use entity::Face;
@@ -235,12 +236,7 @@ impl<const D: usize> Mesh<D> {
     /// The length, area or volume of the domain.
     #[inline(never)]
     pub fn measure(&self) -> f64 {
-        let volume = |cell| {
-            let patch = self.place(cell).patch();
-            let grid = [Rule::gauss(self.geometry_points(self.place(cell))); D];
-            dot(&self.coarse.map(&patch, grid).measures(None), &grid_weights(grid).values)
-        };
-        self.cells().map(volume).sum()
+        self.cells().map(|cell| self.cell_measure(cell)).sum()
     }
 
     /// Gauss points per axis that integrate the Jacobian determinant: exactly for a polynomial

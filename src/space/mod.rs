@@ -3,6 +3,7 @@
 pub(crate) mod blocks;
 mod constraints;
 mod copies;
+mod facets;
 pub(crate) mod facing;
 mod field;
 pub(crate) mod numbering;
@@ -13,6 +14,7 @@ pub(crate) mod transfer;
 use std::array::from_fn;
 use std::sync::Arc;
 
+pub use facets::{Facet, FacetPoint};
 pub use field::{Field, Probe, Series};
 
 use crate::base::kernel::add_scaled;

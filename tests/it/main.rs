@@ -11,6 +11,7 @@ mod compare;
 mod dupont;
 mod embedding;
 mod examples;
+mod facets;
 mod galerkin;
 mod gmsh;
 mod heat;

@@ -1,0 +1,112 @@
+//! The size and the groups of a cell, and the distance from the domain.
+
+use super::entity::{Face, SubEntity};
+use super::geometry::norm;
+use super::geometry::patch::Patch;
+use super::{CellId, Group, Mesh};
+use crate::base::kernel::dot;
+use crate::mesh::coarse::RootId;
+use crate::polynomials::rule::{Rule, grid_weights};
+use crate::polynomials::tensor::indices;
+
+impl<const D: usize> Mesh<D> {
+    /// The length, area or volume of a cell.
+    #[inline(never)]
+    pub fn cell_measure(&self, cell: CellId) -> f64 {
+        let place = self.place(cell);
+        let grid = [Rule::gauss(self.geometry_points(place)); D];
+        dot(&self.coarse.map(&place.patch(), grid).measures(None), &grid_weights(grid).values)
+    }
+
+    /// The largest distance between two corners of a cell.
+    #[inline(never)]
+    pub fn cell_diameter(&self, cell: CellId) -> f64 {
+        let corners = self.coarse.map(&self.place(cell).patch(), [Rule::lobatto(2); D]);
+        let pairs = (0..corners.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+        pairs.map(|(a, b)| between(corners.point(a), corners.point(b))).fold(0.0, f64::max)
+    }
+
+    /// The groups of cells that a cell belongs to.
+    pub fn cell_groups(&self, cell: CellId) -> impl Iterator<Item = &Group> {
+        let interior = self.coarse.entity(self.place(cell).root, SubEntity::INTERIOR);
+        self.groups().iter().filter(move |group| group.contains(interior))
+    }
+
+    /// How far a point is from the domain; zero if the mesh [contains](Self::contains) it.
+    ///
+    /// It visits every boundary face, so it suits a message better than a loop.
+    #[inline(never)]
+    pub fn distance(&self, point: [f64; D]) -> f64 {
+        if self.contains(point) {
+            return 0.0;
+        }
+        let faces = self.coarse.boundary_faces();
+        let mut searches: Vec<_> =
+            faces.map(|(root, face)| Search::new(self, root, face, point)).collect();
+        searches.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+        searches.into_iter().fold(f64::INFINITY, |least, search| {
+            if search.distance - search.reach < least { least.min(search.finish()) } else { least }
+        })
+    }
+}
+
+fn between<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
+    norm::<D>(&std::array::from_fn(|i| a[i] - b[i]))
+}
+
+/// A pattern search for the point of a coarse face that is nearest to a target: it moves to the
+/// best neighbour on a grid, and halves the grid when there is none.
+struct Search<'a, const D: usize> {
+    mesh: &'a Mesh<D>,
+    root: RootId,
+    face: Face,
+    target: [f64; D],
+    fractions: [f64; D],
+    distance: f64,
+    /// No point of the face is farther than this from its centre.
+    reach: f64,
+}
+
+impl<'a, const D: usize> Search<'a, D> {
+    /// The most moves and halvings. Some fifty halvings reach rounding.
+    const MAX_STEPS: usize = 1000;
+
+    /// Starts at the centre of the face.
+    fn new(mesh: &'a Mesh<D>, root: RootId, face: Face, target: [f64; D]) -> Self {
+        let mut fractions = [0.5; D];
+        fractions[face.axis()] = face.side() as f64;
+        let mut search = Self { mesh, root, face, target, fractions, distance: 0.0, reach: 0.0 };
+        let centre = search.point(fractions);
+        let rim = search.neighbours(0.5).map(|at| between(search.point(at), centre));
+        // Twice the sampled radius leaves room for a curved face.
+        search.reach = 2.0 * rim.fold(0.0, f64::max);
+        search.distance = between(centre, target);
+        search
+    }
+
+    fn point(&self, fractions: [f64; D]) -> [f64; D] {
+        self.mesh.coarse.map_point(&Patch::whole(self.root), fractions).point(0)
+    }
+
+    fn neighbours(&self, step: f64) -> impl Iterator<Item = [f64; D]> {
+        let across = self.face.axis();
+        indices([3; D]).filter(move |index| index[across] == 1).map(move |index| {
+            std::array::from_fn(|a| {
+                (self.fractions[a] + step * (index[a] as f64 - 1.0)).clamp(0.0, 1.0)
+            })
+        })
+    }
+
+    fn finish(mut self) -> f64 {
+        let mut step = 0.25;
+        for _ in 0..Self::MAX_STEPS {
+            let tried = self.neighbours(step).map(|at| (between(self.point(at), self.target), at));
+            match tried.filter(|tried| tried.0 < self.distance).min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some(best) => (self.distance, self.fractions) = best,
+                None if step < f64::EPSILON => break,
+                None => step *= 0.5,
+            }
+        }
+        self.distance
+    }
+}
