@@ -13,7 +13,7 @@ use crate::mesh::MeshBuilder;
 use crate::refine::{CoefficientRate, Priced, Projector, Refiner};
 use crate::solve::{Collocation, Galerkin, LeastSquares, Solver, Splines};
 use crate::space::Facet;
-use crate::{Adapt, Coefficient, Field, Heat, Mesh, Solution, Strategy};
+use crate::{Adapt, Coefficient, Field, Heat, Mesh, Problem, Solution, Strategy};
 
 /// The compiler generates the code of whatever a static refers to, whether that is used or not.
 #[allow(dead_code)]
@@ -68,6 +68,7 @@ fn entry_points<const D: usize>() {
         Mesh::<D>::group_bounds,
     ];
     compile![
+        Problem::<D>::warnings,
         Coefficient::<D>::from_field,
         Field::<D>::component,
         Field::<D>::sample,

@@ -42,6 +42,10 @@ pub(crate) enum Cause {
     Unclosed,
     #[error("unknown name `{name}`; the nearest is `{nearest}`")]
     UnknownName { name: String, nearest: String },
+    #[error(
+        "unknown name `{0}`; a formula cannot use the solution, and `t` is the time; a constant must be defined under [constants]"
+    )]
+    SolutionName(String),
     #[error("unknown function `{name}`; the nearest is `{nearest}`")]
     UnknownFunction { name: String, nearest: String },
     #[error("`{0}` is a function; write `{0}(...)`")]

@@ -237,8 +237,7 @@ impl<'a> Parser<'a> {
         let cause = if function(&name).is_some() {
             Cause::MissingArguments(name)
         } else if self.peek().kind != Kind::Symbol("(") {
-            let nearest = nearest(&name, self.scope.names());
-            Cause::UnknownName { name, nearest }
+            self.unknown_name(name)
         } else if let Some(&(_, write)) = FOREIGN_FUNCTIONS.iter().find(|pair| pair.0 == name) {
             Cause::Spelling { found: name, write }
         } else {
@@ -247,7 +246,21 @@ impl<'a> Parser<'a> {
         };
         cause.at(token.position)
     }
+
+    /// A name such as `T` or `T0` is likely a temperature, for which the time is no good guess.
+    fn unknown_name(&self, name: String) -> Cause {
+        if SOLUTION_NAMES.contains(&&*name) {
+            return Cause::SolutionName(name);
+        }
+        let may_be_time = name.eq_ignore_ascii_case("time");
+        let nearest =
+            nearest(&name, self.scope.names().filter(|&known| known != "t" || may_be_time));
+        Cause::UnknownName { name, nearest }
+    }
 }
+
+/// What users call the solution.
+const SOLUTION_NAMES: [&str; 3] = ["T", "u", "U"];
 
 fn unexpected(token: Token, expected: &'static str) -> FormulaError {
     let found = match token.kind {

@@ -50,6 +50,7 @@ pub struct On<const D: usize>(Vec<Selector<D>>);
 
 #[derive(Clone)]
 enum Selector<const D: usize> {
+    All,
     Name(String),
     Tag(i64),
     Test(Arc<dyn Fn([f64; D]) -> bool + Send + Sync>),
@@ -60,6 +61,7 @@ enum Selector<const D: usize> {
 impl<const D: usize> std::fmt::Debug for Selector<D> {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
+            Self::All => f.write_str("all"),
             Self::Name(name) => name.fmt(f),
             Self::Tag(tag) => tag.fmt(f),
             Self::Test(_) => f.write_str("a test of the centre"),
@@ -71,7 +73,11 @@ impl<const D: usize> std::fmt::Debug for Selector<D> {
 impl<const D: usize> On<D> {
     /// The whole boundary, or all cells.
     pub fn all() -> Self {
-        Self::centres(|_| true)
+        Self(vec![Selector::All])
+    }
+
+    pub(crate) fn is_all(&self) -> bool {
+        self.0.iter().any(|selector| matches!(selector, Selector::All))
     }
 
     /// The boundary faces or cells of the coarse mesh whose centres pass a test.
@@ -167,7 +173,7 @@ impl<const D: usize> Selection<'_, D> {
 
     pub(crate) fn contains(&self, root: RootId, entity: SubEntity<D>) -> bool {
         let passes = |s: &Selector<D>| matches!(s, Selector::Test(test) if test(self.coarse.centre(root, entity)));
-        self.names(root, entity) || self.on.0.iter().any(passes)
+        self.on.is_all() || self.names(root, entity) || self.on.0.iter().any(passes)
     }
 }
 

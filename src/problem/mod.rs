@@ -8,6 +8,7 @@ pub mod form;
 mod jumps;
 mod scan;
 pub(crate) mod setup;
+mod unused;
 
 use std::sync::Arc;
 
@@ -63,7 +64,8 @@ impl<const D: usize> Problem<D> {
     }
 
     /// Sets a boundary condition. For each component, a face takes the first condition that
-    /// matches it; with none, it is insulated.
+    /// matches it; with none, it is insulated. So put [`On::all`] last; [`warnings`](Self::warnings)
+    /// names any condition that earlier ones hide.
     pub fn boundary(self, on: impl Into<On<D>>, condition: Condition<D>) -> Self {
         self.change(|parts| parts.conditions.push((on.into(), condition)))
     }

@@ -22,6 +22,7 @@ mod manual;
 mod methods;
 mod mistakes;
 mod output;
+mod oversights;
 mod problem_file;
 mod stopping;
 mod strategies;

@@ -41,7 +41,7 @@ fn exact_gives_the_source_and_every_kind_of_boundary_data() {
 
 #[test]
 fn a_derived_flux_uses_the_material_beside_each_face() {
-    let text = "[equation]\nexact = 'if(x < 0.5, 10*x - 5, x - 0.5) + y^2'\n\
+    let text = "[equation]\ndiffusion = 1\nexact = 'if(x < 0.5, 10*x - 5, x - 0.5) + y^2'\n\
                 [[region]]\nwhere = 'x > 0.5'\ndiffusion = 10\n\
                 [[boundary]]\nwhere = 'x > 0.001'\nneumann = 'exact'";
     assert!(first_error::<2>(&format!("{SQUARE}{text}")) < 1e-13);

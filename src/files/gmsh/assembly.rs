@@ -5,10 +5,11 @@ use std::array::from_fn;
 use rustc_hash::FxHashMap;
 
 use super::GmshMesh;
-use super::contents::{Contents, Element};
+use super::contents::{Contents, Element, Owner};
+use super::partitions;
 use super::scanner::{Mistake, Scanned};
 use crate::mesh::import::builder::{Built, Fault};
-use crate::mesh::{AnyMesh, Mesh, MeshBuilder};
+use crate::mesh::{AnyMesh, ElementShape, Mesh, MeshBuilder};
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 
@@ -26,7 +27,44 @@ pub(super) fn assemble(contents: Contents) -> Scanned<GmshMesh> {
             return Err(mistake(format!("there are no lines, surfaces or volumes; {hint}")));
         }
     };
-    Ok(GmshMesh { mesh, warnings })
+    let lost_groups = lost_groups(&contents);
+    if !mesh.groups().is_empty() {
+        warnings.extend(lost_groups.map(String::from));
+    }
+    Ok(GmshMesh { mesh, warnings, lost_groups })
+}
+
+/// The setting of Gmsh that may have taken the elements of a file of version 2 out of their groups.
+fn lost_groups(contents: &Contents) -> Option<&'static str> {
+    let owners = || contents.elements.iter().map(|element| element.owner);
+    let is_version_2 = owners().all(|owner| matches!(owner, Owner::Group(_)));
+    let mut names = contents.groups.values().flatten();
+    if is_version_2 && names.any(|name| name.starts_with("_part{")) {
+        return Some(
+            "the elements are in groups named `_part{…}` instead of their own, as Gmsh writes \
+             version 2.2 with `Mesh.PartitionOldStyleMsh2 = 0`; set that to 1, or save as version 4.1",
+        );
+    }
+    owners().all(|owner| matches!(owner, Owner::Group(0))).then_some(
+        "no element is in a group, as Gmsh writes version 2.2 with `Mesh.SaveAll = 1` or \
+         `-save_all`; turn that off, or save as version 4.1",
+    )
+}
+
+/// A triangular face of order 3 or more is not determined by its edges. Ours is symmetric in its
+/// corners, so that neighbours agree on it; that of Gmsh's shape functions is not.
+fn doubtful_faces(contents: &Contents) -> Option<String> {
+    let mut layouts = contents.kinds.iter().filter_map(|kind| kind.layout.as_ref());
+    layouts.find_map(|layout| {
+        let name = match layout.shape {
+            ElementShape::Tetrahedron => "tetrahedra",
+            ElementShape::Prism => "prisms",
+            _ => return None,
+        };
+        (!layout.complete && layout.order >= 3).then(|| format!(
+            "the incomplete {name} of order {} have no nodes on their faces, and are curved there \
+             a little otherwise than in Gmsh; mesh with `Mesh.SecondOrderIncomplete = 0`", layout.order))
+    })
 }
 
 fn mistake(message: String) -> Mistake {
@@ -34,6 +72,7 @@ fn mistake(message: String) -> Mistake {
 }
 
 fn mesh<const D: usize>(contents: &Contents, warnings: &mut Vec<String>) -> Scanned<Mesh<D>> {
+    warnings.extend(partitions::check(contents, D).map_err(mistake)?);
     let axes = axes::<D>(contents)?;
     if axes != from_fn(|axis| axis) {
         let (old, new) = (axes.map(|axis| AXES[axis]).join(", "), AXES[..D].join(", "));
@@ -57,6 +96,8 @@ fn mesh<const D: usize>(contents: &Contents, warnings: &mut Vec<String>) -> Scan
              with `BooleanFragments` or `Coherence`"
         )
     }));
+    // A straight mesh has order 1, whatever its elements.
+    warnings.extend(doubtful_faces(contents).filter(|_| coarse.order > 1));
     Ok(Mesh::from_coarse(coarse))
 }
 

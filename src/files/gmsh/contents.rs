@@ -6,6 +6,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::kinds::Kind;
+use super::partitions::Partitions;
 use super::scanner::{Scanned, Scanner};
 
 #[derive(Default)]
@@ -24,6 +25,7 @@ pub(super) struct Contents {
     /// The physical tags of each entity, by its dimension and tag.
     pub entities: FxHashMap<(usize, i64), Vec<i64>>,
     pub periodic: bool,
+    pub partitions: Partitions,
 }
 
 pub(super) struct Element {

@@ -6,6 +6,7 @@
 mod assembly;
 mod contents;
 mod kinds;
+mod partitions;
 mod scanner;
 mod sections;
 mod version2;
@@ -32,11 +33,14 @@ pub struct GmshMesh {
     pub mesh: AnyMesh,
     /// What was ignored or looks unintended, a sentence each. Show them to the user.
     pub warnings: Vec<String>,
+    /// Why the groups may lack their elements, for an error about one of them.
+    pub(crate) lost_groups: Option<&'static str>,
 }
 
 /// Reads a `.msh` file of version 2 or 4.1, text or binary, with elements of any order.
 ///
-/// Pyramids and surfaces that are not flat are refused. Every error is an [`Error::Input`].
+/// Pyramids, surfaces that are not flat and single pieces of a partitioned mesh are refused. Every
+/// error is an [`Error::Input`].
 pub fn read_gmsh(path: impl AsRef<Path>) -> Result<GmshMesh> {
     let file = path.as_ref();
     let bytes = read_bytes(file).map_err(|cause| {

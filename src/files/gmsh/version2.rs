@@ -1,6 +1,7 @@
 //! The sections of version 2.
 
 use super::contents::{Contents, Owner};
+use super::partitions::Partitions;
 use super::scanner::{Scanned, Scanner};
 
 pub(super) fn nodes(scanner: &mut Scanner, contents: &mut Contents) -> Scanned<()> {
@@ -40,7 +41,7 @@ fn line(scanner: &mut Scanner, contents: &mut Contents) -> Scanned<usize> {
     let tag = scanner.size("the number of an element")?;
     let kind = contents.read_kind(scanner)?;
     let tag_count = scanner.size("the number of tags")?;
-    let owner = owner(scanner, tag_count)?;
+    let owner = owner(scanner, &mut contents.partitions, tag_count)?;
     contents.read_element(scanner, tag, kind, owner).map(|()| 1)
 }
 
@@ -56,15 +57,26 @@ fn block(scanner: &mut Scanner, contents: &mut Contents, left: usize) -> Scanned
     let tag_count = scanner.size("the number of tags")?;
     for _ in 0..count {
         let tag = scanner.size("the number of an element")?;
-        let owner = owner(scanner, tag_count)?;
+        let owner = owner(scanner, &mut contents.partitions, tag_count)?;
         contents.read_element(scanner, tag, kind, owner)?;
     }
     Ok(count)
 }
 
-/// The first tag is the physical group; the entity and partitions follow.
-fn owner(scanner: &mut Scanner, tag_count: u64) -> Scanned<Owner> {
+/// The tags are the physical group, the entity, the number of partitions, and those. A negative
+/// one has the element as a ghost.
+fn owner(scanner: &mut Scanner, partitions: &mut Partitions, tag_count: u64) -> Scanned<Owner> {
     let group = if tag_count > 0 { scanner.int("the number of a group")? } else { 0 };
-    (1..tag_count).try_for_each(|_| scanner.int("a tag").map(drop))?;
+    let mut listed = 0;
+    for index in 1..tag_count {
+        match (index, scanner.int("a tag")?) {
+            (2, count) => listed = u64::try_from(count).unwrap_or(0),
+            (3.., owner @ 1..) if index - 3 < listed => _ = partitions.owners.insert(owner),
+            (3.., ghost @ ..=-1) if index - 3 < listed => {
+                _ = partitions.neighbours.insert(ghost.saturating_abs())
+            }
+            _ => {}
+        }
+    }
     Ok(Owner::Group(group.saturating_abs()))
 }

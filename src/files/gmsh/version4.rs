@@ -16,15 +16,18 @@ pub(super) fn entities(scanner: &mut Scanner, contents: &mut Contents) -> Scanne
 }
 
 pub(super) fn partitioned_entities(scanner: &mut Scanner, contents: &mut Contents) -> Scanned<()> {
-    scanner.size("the number of partitions")?;
-    for _ in 0..2 * scanner.count("ghost entities")? {
-        scanner.int("a ghost entity")?;
+    contents.partitions.count = scanner.size("the number of partitions")?;
+    for _ in 0..scanner.count("ghost entities")? {
+        contents.partitions.ghost_entities.insert(scanner.int("a ghost entity")?);
+        scanner.int("the number of a partition")?;
     }
     for dimension in entity_dimensions(scanner)? {
         let tag = scanner.int("the number of an entity")?;
         let parent_dimension = scanner.int("a dimension")?;
         scanner.int("the number of an entity")?;
-        list(scanner, "partitions")?;
+        if let [partition] = list(scanner, "partitions")?[..] {
+            contents.partitions.of_entity.insert((dimension, tag), partition);
+        }
         let groups = entity_groups(scanner, dimension)?;
         // A border between partitions repeats the groups of the higher entity that it cuts.
         if parent_dimension == dimension as i64 {

@@ -101,3 +101,13 @@ fn roles_of(name: &str) -> &'static [Role] {
         _ => &[],
     }
 }
+
+/// Adds why a mesh file may have lost its groups, if the error is about the groups of an entry.
+pub(super) fn with_lost_groups(mut error: Error, cause: Option<&str>) -> Error {
+    if let (Error::Input { key: Some(key), message, .. }, Some(cause)) = (&mut error, cause)
+        && (key == "curve" || key.ends_with(".on"))
+    {
+        *message += &format!("; in the mesh file, {cause}");
+    }
+    error
+}

@@ -53,6 +53,9 @@ impl<'a, const D: usize> Reader<'a, D> {
             problem = self.apply(problem, &rules, &faces)?;
         }
         let left: Vec<Piece> = outer.into_iter().filter(|&face| !taken[entity(face)]).collect();
+        if self.exact.is_empty() {
+            self.note_free_faces(&left);
+        }
         let rules: Vec<_> = self.exact.iter().cloned().map(Rule::Fixed).collect();
         self.apply(problem, &rules, &left)
     }

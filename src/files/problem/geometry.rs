@@ -5,7 +5,7 @@ use std::path::Path;
 use super::document::Value;
 use super::selection::groups;
 use crate::Result;
-use crate::files::read_gmsh;
+use crate::files::{GmshMesh, read_gmsh};
 use crate::formula::Scope;
 use crate::mesh::import::builder::Fault;
 use crate::mesh::{AnyMesh, Curve, ElementShape, Group, Mesh, MeshBuilder};
@@ -16,12 +16,7 @@ const MAX_BOX_CELLS: usize = 5_000_000;
 const KEYS: [&str; 6] = ["file", "box", "cells", "points", "face_groups", "cell_groups"];
 
 /// The mesh of `[mesh]`, before any curve bends it. A file is looked for in `folder`.
-pub(super) fn read_mesh(
-    root: &Value,
-    scope: &mut Scope,
-    folder: &Path,
-    warnings: &mut Vec<String>,
-) -> Result<AnyMesh> {
+pub(super) fn read_mesh(root: &Value, scope: &mut Scope, folder: &Path) -> Result<GmshMesh> {
     let missing = "a [mesh] table with `file`, `box` or `points` is needed";
     let table = root.table("mesh", &KEYS)?.ok_or_else(|| root.error(missing))?;
     let (kind, value) =
@@ -35,7 +30,7 @@ pub(super) fn read_mesh(
         return Err(other.error(format!("it does not go with `{kind}`")));
     }
     if kind == "file" {
-        return from_file(&value, folder, warnings);
+        return from_file(&value, folder);
     }
     let items = value.list("a list")?;
     let dimension = match items.first().and_then(Value::as_list) {
@@ -43,23 +38,24 @@ pub(super) fn read_mesh(
         Some(_) if kind == "box" => items.len(),
         Some(first) => first.len(),
     };
-    match dimension {
+    let mesh = match dimension {
         1 => inline(&table, scope).map(AnyMesh::One),
         2 => inline(&table, scope).map(AnyMesh::Two),
         3 => inline(&table, scope).map(AnyMesh::Three),
         _ => Err(value.error(format!("it has {dimension} dimensions; a mesh has 1, 2 or 3"))),
-    }
+    };
+    Ok(GmshMesh { mesh: mesh?, warnings: Vec::new(), lost_groups: None })
 }
 
-fn from_file(value: &Value, folder: &Path, warnings: &mut Vec<String>) -> Result<AnyMesh> {
+fn from_file(value: &Value, folder: &Path) -> Result<GmshMesh> {
     let name = value.text()?;
     let mut path = folder.join(name);
     if !path.exists() && folder.join(name.replace('\\', "/")).exists() {
         path = folder.join(name.replace('\\', "/"));
     }
-    let read = read_gmsh(&path).map_err(|error| value.error(error))?;
-    warnings.extend(read.warnings.iter().map(|text| format!("{}: {text}", path.display())));
-    Ok(read.mesh)
+    let mut read = read_gmsh(&path).map_err(|error| value.error(error))?;
+    read.warnings.iter_mut().for_each(|text| *text = format!("{}: {text}", path.display()));
+    Ok(read)
 }
 
 fn inline<const D: usize>(table: &Value, scope: &mut Scope) -> Result<Mesh<D>> {

@@ -5,6 +5,7 @@
 
 mod blame;
 mod conditions;
+mod defaults;
 mod document;
 mod formulas;
 mod geometry;
@@ -23,7 +24,7 @@ pub(super) use document::suggest;
 pub use settings::Settings;
 pub use time::TimeSettings;
 
-use super::{Case, text};
+use super::{Case, GmshMesh, text};
 use crate::formula::Scope;
 use crate::mesh::{AnyMesh, Mesh};
 use crate::solve::Galerkin;
@@ -76,6 +77,8 @@ pub struct ProblemFile<const D: usize> {
     pub time: Option<TimeSettings<D>>,
     /// What was ignored or looks unintended, a sentence each. Show them to the user.
     pub warnings: Vec<String>,
+    /// What follows from the file though it does not say so: which groups of faces are insulated.
+    pub notes: Vec<String>,
     name: PathBuf,
     origins: Origins<D>,
 }
@@ -126,13 +129,16 @@ impl AnyProblemFile {
         let document = Document::parse(text, name)?;
         check_version(&document.root())?;
         let root = document.root().with_keys(&TABLES)?;
-        let (mut scope, mut warnings) = (formulas::constants(&root)?, Vec::new());
+        let mut scope = formulas::constants(&root)?;
         let folder = name.parent().unwrap_or(Path::new(""));
-        Ok(match geometry::read_mesh(&root, &mut scope, folder, &mut warnings)? {
-            AnyMesh::One(mesh) => Self::One(read(&root, &mesh, scope, name, warnings)?),
-            AnyMesh::Two(mesh) => Self::Two(read(&root, &mesh, scope, name, warnings)?),
-            AnyMesh::Three(mesh) => Self::Three(read(&root, &mesh, scope, name, warnings)?),
-        })
+        let GmshMesh { mesh, warnings, lost_groups } =
+            geometry::read_mesh(&root, &mut scope, folder)?;
+        let file = match mesh {
+            AnyMesh::One(mesh) => read(&root, &mesh, scope, name, warnings).map(Self::One),
+            AnyMesh::Two(mesh) => read(&root, &mesh, scope, name, warnings).map(Self::Two),
+            AnyMesh::Three(mesh) => read(&root, &mesh, scope, name, warnings).map(Self::Three),
+        };
+        file.map_err(|error| blame::with_lost_groups(error, lost_groups))
     }
 
     fn of_dimension<const D: usize>(&self) -> Result<ProblemFile<D>> {
@@ -240,8 +246,8 @@ fn read<const D: usize>(
     }
     let time = reader.time()?;
     warnings.append(&mut reader.warnings);
-    let origins = reader.origins;
-    Ok(ProblemFile { problem, mesh, settings, time, warnings, name: name.into(), origins })
+    let Reader { origins, notes, .. } = reader;
+    Ok(ProblemFile { problem, mesh, settings, time, warnings, notes, name: name.into(), origins })
 }
 
 fn check_version(root: &Value) -> Result<()> {

@@ -24,6 +24,7 @@ pub(super) struct Reader<'a, const D: usize> {
     pub material_of: Vec<usize>,
     pub origins: Origins<D>,
     pub warnings: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 impl<'a, const D: usize> Reader<'a, D> {
@@ -39,6 +40,7 @@ impl<'a, const D: usize> Reader<'a, D> {
             material_of: vec![0; mesh.coarse().root_count()],
             origins: Origins::default(),
             warnings: Vec::new(),
+            notes: Vec::new(),
         }
     }
 
@@ -58,6 +60,7 @@ impl<'a, const D: usize> Reader<'a, D> {
         let regions: Vec<_> = (entries.iter().zip(1..))
             .map(|(entry, number)| self.claim_cells(entry, number))
             .collect::<Result<_>>()?;
+        self.check_materials(&table, &entries);
         let roots = self.mesh.coarse().roots();
         let rest: Vec<Piece> =
             roots.filter(|root| self.material_of[root.index()] == 0).map(|r| (r, None)).collect();

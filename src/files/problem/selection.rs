@@ -113,12 +113,29 @@ impl<'a, const D: usize> Selection<'a, D> {
             return Err(key.error(format!("it matches no {noun}{why}")));
         }
         warnings.extend(cut.map(|cut| key.warning(cut)));
+        warnings.extend(self.idle_groups(&matching));
         matching.retain(|&piece| is_free(piece));
         if matching.is_empty() {
             let text = format!("it has no effect: an earlier entry takes every {noun} it matches");
             warnings.push(key.warning(text));
         }
         Ok(matching)
+    }
+
+    /// A warning for each group of a list that has none of the matching pieces.
+    fn idle_groups(&self, matching: &[Piece]) -> Vec<String> {
+        let Some((on, groups)) = self.entry.get("on").zip(self.groups.as_ref()) else {
+            return Vec::new();
+        };
+        let entity = |&piece: &Piece| self.mesh.coarse().entity(piece.0, local(piece));
+        let idle =
+            groups.iter().filter(|group| !matching.iter().any(|p| group.contains(entity(p))));
+        let warning = |group: &&Group| {
+            let cause =
+                if group.members.is_empty() { "is empty, so it matches" } else { "matches" };
+            on.warning(format!("the group {} {cause} no {}", group.label(), self.noun))
+        };
+        idle.map(warning).collect()
     }
 
     pub(super) fn is_in_groups(&self, piece: Piece) -> bool {

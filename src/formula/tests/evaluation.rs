@@ -4,10 +4,11 @@ use super::{Random, parsed};
 use crate::formula::{Expr, Graph, Program, Scope};
 
 fn architectures() -> Vec<Arch> {
-    let mut all = vec![Arch::Scalar, Arch::new()];
     #[cfg(target_arch = "x86_64")]
-    all.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    all
+    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = None;
+    [Arch::Scalar, Arch::new()].into_iter().chain(narrower).collect()
 }
 
 /// The value by the standard library's scalar functions, at time 0.25.

@@ -23,7 +23,7 @@ impl Default for CoefficientDecay {
 }
 
 impl CoefficientDecay {
-    /// With this threshold for `σ`.
+    /// With this threshold for `σ`. NaN makes every plan fail.
     pub fn new(threshold: f64) -> Self {
         Self { threshold }
     }
@@ -38,6 +38,7 @@ impl<const D: usize> Refiner<D> for CoefficientDecay {
         marked: &[CellId],
         _tolerance: f64,
     ) -> Result<Plan<D>> {
+        super::check_threshold("the threshold of the decay", self.threshold)?;
         let (mesh, mut plan) = (solution.mesh(), Plan::new());
         for &cell in marked {
             let degree = super::degree(mesh, cell);

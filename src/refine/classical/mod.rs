@@ -21,6 +21,14 @@ pub use type_parameter::TypeParameter;
 use hpadapt::mesh::{CellId, Mesh, Plan};
 use hpadapt::refine::highest_degree;
 
+/// No comparison with NaN holds, so a rule with such a threshold would split every cell.
+fn check_threshold(name: &str, threshold: f64) -> hpadapt::Result<()> {
+    match threshold.is_nan() {
+        true => Err(hpadapt::Error::InvalidPlan(format!("{name} is NaN, but must be a number"))),
+        false => Ok(()),
+    }
+}
+
 /// One degree more along each axis that has room for it.
 fn raised<const D: usize>(mesh: &Mesh<D>, cell: CellId) -> [usize; D] {
     mesh.degrees(cell).map(|degree| degree + usize::from(degree < highest_degree(D)))

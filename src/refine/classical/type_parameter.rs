@@ -22,7 +22,7 @@ impl Default for TypeParameter {
 }
 
 impl TypeParameter {
-    /// With this share, the type parameter.
+    /// With this share, the type parameter. NaN makes every plan fail.
     pub fn new(ratio: f64) -> Self {
         Self { ratio }
     }
@@ -37,6 +37,7 @@ impl<const D: usize> Refiner<D> for TypeParameter {
         marked: &[CellId],
         _tolerance: f64,
     ) -> Result<Plan<D>> {
+        super::check_threshold("the type parameter", self.ratio)?;
         let corrected = match estimate
             .corrected()
             .filter(|u| u.components() == solution.field().components())
