@@ -53,7 +53,7 @@ pub use mpi;
 /// The version of the sparse matrices that [`solve::Factorize`] and [`solve::LinearSystem`] use.
 pub use sprs;
 
-pub use adapt::{Adapt, Budget, Outcome, Status, Strategy};
+pub use adapt::{Adapt, AdaptiveRun, Budget, Outcome, Status, Strategy};
 pub use base::error::{Error, Result};
 pub use base::ranks::Ranks;
 pub use mesh::Mesh;

@@ -73,7 +73,7 @@ impl Budget {
 
     /// Looks the defaults up, once per run.
     pub(crate) fn settle(&mut self, ranks: &Ranks) {
-        self.memory.get_or_insert_with(|| machine_memory() / 2 / ranks.per_machine());
+        self.memory.get_or_insert_with(|| crate::base::machine::memory() / 2 / ranks.per_machine());
         self.dofs.get_or_insert(DEFAULT_DOFS * ranks.count());
     }
 
@@ -111,16 +111,4 @@ pub(crate) fn limit_behind(error: &Error) -> Option<Status> {
         Error::SolverCap { .. } => Some(Status::SolverCap),
         _ => None,
     }
-}
-
-/// What Linux says of the machine and of our control group; elsewhere, 8 GB.
-fn machine_memory() -> usize {
-    let number = |file: &str, word: usize| -> Option<u64> {
-        std::fs::read_to_string(file).ok()?.split_whitespace().nth(word)?.parse().ok()
-    };
-    let physical = number("/proc/meminfo", 1).map_or(8 << 30, |kilobytes| kilobytes << 10);
-    usize::try_from(
-        number("/sys/fs/cgroup/memory.max", 0).map_or(physical, |limit| limit.min(physical)),
-    )
-    .unwrap_or(usize::MAX)
 }

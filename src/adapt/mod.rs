@@ -3,6 +3,7 @@
 pub(crate) mod budget;
 mod named;
 mod outcome;
+pub(crate) mod run;
 pub(crate) mod stop;
 pub(crate) mod strategy;
 
@@ -11,6 +12,7 @@ use std::time::Instant;
 pub use budget::Budget;
 pub use named::{ESTIMATORS, MARKERS, STRATEGIES};
 pub use outcome::{Outcome, StageSeconds, Status, Step};
+pub use run::AdaptiveRun;
 pub use strategy::Strategy;
 
 use crate::estimate::Estimate;
@@ -158,28 +160,8 @@ impl<const D: usize> Adapt<D> {
     }
 
     /// Runs to the end, and shows the run to `observer` after each solve.
-    pub fn run_with(
-        &mut self,
-        mut observer: impl FnMut(&Self) -> Result<()>,
-    ) -> Result<Outcome<D>> {
-        loop {
-            let before = self.history().len();
-            let status = self.step()?;
-            if self.history().len() > before {
-                let observed = observer(self);
-                self.state.mesh.ranks().agree(observed)?;
-            }
-            if let (Some(status), Some(last)) = (status, &self.last) {
-                let (solution, estimate) = (last.solution.clone(), last.estimate.clone());
-                return Ok(Outcome {
-                    status,
-                    solution,
-                    estimate,
-                    history: self.history().to_vec(),
-                    seconds: self.state.seconds,
-                });
-            }
-        }
+    pub fn run_with(&mut self, observer: impl FnMut(&Self) -> Result<()>) -> Result<Outcome<D>> {
+        crate::AdaptiveRun::run_with(self, observer)
     }
 
     /// Marks and refines after the latest estimate, if there is one; then solves and estimates.

@@ -2,5 +2,6 @@
 pub(crate) mod buffer;
 pub(crate) mod error;
 pub(crate) mod kernel;
+pub(crate) mod machine;
 pub(crate) mod parallel;
 pub(crate) mod ranks;

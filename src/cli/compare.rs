@@ -1,14 +1,14 @@
 //! `hpadapt compare`.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use hpadapt::adapt::{STRATEGIES, Step};
+use hpadapt::AdaptiveRun;
+use hpadapt::adapt::STRATEGIES;
 use hpadapt::compare::{Comparison, Ranking, Run};
-use hpadapt::files::{AnyProblemFile, CASES, Film, OutputFile, ProblemFile, Report};
+use hpadapt::files::{AnyProblemFile, CASES, Film, History, OutputFile, ProblemFile, Report};
 use serde::Serialize;
 
-use super::folder::{HISTORY_MARK, SUMMARY_MARK};
+use super::folder::SUMMARY_MARK;
 use super::progress::Progress;
 use super::solve::{Limits, tolerance};
 use super::{Exit, Result, terminal};
@@ -109,8 +109,11 @@ fn distinct<T: PartialEq>(all: &[T]) -> impl Iterator<Item = &T> {
     all.iter().enumerate().filter(|(i, one)| !all[..*i].contains(one)).map(|entry| entry.1)
 }
 
-/// A run that has been checked and set up, with its label.
-type Job = (String, Box<dyn FnOnce(&mut Comparison, Option<&mut Report>)>);
+/// A run that has been checked and set up.
+type Task = Box<dyn FnOnce(&mut Comparison, Option<&mut Report>)>;
+
+/// A task with its label.
+type Job = (String, Task);
 
 /// Sets up all runs of one problem, so that bad input shows before any run begins.
 fn prepare<const D: usize>(
@@ -136,20 +139,18 @@ fn prepare<const D: usize>(
 fn job<const D: usize>(file: &ProblemFile<D>) -> Result<Job> {
     let problem = file.name().display().to_string();
     let label = format!("{problem}, {}", file.settings.strategy);
-    let (adapt, heat) = match file.time {
-        None => (Some(file.adapt()?), None),
-        Some(_) => (None, Some(file.heat()?)),
-    };
-    let job = move |comparison: &mut Comparison, report: Option<&mut Report>| {
+    Ok(match file.time {
+        None => (label, task(problem, file.adapt()?)),
+        Some(_) => (label, task(problem, file.heat()?)),
+    })
+}
+
+fn task<const D: usize>(problem: String, run: impl AdaptiveRun<D> + 'static) -> Task {
+    Box::new(move |comparison, report| {
         let mut film = Film::new();
-        let mut record = |steps: &[Step], field: &_| film.record(steps, field);
-        adapt.into_iter().for_each(|adapt| _ = comparison.run_with(&problem, adapt, &mut record));
-        heat.into_iter().for_each(|heat| _ = comparison.run_in_time(&problem, heat, &mut record));
-        if let (Some(report), Some(run)) = (report, comparison.runs().last()) {
-            report.add(run, &film);
-        }
-    };
-    Ok((label, Box::new(job)))
+        let run = comparison.run_with(&problem, run, |steps, field| film.record(steps, field));
+        report.into_iter().for_each(|report| report.add(run, &film));
+    })
 }
 
 fn remark_on(run: &Run) {
@@ -175,7 +176,7 @@ impl Folder {
     fn claim(path: &Path) -> Result<Self> {
         Ok(Self {
             summary: OutputFile::claim(path.join("summary.json"), SUMMARY_MARK)?,
-            history: OutputFile::claim(path.join("history.csv"), HISTORY_MARK)?,
+            history: OutputFile::claim(path.join("history.csv"), History::MARK)?,
             costs: OutputFile::claim(path.join("comparison.csv"), Comparison::CSV_HEADER)?,
             report: OutputFile::claim(path.join("report.html"), Report::MARK)?,
         })
@@ -184,22 +185,7 @@ impl Folder {
     fn write(&self, comparison: &Comparison, report: &Report, json: &str) -> Result<()> {
         self.report.write(|out| report.write_to(out))?;
         self.costs.write(|out| comparison.write_csv(out))?;
-        self.history.write(|out| write_histories(out, comparison.runs()))?;
+        self.history.write(|out| comparison.write_history(out))?;
         Ok(self.summary.write(|out| out.write_all(json.as_bytes()))?)
     }
-}
-
-fn write_histories(out: &mut dyn Write, runs: &[Run]) -> io::Result<()> {
-    let mut table = csv::Writer::from_writer(out);
-    table.write_record(HISTORY_MARK.split(',').chain(["time", "problem", "strategy"]))?;
-    for Run { problem, strategy, history, .. } in runs {
-        for (Step { dofs, cells, estimate, error, error_h1, seconds, time, .. }, step) in
-            history.iter().zip(1..)
-        {
-            table.serialize((
-                step, dofs, cells, estimate, error, error_h1, seconds, time, problem, strategy,
-            ))?;
-        }
-    }
-    table.flush()
 }

@@ -5,93 +5,116 @@ use std::path::{Path, PathBuf};
 
 use hpadapt::adapt::Step;
 use hpadapt::compare::Run;
-use hpadapt::files::{Film, OutputFile, Report, Vtu};
-use hpadapt::{Field, Mesh, Outcome, Ranks};
+use hpadapt::files::{CheckpointFile, Film, History, OutputFile, ProblemFile, Pvd, Report, Vtu};
+use hpadapt::{AdaptiveRun, Outcome, Ranks};
 
+use super::resume::CHECKPOINT;
+use super::series::{self, Series};
 use super::summary::Summary;
 use super::{Result, terminal};
 
 /// Each kind of file has a text near its start by which we know it for ours.
 pub(super) const SUMMARY_MARK: &str = "\"generator\": \"hpadapt ";
-pub(super) const HISTORY_MARK: &str = "step,dofs,cells,estimate,error,error_h1,seconds";
 
-/// A file that rank 0 writes for all.
-pub(super) struct CommonFile {
-    file: OutputFile,
-    ranks: Ranks,
-}
-
-impl CommonFile {
-    pub(super) fn claim(path: PathBuf, mark: &'static str, ranks: &Ranks) -> Result<Self> {
-        Ok(Self { file: ranks.agree(OutputFile::claim(path, mark))?, ranks: ranks.clone() })
-    }
-
-    pub(super) fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        Ok(self.ranks.on_first(|| self.file.write(fill))?)
-    }
-}
+/// The solution of a stationary run.
+const SOLUTION: &str = "solution.vtu";
 
 /// The files of one run, claimed before it begins.
-pub(super) struct Folder {
-    summary: CommonFile,
-    history: CommonFile,
-    solution: PathBuf,
+pub(super) struct Folder<'a, const D: usize> {
+    path: PathBuf,
+    ranks: Ranks,
+    summary: OutputFile,
+    history: OutputFile,
+    report: OutputFile,
+    checkpoint: CheckpointFile,
+    /// What the report will show.
+    film: Film<D>,
+    /// In a run in time, it takes the place of the one solution.
+    series: Option<Series<'a, D>>,
 }
 
-impl Folder {
-    pub(super) fn claim<const D: usize>(path: &Path, mesh: &Mesh<D>) -> Result<Self> {
+impl<'a, const D: usize> Folder<'a, D> {
+    pub(super) fn claim(
+        path: &Path,
+        file: &'a ProblemFile<D>,
+        probes: &'a [[f64; D]],
+    ) -> Result<Self> {
+        let ranks = file.mesh.ranks();
+        let claim = |name, mark| ranks.agree(OutputFile::claim(path.join(name), mark));
+        let series =
+            file.time.as_ref().map(|time| Series::claim(path, ranks, &time.output, probes));
         let folder = Self {
-            summary: CommonFile::claim(path.join("summary.json"), SUMMARY_MARK, mesh.ranks())?,
-            history: CommonFile::claim(path.join("history.csv"), HISTORY_MARK, mesh.ranks())?,
-            solution: path.join("solution.vtu"),
+            path: path.into(),
+            ranks: ranks.clone(),
+            summary: claim("summary.json", SUMMARY_MARK)?,
+            history: claim("history.csv", History::MARK)?,
+            report: claim("report.html", Report::MARK)?,
+            checkpoint: ranks.agree(CheckpointFile::claim(path.join(CHECKPOINT)))?.shared_by(ranks),
+            film: Film::new(),
+            series: series.transpose()?,
         };
-        Vtu::claim(&folder.solution, mesh)?;
+        if folder.series.is_none() {
+            Vtu::claim(path.join(SOLUTION), &file.mesh)?;
+        }
         Ok(folder)
     }
 
-    /// The summary comes last, so that the other files are at least as new as it is.
-    pub(super) fn write<const D: usize>(&self, summary: &Summary, solution: &Vtu<D>) -> Result<()> {
-        solution.write(&self.solution)?;
-        self.history.write(|out| write_history(out, &summary.history))?;
-        let json = terminal::json(summary)?;
-        self.summary.write(|out| out.write_all(json.as_bytes()))
-    }
-}
-
-fn write_history(out: &mut dyn Write, history: &[Step]) -> io::Result<()> {
-    let mut table = csv::Writer::from_writer(out);
-    table.write_record(HISTORY_MARK.split(','))?;
-    for (Step { dofs, cells, estimate, error, error_h1, seconds, .. }, step) in
-        history.iter().zip(1..)
-    {
-        table.serialize((step, dofs, cells, estimate, error, error_h1, seconds))?;
-    }
-    table.flush()
-}
-
-/// `report.html` of one run, and what it will show.
-pub(super) struct Page<const D: usize> {
-    file: CommonFile,
-    film: Film<D>,
-}
-
-impl<const D: usize> Page<D> {
-    pub(super) fn claim(folder: &Path, ranks: &Ranks) -> Result<Self> {
-        Ok(Self {
-            file: CommonFile::claim(folder.join("report.html"), Report::MARK, ranks)?,
-            film: Film::new(),
-        })
+    /// Goes on after the steps that a run has taken from the checkpoint `earlier`.
+    pub(super) fn after(self, steps: &[Step], earlier: &Path) -> Self {
+        Self { series: self.series.map(|series| series.after(steps, earlier)), ..self }
     }
 
-    pub(super) fn record(&mut self, steps: &[Step], field: Option<&Field<D>>) {
-        field.into_iter().for_each(|field| self.film.record(steps, field));
+    /// Takes note of the step that a run has just taken.
+    pub(super) fn observe(&mut self, run: &impl AdaptiveRun<D>) -> hpadapt::Result<()> {
+        run.field().into_iter().for_each(|field| self.film.record(run.history(), field));
+        self.series.as_mut().map_or(Ok(()), |series| series.observe(run))?;
+        self.checkpoint.write_if_due(|| run.checkpoint())
     }
 
+    pub(super) fn write_checkpoint(&self, run: &impl AdaptiveRun<D>) -> Result<()> {
+        Ok(self.checkpoint.write(&run.checkpoint()?)?)
+    }
+
+    /// Writes all other files. A report that cannot be written does not hold up the rest.
     pub(super) fn write(mut self, summary: &Summary, outcome: &Outcome<D>) -> Result<()> {
+        let reported = self.write_report(summary, outcome);
+        self.write_results(summary, outcome).and(reported)
+    }
+
+    fn write_report(&mut self, summary: &Summary, outcome: &Outcome<D>) -> Result<()> {
         self.film.record(outcome.history(), outcome.solution().field());
         let run = Run::of_outcome(&summary.problem, &summary.strategy, summary.tolerance, outcome);
         let mut report = Report::new(1);
         report.add(&run, &self.film);
-        self.file.write(|out| report.write_to(out))
+        self.write_once(&self.report, |out| report.write_to(out))
+    }
+
+    /// The summary comes last, so that the other files are at least as new as it is.
+    fn write_results(&mut self, summary: &Summary, outcome: &Outcome<D>) -> Result<()> {
+        let history = match self.series.as_mut().zip(summary.time) {
+            Some((series, time)) => {
+                series.finish(time, outcome.solution().field())?;
+                series.history(&summary.history)
+            }
+            None => {
+                Vtu::of_outcome(outcome).write(self.path.join(SOLUTION))?;
+                if self.ranks.rank() == 0 {
+                    Pvd::discard(self.path.join(series::LIST));
+                }
+                History::new(&summary.history)
+            }
+        };
+        self.write_once(&self.history, |out| history.write_to(out))?;
+        let json = terminal::json(summary)?;
+        self.write_once(&self.summary, |out| out.write_all(json.as_bytes()))
+    }
+
+    /// Rank 0 writes for all.
+    fn write_once(
+        &self,
+        file: &OutputFile,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        Ok(self.ranks.on_first(|| file.write(fill))?)
     }
 }

@@ -7,10 +7,11 @@ mod launch;
 mod mesh;
 mod progress;
 mod resume;
+mod series;
+mod signals;
 mod solve;
 mod summary;
 mod terminal;
-mod transient;
 
 use std::ffi::OsString;
 use std::panic::AssertUnwindSafe;

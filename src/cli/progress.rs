@@ -4,6 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
 use hpadapt::adapt::Step;
+use hpadapt::files::TimeSettings;
 use indicatif::{ProgressBar, ProgressStyle};
 
 const LENGTH: u64 = 1000;
@@ -34,6 +35,18 @@ impl Progress {
         if let Some(bar) = &self.0 {
             bar.set_position((share.clamp(0.0, 1.0) * LENGTH as f64) as u64);
             bar.set_message(message);
+        }
+    }
+
+    /// Shows the last step of a run in time. The bar is the share of the simulated time.
+    pub(super) fn step_in_time<const D: usize>(
+        &self,
+        history: &[Step],
+        settings: &TimeSettings<D>,
+    ) {
+        if let Some(Step { dofs, time: Some(time), .. }) = history.last() {
+            let share = (time - settings.start) / (settings.end - settings.start);
+            self.show(share, format!("t = {time:.4e}, step {}, {dofs} unknowns", history.len()));
         }
     }
 

@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use hpadapt::files::{AnyProblemFile, ProblemFile, Settings, Vtu};
+use hpadapt::files::{AnyProblemFile, ProblemFile, Settings};
 use hpadapt::solve::LinearSolver;
-use hpadapt::{Adapt, Mesh, Ranks, Solution};
+use hpadapt::{AdaptiveRun, Mesh, Ranks};
 
-use super::folder::{Folder, Page};
+use super::folder::Folder;
 use super::mesh::extent;
 use super::progress::Progress;
-use super::resume::{Saver, interrupt_flag, resumed};
+use super::resume::resumed;
+use super::signals::cancel_flag;
 use super::summary::Summary;
-use super::{Exit, Failure, Result, terminal, transient};
+use super::{Exit, Failure, Result, terminal};
 
 #[derive(clap::Args)]
 pub(super) struct Options {
@@ -57,7 +58,7 @@ pub(super) struct Limits {
     /// Begin no step after this many seconds
     #[arg(long, value_name = "S", value_parser = positive)]
     max_seconds: Option<f64>,
-    /// Stop before matrices of more megabytes [default: half of the machine's memory]
+    /// Stop before matrices of more megabytes [default: half of the machine's or the job's memory]
     #[arg(long, value_name = "MB", value_parser = positive)]
     max_memory: Option<f64>,
     /// The number of threads [default: one per core; under MPI, one per rank]
@@ -147,17 +148,15 @@ fn solve<const D: usize>(
     options.strategy.iter().for_each(|name| settings.strategy.clone_from(name));
     options.solver.iter().for_each(|name| settings.solver.clone_from(name));
     options.limits.apply(settings);
-    settings.budget = settings.budget.clone().cancel_on(interrupt_flag(options.out.clone()));
+    settings.budget = settings.budget.clone().cancel_on(cancel_flag(options.out.clone()));
     let probes = options.probe.iter().map(|text| probe(text, &file.mesh));
     let probes = probes.collect::<Result<Vec<_>>>()?;
     terminal::warn(&file.warnings);
 
+    let true_errors = !options.no_exact;
     let (summary, written) = match file.time {
-        None => stationary(&file, &probes, options)?,
-        Some(_) => {
-            let (out, resume) = (options.out.as_deref(), options.resume.as_deref());
-            transient::run(&file, &probes, out, resume, !options.no_exact)?
-        }
+        None => carry_out(file.adapt()?.true_errors(true_errors), &file, &probes, options)?,
+        Some(_) => carry_out(file.heat()?.true_errors(true_errors), &file, &probes, options)?,
     };
 
     terminal::warn(&summary.warnings[file.warnings.len()..]);
@@ -168,32 +167,38 @@ fn solve<const D: usize>(
 }
 
 /// The result, which is printed in any case, and whether its files could be written.
-fn stationary<const D: usize>(
+fn carry_out<const D: usize>(
+    run: impl AdaptiveRun<D>,
     file: &ProblemFile<D>,
     probes: &[[f64; D]],
     options: &Options,
 ) -> Result<(Summary, Result<()>)> {
-    let adapt = file.adapt()?.true_errors(!options.no_exact);
-    let (out, ranks) = (options.out.as_deref(), file.mesh.ranks());
-    let mut adapt = resumed(adapt, options.resume.as_deref(), ranks, Adapt::resume)?;
-    let folder = out.map(|out| Folder::claim(out, &file.mesh)).transpose()?;
-    let mut page = out.map(|out| Page::claim(out, ranks)).transpose()?;
-    let mut saver = Saver::claim(out, ranks)?;
+    let mut run = resumed(run, options.resume.as_deref(), file.mesh.ranks())?;
+    let has_restarted = options.resume.is_some() && run.history().is_empty();
+    let folder = options.out.as_deref().map(|out| Folder::claim(out, file, probes));
+    let mut folder = folder.transpose()?;
+    if let Some(earlier) = &options.resume {
+        folder = folder.map(|folder| folder.after(run.history(), earlier));
+    }
     let progress = Progress::new();
-    let outcome = adapt.run_with(|run| {
-        progress.step(run.history(), file.settings.tolerance);
-        let field = run.solution().map(Solution::field);
-        page.iter_mut().for_each(|page| page.record(run.history(), field));
-        saver.after_step(|| run.checkpoint())
+    let outcome = run.run_with(|run| {
+        match &file.time {
+            None => progress.step(run.history(), file.settings.tolerance),
+            Some(time) => progress.step_in_time(run.history(), time),
+        }
+        folder.as_mut().map_or(Ok(()), |folder| folder.observe(run))
     });
+    drop(progress);
     let outcome = outcome.map_err(|error| file.explain(error))?;
-    let saved = saver.finish(|| adapt.checkpoint());
-    let mut summary = Summary::stationary(file, &outcome, probes)?;
-    summary.add_fluxes(&file.mesh, || outcome.solution().boundary_fluxes().map(Some));
-    let reported = page.map_or(Ok(()), |page| page.write(&summary, &outcome));
-    let written =
-        folder.map_or(Ok(()), |folder| folder.write(&summary, &Vtu::of_outcome(&outcome)));
-    Ok((summary, saved.and(written).and(reported)))
+    let saved = folder.as_ref().map_or(Ok(()), |folder| folder.write_checkpoint(&run));
+    let mut summary = Summary::new(file, &outcome, probes)?;
+    summary.add_fluxes(&file.mesh, || run.boundary_fluxes());
+    if let Some(time) = &file.time {
+        summary.add_time(time, run.history(), has_restarted);
+    }
+    summary.notes.extend_from_slice(&file.notes);
+    let written = folder.map_or(Ok(()), |folder| folder.write(&summary, &outcome));
+    Ok((summary, saved.and(written)))
 }
 
 /// The point of one `--probe`, which must lie in the domain.
@@ -206,8 +211,15 @@ fn probe<const D: usize>(text: &str, mesh: &Mesh<D>) -> Result<[f64; D]> {
         refuse(format!("the mesh has dimension {D}, so write a point as in --probe {example}"))
     })?;
     if !mesh.contains(point) {
-        let bounds = extent(&mesh.bounds());
-        return Err(refuse(format!("the point is outside the domain, which lies in {bounds}")));
+        let bounds = mesh.bounds();
+        let mut cause = format!(
+            "the point is outside the domain, {:.2e} from its boundary",
+            mesh.distance(point)
+        );
+        if (0..D).any(|axis| point[axis] < bounds[axis][0] || point[axis] > bounds[axis][1]) {
+            cause += &format!("; the domain lies in {}", extent(&bounds));
+        }
+        return Err(refuse(cause));
     }
     Ok(point)
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use hpadapt::adapt::{StageSeconds, Step};
-use hpadapt::files::ProblemFile;
+use hpadapt::files::{ProblemFile, TimeSettings};
 use hpadapt::solve::BoundaryFluxes;
 use hpadapt::{Field, Mesh, Outcome, Solution, Status};
 use serde::Serialize;
@@ -87,7 +87,7 @@ impl Probe {
 }
 
 impl Summary {
-    pub(super) fn stationary<const D: usize>(
+    pub(super) fn new<const D: usize>(
         file: &ProblemFile<D>,
         outcome: &Outcome<D>,
         probes: &[[f64; D]],
@@ -130,6 +130,29 @@ impl Summary {
         }
         summary.judge();
         Ok(summary)
+    }
+
+    /// Adds what only a run in time has. `steps` are those that it has accepted.
+    pub(super) fn add_time<const D: usize>(
+        &mut self,
+        time: &TimeSettings<D>,
+        steps: &[Step],
+        has_restarted: bool,
+    ) {
+        if has_restarted {
+            let note = "the checkpoint has no steps that are known to be accurate enough for this \
+                    tolerance, so the run began again from the start";
+            self.notes.push(note.into());
+        }
+        let reached = steps.last().and_then(|step| step.time).unwrap_or(time.start);
+        self.time = Some(reached);
+        self.steps = steps.len();
+        self.history.truncate(steps.len());
+        if reached < time.end {
+            let [reached, end] = [reached, time.end].map(digits);
+            self.warnings
+                .push(format!("the results are for t = {reached}, not for the end time {end}"));
+        }
     }
 
     /// Adds the flux through each group of faces that has one. A failure costs only the fluxes.

@@ -27,7 +27,9 @@ pub use ranking::{Contest, Entry, Ranking, Standing};
 pub use run::{Effectivity, Reached, Run};
 
 use crate::adapt::Step;
-use crate::{Adapt, Budget, Field, Heat, Outcome, Result};
+use crate::adapt::run::RunSettings;
+use crate::files::history::{HistoryWriter, csv_text};
+use crate::{AdaptiveRun, Field, Heat, Outcome, Result};
 
 /// The runs so far, of any dimensions. A run that fails or panics is recorded as failed.
 #[derive(Debug, Clone, Default)]
@@ -36,7 +38,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// The most unknowns of a run whose own [`Budget`] does not limit them.
+    /// The most unknowns of a run whose own [`Budget`](crate::Budget) does not limit them.
     pub const DOFS: usize = 100_000;
     /// The seconds after which such a run begins no further step.
     pub const SECONDS: f64 = 5.0;
@@ -47,47 +49,39 @@ impl Comparison {
     }
 
     /// Takes a run to its end. Runs with the same name of a `problem` compete with each other.
-    pub fn run<const D: usize>(&mut self, problem: &str, adapt: Adapt<D>) -> &Run {
-        self.run_with(problem, adapt, |_, _| {})
+    ///
+    /// A run in time counts with the unknowns of its largest mesh, and only at its own tolerance.
+    pub fn run<const D: usize>(&mut self, problem: &str, run: impl AdaptiveRun<D>) -> &Run {
+        self.run_with(problem, run, |_, _| {})
     }
 
     /// As [`run`](Self::run), and shows `observer` the steps so far and the solution of each.
     pub fn run_with<const D: usize>(
         &mut self,
         problem: &str,
-        adapt: Adapt<D>,
+        run: impl AdaptiveRun<D>,
         mut observer: impl FnMut(&[Step], &Field<D>),
     ) -> &Run {
-        let budget = limited(&adapt.budget);
-        let mut adapt = adapt.budget(budget);
+        let budget = run.settings().budget.or(Self::DOFS, Self::SECONDS);
+        let mut run = run.with_budget(budget);
         let end = guarded(|| {
-            adapt.run_with(|run| {
-                run.solution().into_iter().for_each(|last| observer(run.history(), last.field()));
-                Ok(())
-            })
-        });
-        let run = Run::unfinished(problem, D, adapt.strategy.name(), adapt.tolerance);
-        self.push(run.finished(end, adapt.history()))
-    }
-
-    /// As [`run_with`](Self::run_with), in time. Such a run counts with the unknowns of its largest
-    /// mesh, and only at its own tolerance.
-    pub fn run_in_time<const D: usize>(
-        &mut self,
-        problem: &str,
-        heat: Heat<D>,
-        mut observer: impl FnMut(&[Step], &Field<D>),
-    ) -> &Run {
-        let budget = limited(&heat.budget);
-        let mut heat = heat.budget(budget);
-        let end = guarded(|| {
-            heat.run_with(|run| {
+            run.run_with(|run| {
                 run.field().into_iter().for_each(|field| observer(run.history(), field));
                 Ok(())
             })
         });
-        let run = Run::unfinished(problem, D, heat.strategy.name(), heat.tolerance);
-        self.push(run.finished(end, heat.history()))
+        let RunSettings { strategy, tolerance, .. } = run.settings();
+        self.push(Run::unfinished(problem, D, strategy, tolerance).finished(end, run.history()))
+    }
+
+    /// [`run_with`](Self::run_with) for a run in time.
+    pub fn run_in_time<const D: usize>(
+        &mut self,
+        problem: &str,
+        heat: Heat<D>,
+        observer: impl FnMut(&[Step], &Field<D>),
+    ) -> &Run {
+        self.run_with(problem, heat, observer)
     }
 
     fn push(&mut self, run: Run) -> &Run {
@@ -119,23 +113,29 @@ impl Comparison {
             for tolerance in run.tolerances() {
                 let cost = run.reached_at(tolerance);
                 let cost = (tolerance, cost.map(|cost| cost.dofs), cost.map(|cost| cost.seconds));
-                let names = (&run.problem, &run.strategy, run.ending());
+                let names = (csv_text(&run.problem), csv_text(&run.strategy), run.ending());
                 table.serialize((
                     names,
                     cost,
                     run.by_true_error,
                     effectivity,
                     run.rate,
-                    &run.failure,
+                    run.failure.as_deref().map(csv_text),
                 ))?;
             }
         }
         table.flush()
     }
-}
 
-fn limited(own: &Budget) -> Budget {
-    own.or(Comparison::DOFS, Comparison::SECONDS)
+    /// The [`History`](crate::files::History) of all runs, with the columns `time`, `problem` and
+    /// `strategy` added.
+    pub fn write_history(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut table = HistoryWriter::new(out, ["time", "problem", "strategy"])?;
+        for Run { problem, strategy, history, .. } in &self.runs {
+            table.add(history, |row| (history[row].time, csv_text(problem), csv_text(strategy)))?;
+        }
+        table.finish()
+    }
 }
 
 /// The outcome, or the cause of an error or of a panic in somebody's stage.

@@ -45,10 +45,12 @@ impl OutputFile {
         &self.path
     }
 
-    /// Replaces the file by what `fill` writes. If anything fails, the old file stays as it was.
+    /// Replaces the file by what `fill` writes, and keeps its permissions. If anything fails, the
+    /// old file stays as it was.
     pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let attempt = || {
             let draft = self.draft()?;
+            self.pass_on_permissions(draft.as_file());
             let mut buffered = BufWriter::with_capacity(1 << 16, draft.as_file());
             fill(&mut buffered)?;
             buffered.into_inner()?.sync_all()?;
@@ -58,10 +60,10 @@ impl OutputFile {
         attempt().map_err(|cause| self.error(cause))
     }
 
-    /// Removes a file that has the mark, and leaves any other.
-    pub(crate) fn remove(path: PathBuf, mark: &'static str) {
+    /// Removes a file that has the mark, and leaves any other. Returns whether it removed one.
+    pub(crate) fn remove(path: PathBuf, mark: &'static str) -> bool {
         let file = Self { path, mark };
-        _ = file.check_owner().and_then(|()| fs::remove_file(&file.path));
+        file.check_owner().and_then(|()| fs::remove_file(&file.path)).is_ok()
     }
 
     /// Removes whatever this process is in the middle of writing in a folder, before it exits at once.
@@ -83,6 +85,20 @@ impl OutputFile {
             .prefix(&draft_prefix())
             .suffix(".tmp")
             .make_in(self.folder(), create)
+    }
+
+    /// Gives a draft the group and the permissions of the file that it will replace, as far as the
+    /// file system and our rights allow.
+    fn pass_on_permissions(&self, draft: &File) {
+        let Some(old) = fs::symlink_metadata(&self.path).ok().filter(fs::Metadata::is_file) else {
+            return;
+        };
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::{MetadataExt, fchown};
+            _ = fchown(draft, None, Some(old.gid()));
+        }
+        _ = draft.set_permissions(old.permissions());
     }
 
     fn check_owner(&self) -> io::Result<()> {

@@ -20,6 +20,7 @@ mod control;
 mod fluxes;
 mod indicators;
 mod remesh;
+mod run;
 mod scheme;
 pub(crate) mod state;
 mod stepper;
@@ -242,21 +243,8 @@ impl<const D: usize> Heat<D> {
     /// Runs to the end, and shows the run to `observer` after each accepted step.
     ///
     /// A run that a limit stops has the solution at the [time](Self::time) that it has reached.
-    pub fn run_with(
-        &mut self,
-        mut observer: impl FnMut(&Self) -> Result<()>,
-    ) -> Result<Outcome<D>> {
-        loop {
-            let before = self.history().len();
-            let status = self.step()?;
-            if self.history().len() > before {
-                let observed = observer(self);
-                self.state.mesh.ranks().agree(observed)?;
-            }
-            if let Some(status) = status {
-                return self.outcome(status);
-            }
-        }
+    pub fn run_with(&mut self, observer: impl FnMut(&Self) -> Result<()>) -> Result<Outcome<D>> {
+        crate::AdaptiveRun::run_with(self, observer)
     }
 
     /// Takes one step, redone until it meets its share of the tolerance. Returns the status once

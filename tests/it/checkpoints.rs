@@ -1,11 +1,11 @@
 //! Stopping and going on: in the library, and from one process to the next.
 
 use std::fs;
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use hpadapt::files::{Checkpoint, ProblemFile};
-use hpadapt::{Budget, Status};
+use hpadapt::{AdaptiveRun, Budget, Status};
 use serde_json::Value;
 
 use crate::command::Desk;
@@ -218,11 +218,49 @@ fn checkpoints_of_version_1_are_read() {
     assert!(outcome.history().last().unwrap().error.unwrap() < 1e-4);
 }
 
-/// A run of a million steps, once it has written a checkpoint.
-fn long_run() -> (Desk, Child) {
+/// Resumes the checkpoint that version 0.1.0 wrote for a problem file in `tests/checkpoints`.
+///
+/// A stationary run solves its last mesh again, which replaces the figures of that step.
+fn resumes<const D: usize, R: AdaptiveRun<D>>(
+    name: &str,
+    run: fn(&ProblemFile<D>) -> hpadapt::Result<R>,
+) {
+    let path = format!("{}/tests/checkpoints/{name}", env!("CARGO_MANIFEST_DIR"));
+    let file = ProblemFile::load(format!("{path}.toml")).unwrap();
+    let checkpoint = Checkpoint::read(format!("{path}-1.hpadapt")).unwrap();
+    let outcome = run(&file).unwrap().resume(&checkpoint).unwrap().run_with(|_| Ok(())).unwrap();
+    let (stored, history) = (checkpoint.history(), outcome.history());
+    let last = stored.len() - 1;
+    let kept = if file.time.is_some() { stored.len() } else { last };
+    assert_eq!(
+        (outcome.status(), &history[..kept]),
+        (Status::Converged, &stored[..kept]),
+        "{name}"
+    );
+    assert_eq!((history[last].dofs, history[last].cells), (stored[last].dofs, stored[last].cells));
+    assert!(
+        (history[last].error.unwrap() / stored[last].error.unwrap() - 1.0).abs() < 0.01,
+        "{name}"
+    );
+    let error = history.last().unwrap().error.unwrap();
+    assert!(kept >= 2 && history.len() > stored.len(), "{name}");
+    assert!(error <= 1.25 * file.settings.tolerance, "{name}: {error}");
+}
+
+#[test]
+fn checkpoints_of_version_1_resume_on_every_kind_of_mesh() {
+    resumes::<2, _>("triangles", ProblemFile::adapt);
+    resumes::<3, _>("tetrahedra", ProblemFile::adapt);
+    resumes::<2, _>("curve", ProblemFile::adapt);
+    resumes::<2, _>("elasticity", ProblemFile::adapt);
+    resumes::<2, _>("gmsh-in-time", ProblemFile::heat);
+}
+
+/// A run of a million steps, once it has written a checkpoint. `wrap` may change how it is started.
+fn long_run(wrap: impl FnOnce(Command) -> Command) -> (Desk, Child) {
     let desk = Desk::new().with("rod.toml", &format!("{ROD}step = 1e-7\n"));
-    let mut command = desk.command("solve rod.toml --out out --json");
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut command = wrap(desk.command("solve rod.toml --out out --json"));
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     while !desk.0.path().join(FILE).exists() {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(Duration::from_millis(5));
@@ -239,20 +277,56 @@ fn goes_on(desk: &Desk) -> usize {
 
 #[test]
 fn a_killed_run_leaves_a_usable_checkpoint() {
-    let (desk, mut child) = long_run();
+    let (desk, mut child) = long_run(|command| command);
     child.kill().unwrap();
     assert!(!child.wait().unwrap().success());
     assert!(goes_on(&desk) >= 1);
 }
 
+/// Sends the signals to a run, which must stop with its result so far. Returns standard error.
 #[cfg(unix)]
-#[test]
-fn an_interrupt_stops_with_the_result_so_far() {
-    let (desk, child) = long_run();
-    let kill = format!("kill -INT {}", child.id());
-    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+fn stopped_by(signals: &[&str], (desk, child): (Desk, Child)) -> String {
+    let kills: Vec<_> = signals.iter().map(|name| format!("kill -{name} {}", child.id())).collect();
+    assert!(Command::new("sh").args(["-c", &kills.join(" && ")]).status().unwrap().success());
     let output = child.wait_with_output().unwrap();
     let json: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!((output.status.code(), &json["status"]), (Some(3), &"cancelled".into()));
     assert_eq!(json["steps"], goes_on(&desk));
+    String::from_utf8(output.stderr).unwrap()
+}
+
+/// The command with `SIGINT` set to the default or to be ignored, whatever the tests have inherited.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn with_interrupts(action: libc::sighandler_t) -> impl FnOnce(Command) -> Command {
+    use std::os::unix::process::CommandExt;
+    move |mut command| {
+        // SAFETY: `signal` may be called between `fork` and `exec`, and no handler is installed.
+        unsafe {
+            command.pre_exec(move || {
+                libc::signal(libc::SIGINT, action);
+                Ok(())
+            })
+        };
+        command
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_stops_with_the_result_so_far() {
+    assert!(stopped_by(&["INT"], long_run(with_interrupts(libc::SIG_DFL))).contains("Ctrl-C"));
+}
+
+#[cfg(unix)]
+#[test]
+fn so_does_a_request_to_terminate_even_if_it_arrives_twice() {
+    assert!(stopped_by(&["TERM", "TERM"], long_run(|command| command)).contains("the signal"));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_that_the_parent_ignores_stays_ignored() {
+    let errors = stopped_by(&["INT", "TERM"], long_run(with_interrupts(libc::SIG_IGN)));
+    assert!(errors.contains("the signal") && !errors.contains("Ctrl-C"), "{errors}");
 }

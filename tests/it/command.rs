@@ -102,6 +102,8 @@ fn bad_usage_has_status_2_and_no_result() {
         ("solve lshape --tol -1", "above 0"),
         ("solve lshape --strategy best", "legendre"),
         ("solve lshape --probe 0.5,-0.5 --out results", "outside the domain"),
+        ("solve lshape --probe 0.5,-0.25", "2.50e-1 from its boundary\n"),
+        ("solve lshape --probe 0,3", "2.00e0 from its boundary; the domain lies in [-1, 1]"),
         ("solve shock-1d --probe 0,5", "--probe 0.5"),
         ("init peek", "did you mean `peak`"),
         ("mesh none.msh", "none.msh"),
@@ -260,4 +262,50 @@ fn a_report_is_written_but_never_over_a_foreign_file() {
         assert_eq!(desk.run(&format!("{command} --tol 0.1 --out new")).status, 0);
         assert!(desk.read("new/report.html").contains("\"frames\":[{"));
     }
+}
+
+#[test]
+fn the_output_names_the_faces_that_are_left_insulated() {
+    let rod =
+        "[mesh]\nbox = [[0, 1]]\n[equation]\nsource = 1\n[[boundary]]\non = 'xmin'\ndirichlet = 0";
+    let run = Desk::new().with("rod.toml", rod).run("solve rod.toml --json");
+    let note = run.json()["notes"][0].as_str().unwrap().to_owned();
+    assert!(
+        note.starts_with("insulated") && note.ends_with(": \"xmax\"") && run.err.contains(&note)
+    );
+}
+
+#[test]
+fn a_rerun_leaves_no_surplus_frames_and_no_foreign_file_is_removed() {
+    let steady = "[mesh]\nbox = [[0, 1]]\n[equation]\nexact = 'x^2'\n";
+    let desk = Desk::new()
+        .with("steady.toml", steady)
+        .with("short.toml", &format!("{steady}[time]\nend = 1\noutput = [0]"))
+        .with("long.toml", &format!("{steady}[time]\nend = 1\noutput = [0, 0.2, 0.4]"));
+    let frames = |desk: &Desk, problem: &str| -> Vec<usize> {
+        assert_eq!(desk.run(&format!("solve {problem}.toml --out out")).status, 0);
+        (0..9).filter(|k| desk.0.path().join(format!("out/solution-000{k}.vtu")).exists()).collect()
+    };
+    assert_eq!(frames(&desk, "long"), [0, 1, 2, 3]);
+    let desk = desk.with("out/solution-0004.vtu", "mine");
+    assert_eq!(frames(&desk, "short"), [0, 1, 4]);
+    assert_eq!(frames(&desk, "steady"), [4]);
+    assert!(!desk.0.path().join("out/solution.pvd").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_rerun_keeps_the_permissions_of_its_files() {
+    use std::os::unix::fs::PermissionsExt;
+    let desk = Desk::new();
+    let files = || fs::read_dir(desk.0.path().join("out")).unwrap().map(|entry| entry.unwrap());
+    desk.run("solve shock-1d --out out");
+    files().for_each(|file| {
+        fs::set_permissions(file.path(), PermissionsExt::from_mode(0o604)).unwrap()
+    });
+    assert_eq!(desk.run("solve singular-1d --out out").status, 0);
+    let modes: Vec<_> =
+        files().map(|file| file.metadata().unwrap().permissions().mode() & 0o777).collect();
+    assert_eq!(modes, [0o604; 5]);
+    assert!(desk.read("out/summary.json").contains("singular-1d"));
 }

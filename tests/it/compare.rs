@@ -117,3 +117,27 @@ fn names_stay_text() {
     assert!(comparison.ranking().to_markdown().contains(r"| a\|\<b\>\\u{1b} |"));
     assert!(!comparison.ranking().to_string().contains('\u{1b}'));
 }
+
+#[test]
+fn names_that_look_like_formulas_stay_text_in_every_table() {
+    for name in ["=1+1", "+x", "-x", "@x", "\t=x"] {
+        let mut comparison = Comparison::new();
+        let run = ProblemFile::<1>::load("singular-1d").unwrap().adapt().unwrap().tolerance(0.5);
+        let steps = comparison.run(name, run.strategy(Strategy::new(name))).history.clone();
+        let mut tables = [const { Vec::new() }; 3];
+        comparison.write_csv(&mut tables[0]).unwrap();
+        comparison.write_history(&mut tables[1]).unwrap();
+        let history = hpadapt::files::History::new(&steps).column(name, [Some(-2.0)]);
+        history.write_to(&mut tables[2]).unwrap();
+        let tables = tables.map(|table| String::from_utf8(table).unwrap());
+        for table in &tables {
+            let entries: Vec<_> =
+                table.split([',', '\n']).filter(|entry| entry.ends_with(name)).collect();
+            assert!(
+                !entries.is_empty() && entries.iter().all(|entry| *entry == format!("'{name}")),
+                "{table}"
+            );
+        }
+        assert!(tables[2].contains(",-2.0\n"));
+    }
+}

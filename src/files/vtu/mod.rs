@@ -4,6 +4,7 @@ mod lagrange;
 mod parallel;
 mod samples;
 mod series;
+mod surplus;
 mod xml;
 
 use std::io::{self, Write};

@@ -37,7 +37,7 @@ impl Files {
         let stale = (pieces..earlier).map(|rank| piece(path, rank)).chain([other_form]);
         let is_new =
             |path: &PathBuf| self.list.iter().chain([&self.own]).any(|new| new.path() == path);
-        stale.filter(|path| !is_new(path)).for_each(|path| OutputFile::remove(path, xml::MARK));
+        stale.filter(|path| !is_new(path)).for_each(|path| _ = OutputFile::remove(path, xml::MARK));
         Ok(())
     }
 
@@ -55,6 +55,6 @@ impl Files {
     }
 }
 
-fn piece(path: &Path, rank: usize) -> PathBuf {
+pub(super) fn piece(path: &Path, rank: usize) -> PathBuf {
     path.with_extension(format!("{rank}.vtu"))
 }

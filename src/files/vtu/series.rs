@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::surplus::{frame_path, remove_frames};
 use super::{Vtu, xml};
 use crate::files::OutputFile;
 use crate::{Error, Result};
@@ -9,6 +10,7 @@ use crate::{Error, Result};
 /// A series in time: `name.pvd`, with `name-0000.vtu`, `name-0001.vtu` and so on beside it.
 ///
 /// The list is rewritten with each frame, so that a run which is cut short leaves a valid series.
+/// Later frames of an earlier series with that name are removed.
 /// The frames of a distributed field are `.pvtu` files, and adding one is collective.
 #[derive(Debug, Clone)]
 pub struct Pvd {
@@ -41,7 +43,11 @@ impl Pvd {
         }
         frame.write(self.frame(self.times.len()))?;
         self.times.push(time);
-        frame.mesh().ranks().on_first(|| self.write_list())
+        frame.mesh().ranks().on_first(|| {
+            self.write_list()?;
+            remove_frames(self.list.path(), self.times.len());
+            Ok(())
+        })
     }
 
     fn write_list(&self) -> Result<()> {
@@ -60,7 +66,6 @@ impl Pvd {
     }
 
     fn frame(&self, number: usize) -> PathBuf {
-        let stem = self.list.path().file_stem().unwrap_or_default().to_string_lossy();
-        self.list.path().with_file_name(format!("{stem}-{number:04}.vtu"))
+        frame_path(self.list.path(), number)
     }
 }
