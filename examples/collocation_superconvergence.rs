@@ -36,13 +36,15 @@ pub fn errors(nodes: Nodes, degree: usize) -> Result<[f64; 4]> {
     Ok(largest)
 }
 
-/// Prints the tables.
+/// Prints the tables, and checks the superconvergence.
 pub fn main() -> Result<()> {
     let header = "u, everywhere  u, Lobatto  u', everywhere   u', Gauss";
     let row = |[a, b, c, d]: [f64; 4]| format!("{a:13.3e} {b:11.3e} {c:15.3e} {d:11.3e}");
     println!("Largest errors of collocation at the Lobatto points\n p  {header}");
     for degree in [20, 21, 24, 25, 28, 29] {
-        println!("{degree}  {}", row(errors(Nodes::Lobatto, degree)?));
+        let found @ [u, u_at_points, slope, slope_at_points] = errors(Nodes::Lobatto, degree)?;
+        println!("{degree}  {}", row(found));
+        assert!(u_at_points < 0.25 * u && slope_at_points < 0.02 * slope);
     }
     println!("\nThe other points, p = 24\n{:18}{header}", "");
     for nodes in [Nodes::Gauss, Nodes::Chebyshev, Nodes::ChebyshevLobatto] {

@@ -46,22 +46,27 @@ fn run(step: f64, degree: usize) -> Result<Row> {
     Ok(Row { time, space, source_in_space, source_in_time, initial, error: relative * norm })
 }
 
-/// Prints both tables.
+/// Prints both tables, and checks that the indicators bound the error and fall with the degree.
 pub fn main() -> Result<()> {
     println!("Degree 30, so that the error in space is negligible\n");
     println!("{:>6} {:>12} {:>12} {:>6}", "step", "time (27)", "error", "ratio");
     for step in [0.1, 0.01, 0.001] {
         let Row { time, error, .. } = run(step, 30)?;
         println!("{step:>6} {time:>12.5e} {error:>12.5e} {:>6.2}", time / error);
+        // Both are of first order, so their ratio settles.
+        assert!((10.0..12.0).contains(&(time / error)));
     }
     println!("\nStep 0.001\n");
     let names = ["time (27)", "space (29)", "f − i f", "f − π f", "u0 − i u0", "error"];
     println!("{:>6}{}", "degree", names.map(|name| format!("{name:>12}")).concat());
+    let mut coarser = f64::INFINITY;
     for degree in (3..=19).step_by(2) {
         let Row { time, space, source_in_space, source_in_time, initial, error } =
             run(0.001, degree)?;
         let columns = [time, space, source_in_space, source_in_time, initial, error];
         println!("{degree:>6}{}", columns.map(|value| format!("{value:>12.4e}")).concat());
+        assert!(error < columns[..5].iter().sum() && initial < coarser);
+        coarser = initial;
     }
     Ok(())
 }

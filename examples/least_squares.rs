@@ -119,7 +119,7 @@ pub fn jump_error(sigma: f64, cells: usize, degree: usize) -> Result<f64> {
     Ok(error.expect("the problem has an exact solution").relative().energy)
 }
 
-/// Prints the tables.
+/// Prints the tables, and checks that a split at the jump pays.
 pub fn main() -> Result<()> {
     println!(
         "Chebyshev weight, α = β = 1\nExample  b        c   N       ‖e_p‖      ‖∇e_p‖       ‖e_u‖"
@@ -141,11 +141,10 @@ pub fn main() -> Result<()> {
     for degree in [3, 5, 7, 9, 11, 13, 15] {
         print!("{degree:2}");
         for sigma in [1.0, 10.0, 100.0] {
-            print!(
-                "{:10.2e} {:10.2e}",
-                jump_error(sigma, 1, degree)?,
-                jump_error(sigma, 2, degree)?
-            );
+            let whole = jump_error(sigma, 1, degree)?;
+            let split = jump_error(sigma, 2, degree)?;
+            print!("{whole:10.2e} {split:10.2e}");
+            assert!(degree < 7 || split < 0.1 * whole);
         }
         println!();
     }

@@ -58,7 +58,7 @@ impl Example {
     }
 }
 
-/// Prints both tables.
+/// Prints both tables, and checks that each estimate is within a fifth of its error.
 pub fn main() -> Result<()> {
     for (number, example) in (1..).zip(&EXAMPLES) {
         println!(
@@ -70,6 +70,7 @@ pub fn main() -> Result<()> {
             println!(
                 "{degree:3} {enriched:3} {e0:11.5e} {eta0:11.5e} {theta0:7.4} {e1:11.5e} {eta1:11.5e} {theta1:7.4}"
             );
+            assert!([theta0, theta1].iter().all(|theta| (1.0..1.2).contains(theta)));
         }
     }
     Ok(())

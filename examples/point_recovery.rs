@@ -48,7 +48,7 @@ pub fn rates(errors: &[[f64; 4]]) -> [f64; 4] {
     std::array::from_fn(|i| (errors[2][i] / errors[3][i]).ln() / refinement.ln())
 }
 
-/// Prints the tables.
+/// Prints the tables, and checks the rates against the theorems.
 pub fn main() -> Result<()> {
     let methods: [(&str, &mut dyn Solver<1>, usize, usize); 3] = [
         ("Galerkin", &mut Galerkin::new(), 3, 6),
@@ -64,6 +64,7 @@ pub fn main() -> Result<()> {
         }
         let [a, b, c, d] = rates(&errors);
         println!(" rate {a:11.2} {b:11.2} {c:12.2} {d:13.2}\n");
+        assert!([c, d].iter().all(|rate| (rate - theory as f64).abs() < 0.2));
     }
     Ok(())
 }

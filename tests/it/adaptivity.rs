@@ -9,8 +9,14 @@ fn converge<const D: usize>(mut file: ProblemFile<D>, tolerance: f64) -> Outcome
     let outcome = file.adapt().unwrap().run().unwrap();
     let last = outcome.history().last().unwrap();
     assert_eq!(outcome.status(), Status::Converged);
-    assert!(last.error.is_none_or(|error| error <= 1.25 * tolerance), "{last:?}");
+    if file.problem.has_exact() {
+        assert!(last.error.unwrap() <= 1.25 * tolerance, "{last:?}");
+    }
     outcome
+}
+
+fn true_error<const D: usize>(outcome: &Outcome<D>) -> f64 {
+    outcome.history().last().unwrap().error.unwrap()
 }
 
 fn case<const D: usize>(name: &str, tolerance: f64) -> Outcome<D> {
@@ -59,8 +65,9 @@ fn the_error_on_the_l_shape_falls_exponentially_in_the_cube_root_of_the_unknowns
 #[test]
 fn strong_singularities_do_not_end_a_run_early() {
     for tolerance in [1e-1, 3e-2, 1e-2] {
-        case::<2>("kellogg", tolerance);
-        case::<2>("line-singularity", tolerance);
+        for name in ["kellogg", "line-singularity"] {
+            assert!(true_error(&case::<2>(name, tolerance)) <= 1.25 * tolerance, "{name}");
+        }
     }
 }
 
@@ -120,10 +127,11 @@ fn a_thin_stack_does_not_hold_its_neighbours_back() {
 #[test]
 fn a_cusp_between_the_samples_is_not_overlooked() {
     for tolerance in [1e-3, 4e-4, 1e-5] {
-        text::<1>(
+        let outcome = text::<1>(
             "[mesh]\nbox = [[0, 1]]\ncells = [1]\n[equation]\nreaction = 36\nexact = 'sin(2*x) + 0.6 * abs(x - 0.8945)^1.86'",
             tolerance,
         );
+        assert!(true_error(&outcome) <= 1.25 * tolerance);
     }
 }
 

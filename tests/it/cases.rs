@@ -5,7 +5,14 @@ use std::f64::consts::PI;
 use hpadapt::files::{AnyProblemFile, CASES, Case, ProblemFile};
 use hpadapt::solve::Norms;
 
-/// The squared energy norm and `∫ u²` of each exact solution.
+/// The squared energy norm and `∫ u²` of each exact solution, integrated from its formula without
+/// this library. None is a published figure.
+///
+/// | Cases | Method |
+/// |---|---|
+/// | the four in 1D, `analytic`, the peaks, `line-singularity`, `reaction-layer` | closed form |
+/// | the corners, `lshape`, `slit`, elasticity, the interior lines, `kellogg`, `fichera` | one direction exactly, and the rest by quadrature |
+/// | the layers, the oscillations, the waves, `well`, `multiple` | composite Gauss rules on graded cells; 10 and 14 points per axis agree to 5e-11 |
 const NORMS: [(&str, f64, f64); 30] = [
     ("singular-1d", 1.225, 1.0 / 2.4),
     ("shock-1d", 1570.7963214616, 2.4264215486667),
@@ -40,6 +47,10 @@ const NORMS: [(&str, f64, f64); 30] = [
 ];
 
 /// The cases with no exact solution, their energies, and a tolerance that is quick to reach.
+///
+/// Each has the settled digits of a sequence of Galerkin solutions on geometrically graded
+/// tensor-product meshes, computed without this library, with up to 129 000, 606 000 and 6.1 million
+/// unknowns. They are lower bounds, and none is a published figure.
 const ENERGIES: [(&str, f64, f64); 3] = [
     ("lshape-load", 0.2140758026865, 1e-4),
     ("battery", 18035.79775, 1e-2),

@@ -131,6 +131,6 @@ fn rough_data_give_the_plain_value_in_their_cell_alone() {
 }
 
 #[test]
-fn the_example_runs() {
-    assert!(example::main().is_ok());
+fn the_example_finds_the_rates_of_the_theorems() {
+    example::main().unwrap();
 }

@@ -1,4 +1,4 @@
-//! The examples that no other test includes.
+//! The examples that no other test includes. Each asserts what it shows.
 
 #[path = "../../examples/custom_strategy.rs"]
 mod custom_strategy;
@@ -6,11 +6,11 @@ mod custom_strategy;
 mod heat_indicators;
 
 #[test]
-fn the_custom_strategy_runs() {
-    assert!(custom_strategy::main().is_ok());
+fn the_custom_strategy_ranks_between_two_built_in_ones() {
+    custom_strategy::main().unwrap();
 }
 
 #[test]
-fn the_heat_indicators_are_printed() {
-    assert!(heat_indicators::main().is_ok());
+fn the_heat_indicators_bound_the_error() {
+    heat_indicators::main().unwrap();
 }

@@ -131,12 +131,18 @@ fn long_times_and_decay_to_zero() {
 
 #[test]
 fn errors_that_grow_or_linger_are_counted() {
-    check(
-        heat::<1>("reaction = -18; exact = 'cos(3*t) * sin(pi*x) * exp(x)'", "end = 1", HELD),
-        1e-4,
-        40.0,
-        45,
-    );
+    // The slowest mode grows 3400-fold. The estimate lets every error grow so, though only a part of
+    // it lies in that mode; it is sharper where the solution is that mode alone.
+    for (exact, excess) in
+        [("cos(3*t) * sin(pi*x) * exp(x)", 32.0), ("exp((18 - pi^2)*t) * sin(pi*x)", 9.0)]
+    {
+        check(
+            heat::<1>(&format!("reaction = -18; exact = '{exact}'"), "end = 1", HELD),
+            1e-4,
+            excess,
+            45,
+        );
+    }
     check(
         heat::<1>("reaction = -9.8; exact = 'cos(t) * sin(pi*x) * exp(x)'", "end = 10", HELD),
         1e-4,

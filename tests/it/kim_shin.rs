@@ -77,6 +77,6 @@ fn the_cap_on_iterations_is_an_error_of_its_own() {
 }
 
 #[test]
-fn the_example_runs() {
-    assert!(example::main().is_ok());
+fn the_example_shows_that_a_split_pays() {
+    example::main().unwrap();
 }

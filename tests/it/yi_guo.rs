@@ -56,6 +56,6 @@ fn the_second_table_has_its_printed_values() {
 }
 
 #[test]
-fn the_example_runs() {
-    assert!(example::main().is_ok());
+fn the_example_estimates_every_error_within_a_fifth() {
+    example::main().unwrap();
 }

@@ -71,6 +71,6 @@ fn the_strategy_splits_at_a_corner_and_stops_safely_in_a_layer() {
 }
 
 #[test]
-fn the_example_runs() {
-    assert!(example::main().is_ok());
+fn the_example_shows_superconvergence_at_every_degree() {
+    example::main().unwrap();
 }
