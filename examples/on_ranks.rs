@@ -5,6 +5,7 @@
 
 use hpadapt::mpi::topology::Color;
 use hpadapt::mpi::traits::Communicator;
+use hpadapt::mpi::{Threading, initialize_with_threading};
 use hpadapt::{Adapt, Condition, Equation, Mesh, On, Problem, Ranks, Result, Status};
 
 /// `∫ u` for `−Δu = 1` on the unit square, from its Fourier series.
@@ -32,7 +33,8 @@ pub fn solve(communicator: &impl Communicator, load: f64) -> Result<()> {
 
 /// Splits the processes into two teams.
 pub fn main() -> Result<()> {
-    let universe = hpadapt::mpi::initialize().expect("MPI starts once");
+    // Below this level, only this thread may use the ranks.
+    let (universe, _) = initialize_with_threading(Threading::Serialized).expect("MPI starts once");
     let team = universe.world().rank() % 2;
     let communicator = universe.world().split_by_color(Color::with_value(team));
     solve(&communicator.expect("every rank has a team"), f64::from(1 + team))

@@ -2,6 +2,8 @@
 
 #[path = "../examples/on_ranks.rs"]
 mod on_ranks;
+#[path = "../build/rpath.rs"]
+mod rpath;
 
 use std::fs;
 use std::path::Path;
@@ -12,6 +14,7 @@ use hpadapt::estimate::Estimate;
 use hpadapt::mark::{Dorfler, FixedFraction, Marker, Maximum};
 use hpadapt::problem::Operand;
 use hpadapt::solve::{Galerkin, Request, Solver};
+use hpadapt::space::FacetPoint;
 use hpadapt::{Adapt, Coefficient, Condition, Equation, Error, Field, Mesh, On, Problem, Ranks};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -336,10 +339,69 @@ fn the_calls() {
     let copy = Field::project(Coefficient::from_field(&moved, Operand::value(0)), fine).unwrap();
     assert!((copy.value(points[0]).unwrap() / moved.value(points[0]).unwrap() - 1.0).abs() < 1e-9);
 
+    // Each rank has all facets of its own cells, with the field on both sides.
+    let jumps = |field: &Field<2>| {
+        let mut sums = vec![0.0; fine.cell_count()];
+        for facet in field.facets() {
+            let Some(outer) = facet.outer() else { continue };
+            let jump = |point: &FacetPoint<2>| {
+                (point.inner[0].gradient[0] - point.outer[0].gradient[0]).abs()
+            };
+            let sum: f64 = facet.points().iter().map(jump).sum();
+            [facet.inner(), outer].iter().for_each(|cell| sums[cell.index()] += sum);
+        }
+        fine.own_cells().map(|cell| sums[cell.index()]).collect::<Vec<_>>()
+    };
+    assert_eq!(jumps(field), jumps(&field.gathered()));
+
+    // Any thread may use ranks that the library has started.
+    assert_eq!(std::thread::scope(|scope| scope.spawn(|| ranks.sum(1.0)).join().unwrap()), 3.0);
+
     // An observer that fails on one rank ends the run on all.
     let mut run = Adapt::new(peak, mesh);
     let fails = |_: &Adapt<2>| {
         if ranks.rank() == 1 { Err(Error::Custom("disk full".into())) } else { Ok(()) }
     };
     assert!(run.run_with(fails).unwrap_err().to_string().contains("disk full"));
+}
+
+#[test]
+fn the_level_of_thread_support_is_checked() {
+    on_ranks(2, "the_calls_at_the_lowest_level");
+}
+
+#[test]
+#[ignore = "another test launches it on several ranks"]
+fn the_calls_at_the_lowest_level() {
+    let universe = hpadapt::mpi::initialize().unwrap();
+    on_ranks::solve(&universe.world(), 1.0).unwrap();
+    let ranks = Ranks::new(&universe.world()).unwrap();
+    std::thread::scope(|scope| {
+        let world = hpadapt::mpi::topology::SimpleCommunicator::world;
+        let refusal = scope.spawn(move || Ranks::new(&world()).unwrap_err()).join().unwrap();
+        assert!(refusal.to_string().contains("Threading::Serialized"));
+        assert!(scope.spawn(|| ranks.sum(1.0)).join().is_err());
+    });
+    assert_eq!(ranks.sum(1.0), 2.0);
+}
+
+#[test]
+fn a_rerun_removes_the_pieces_of_surplus_frames() {
+    let rod =
+        "[mesh]\nbox = [[0, 1]]\n[equation]\nexact = 'x^2'\n[time]\nend = 1\noutput = [0, 0.9]";
+    let desk = Desk::new(rod);
+    let has = |name: &str| desk.0.path().join("out").join(name).exists();
+    assert_eq!(desk.solve(2, "problem.toml --out out").status, 0);
+    assert!(has("solution-0002.1.vtu"));
+    assert_eq!(desk.solve(2, "problem.toml --out out --max-steps 1").status, 3);
+    assert!(
+        has("solution-0001.1.vtu") && !has("solution-0002.1.vtu") && !has("solution-0002.pvtu")
+    );
+}
+
+#[test]
+fn only_a_petsc_that_is_built_from_source_gets_an_rpath() {
+    let folders = ["/opt/petsc/lib".into()];
+    assert_eq!(rpath::arguments("-Wl,-rpath,", &folders), ["-Wl,-rpath,/opt/petsc/lib"]);
+    assert!(rpath::arguments("-L", &folders).is_empty());
 }

@@ -8,6 +8,10 @@ mod failure;
 mod on_mpi;
 #[cfg(feature = "mpi")]
 pub(crate) mod petsc;
+#[cfg(any(feature = "mpi", test))]
+mod rounds;
+#[cfg(feature = "mpi")]
+mod threads;
 
 use std::sync::Arc;
 

@@ -6,19 +6,23 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use mpi::Count;
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::environment::{Universe, is_finalized, is_initialized};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Destination, Source};
-use mpi::{Count, Threading};
 
-use super::{Communicator, Ranks, petsc};
+use super::rounds::gather_in_rounds;
+use super::{Communicator, Ranks, petsc, threads};
 use crate::base::parallel::running_totals;
 use crate::{Error, Result};
 
 /// How long a rank on which PETSc has failed waits for the others to fail too.
 const PATIENCE: Duration = Duration::from_secs(10);
+
+/// The most numbers that one call of MPI can count.
+const MAX_COUNT: usize = Count::MAX as usize;
 
 pub(crate) struct Mpi {
     /// Copies of the caller's communicator: for all messages, and for [`Self::all_have_failed`].
@@ -31,7 +35,8 @@ pub(crate) struct Mpi {
     is_stranded: AtomicBool,
 }
 
-// SAFETY: MPI's handles belong to no thread, and `in_turn` lets one thread at a time use them.
+// SAFETY: MPI's handles belong to no thread, and `in_turn` lets one thread at a time use them,
+// and only a thread that MPI's level of thread support admits.
 #[allow(unsafe_code)]
 unsafe impl Send for Mpi {}
 // SAFETY: as above.
@@ -44,10 +49,15 @@ impl Ranks {
     /// The library works on copies, so its messages never meet yours, and it calls MPI only on the
     /// thread that calls it. It starts PETSc unless you have; options then come from the variable
     /// `PETSC_OPTIONS`.
+    ///
+    /// To use the ranks on any thread, start MPI at the level `Threading::Serialized` or above.
+    /// Otherwise this call fails on any thread but the one that started MPI, and a collective call
+    /// on another thread panics before it reaches MPI.
     pub fn new(communicator: &impl mpi::topology::Communicator) -> Result<Self> {
         if !is_initialized() || is_finalized() {
             return Err(Error::Unsupported("MPI has not been started, or has ended".into()));
         }
+        threads::check_level()?;
         let ranks = Self(Some(Arc::new(Mpi::new(communicator, None))));
         ranks.agree(petsc::start(SimpleCommunicator::self_comm().as_raw(), &[]))?;
         Ok(ranks)
@@ -55,11 +65,13 @@ impl Ranks {
 
     /// Starts MPI and PETSc, for all processes that were launched together; both end with the last
     /// clone. `options` are PETSc's, word by word as on a command line. It needs the feature `mpi`.
+    ///
+    /// It asks for the level `Threading::Serialized`; [`new`](Self::new) says what holds if MPI grants less.
     pub fn world(options: &[String]) -> Result<Self> {
-        let (universe, _) =
-            mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| {
-                Error::Unsupported("MPI has been started already; pass its communicator".into())
-            })?;
+        let (universe, _) = mpi::initialize_with_threading(threads::WANTED).ok_or_else(|| {
+            Error::Unsupported("MPI has been started already; pass its communicator".into())
+        })?;
+        threads::check_level()?;
         let world = universe.world();
         let ranks = Self(Some(Arc::new(Mpi::new(&world, Some(universe)))));
         match petsc::start(world.as_raw(), options) {
@@ -119,7 +131,8 @@ impl Mpi {
 
     /// Whether handles may still be freed, which is collective.
     pub(super) fn is_whole(&self) -> bool {
-        !(self.is_stranded() || is_finalized() || std::thread::panicking())
+        threads::is_admitted()
+            && !(self.is_stranded() || is_finalized() || std::thread::panicking())
     }
 }
 
@@ -149,8 +162,10 @@ impl Communicator for Mpi {
     }
 
     fn sum_each(&self, values: &mut [f64]) {
-        let own = values.to_vec();
-        in_turn(|| self.copies[0].all_reduce_into(&own[..], values, SystemOperation::sum()));
+        for values in values.chunks_mut(MAX_COUNT) {
+            let own = values.to_vec();
+            in_turn(|| self.copies[0].all_reduce_into(&own[..], values, SystemOperation::sum()));
+        }
     }
 
     fn max(&self, value: f64) -> f64 {
@@ -162,14 +177,17 @@ impl Communicator for Mpi {
     fn gather(&self, values: &[f64]) -> Vec<Vec<f64>> {
         let mut lengths = vec![0_u64; self.count];
         in_turn(|| self.copies[0].all_gather_into(&(values.len() as u64), &mut lengths[..]));
-        let starts = running_totals(lengths.iter().map(|&length| length as usize));
-        let count = |number: usize| Count::try_from(number).expect("MPI counts in 31 bits");
-        let counts: Vec<Count> = lengths.iter().map(|&length| count(length as usize)).collect();
-        let offsets: Vec<Count> = starts[..self.count].iter().copied().map(count).collect();
-        let mut all = vec![0.0; starts[self.count]];
-        let mut parts = PartitionMut::new(&mut all[..], counts, offsets);
-        in_turn(|| self.copies[0].all_gather_varcount_into(values, &mut parts));
-        starts.windows(2).map(|ends| all[ends[0]..ends[1]].to_vec()).collect()
+        let lengths: Vec<usize> = lengths.iter().map(|&length| length as usize).collect();
+        gather_in_rounds(values, &lengths, MAX_COUNT, |own, counts| {
+            let starts = running_totals(counts.iter().copied());
+            let narrow =
+                |numbers: &[usize]| numbers.iter().map(|&n| n as Count).collect::<Vec<_>>();
+            let mut all = vec![0.0; starts[self.count]];
+            let mut parts =
+                PartitionMut::new(&mut all[..], narrow(counts), narrow(&starts[..self.count]));
+            in_turn(|| self.copies[0].all_gather_varcount_into(own, &mut parts));
+            all
+        })
     }
 
     fn exchange(&self, messages: &[(usize, Vec<f64>)], senders: &[usize]) -> Vec<Vec<f64>> {
@@ -209,6 +227,7 @@ pub(super) fn in_turn<T>(call: impl FnOnce() -> T) -> T {
             HAS_TURN.set(false);
         }
     }
+    assert!(threads::is_admitted(), "{}", threads::WRONG_THREAD);
     let _turn = (!HAS_TURN.replace(true))
         .then(|| (TURN.lock().unwrap_or_else(PoisonError::into_inner), Leave));
     call()

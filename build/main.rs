@@ -1,7 +1,10 @@
 //! With the feature `mpi`, finds PETSc and how it was configured. Otherwise there is nothing to do.
 
+#[cfg(feature = "mpi")]
+mod rpath;
+
 fn main() {
-    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-changed=build");
     println!("cargo::rustc-check-cfg=cfg(petsc_wide_indices, petsc_mumps, petsc_hypre)");
     #[cfg(feature = "mpi")]
     if let Err(cause) = link_petsc() {
@@ -15,6 +18,10 @@ fn link_petsc() -> Result<(), String> {
         "the feature `mpi` needs PETSc 3.18 or newer, which pkg-config does not find; install \
          petsc-dev, or add $PETSC_DIR/$PETSC_ARCH/lib/pkgconfig to PKG_CONFIG_PATH"
     })?;
+    let flag = pkg_config::get_variable("PETSc", "ldflag_rpath").unwrap_or_default();
+    for argument in rpath::arguments(&flag, &petsc.link_paths) {
+        println!("cargo::rustc-link-arg={argument}");
+    }
     let folders = petsc.include_paths.into_iter().chain(["/usr/include".into()]);
     let header = folders
         .map(|folder| folder.join("petscconf.h"))
