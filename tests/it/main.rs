@@ -24,6 +24,7 @@ mod mistakes;
 mod output;
 mod oversights;
 mod problem_file;
+mod release;
 mod stopping;
 mod strategies;
 mod yi_guo;
