@@ -1,0 +1,1 @@
+"""The parts of `sweep.py`: drawing problems, running them and judging the results."""
