@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use super::Status;
 use crate::solve::Request;
@@ -9,9 +10,13 @@ use crate::{Error, Ranks, Result};
 
 const DEFAULT_DOFS: usize = 5_000_000;
 
+/// A step that is about to end may overrun the time by the larger of these, rather than be lost.
+const GRACE_SECONDS: f64 = 0.5;
+const GRACE_SHARE: f64 = 0.05;
+
 /// What a run may spend. A run that reaches a limit keeps its last solution.
 ///
-/// By default: five million unknowns, no limit on time, half of the machine's memory for matrices,
+/// By default: five million unknowns, no limit on time, three quarters of the machine's memory,
 /// and 200 solves (a million steps in time). On a [distributed](crate::Mesh::distributed) mesh the
 /// default unknowns and any memory are per rank, and a limit that one rank reaches stops all.
 #[derive(Debug, Clone, Default)]
@@ -39,12 +44,13 @@ impl Budget {
         Self { steps: Some(steps), ..self }
     }
 
-    /// The wall time after which no further step is begun.
+    /// The wall time after which no further step is begun. A stage that is under way is given up half a
+    /// second or a twentieth later; only the first solve always goes to its end.
     pub fn seconds(self, seconds: f64) -> Self {
         Self { seconds: Some(seconds), ..self }
     }
 
-    /// The most bytes for cell matrices, and again for the factorisation.
+    /// The most bytes that a step may hold: its meshes, matrices, factors and vectors.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: Some(bytes), ..self }
     }
@@ -73,13 +79,20 @@ impl Budget {
 
     /// Looks the defaults up, once per run.
     pub(crate) fn settle(&mut self, ranks: &Ranks) {
-        self.memory.get_or_insert_with(|| machine_memory() / 2 / ranks.per_machine());
+        self.memory.get_or_insert_with(|| machine_memory() / 4 * 3 / ranks.per_machine());
         self.dofs.get_or_insert(DEFAULT_DOFS * ranks.count());
     }
 
     pub(crate) fn request(&self, is_first: bool) -> Request {
         let dofs = if is_first { usize::MAX } else { self.dofs.unwrap_or(DEFAULT_DOFS) };
         Request::default().max_dofs(dofs).memory(self.memory.unwrap_or(usize::MAX))
+    }
+
+    /// When to give a stage up, for a run that has taken these seconds so far.
+    pub(crate) fn deadline(&self, seconds: f64) -> Option<Instant> {
+        let limit = self.seconds?;
+        let left = (limit - seconds).max(0.0) + GRACE_SECONDS.max(GRACE_SHARE * limit);
+        Instant::now().checked_add(Duration::try_from_secs_f64(left).ok()?)
     }
 
     pub(crate) fn is_cancelled(&self, ranks: &Ranks) -> bool {
@@ -108,6 +121,7 @@ pub(crate) fn limit_behind(error: &Error) -> Option<Status> {
     match error {
         Error::TooManyUnknowns { .. } => Some(Status::MaxDofs),
         Error::OutOfMemory { .. } => Some(Status::MaxMemory),
+        Error::OutOfTime => Some(Status::MaxTime),
         Error::SolverCap { .. } => Some(Status::SolverCap),
         _ => None,
     }

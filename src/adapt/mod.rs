@@ -13,17 +13,31 @@ pub use named::{ESTIMATORS, MARKERS, STRATEGIES};
 pub use outcome::{Outcome, StageSeconds, Status, Step};
 pub use strategy::Strategy;
 
+use crate::base::deadline;
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::post::true_error::true_error;
 use crate::problem::Problem;
-use crate::solve::{Galerkin, Solution, Solver};
+use crate::solve::rounding::WITHIN_ROUNDING;
+use crate::solve::{Galerkin, Norms, Solution, Solver};
 use crate::{Error, Result};
 
 /// The relative error in the energy norm that a run aims at unless told otherwise.
 pub const DEFAULT_TOLERANCE: f64 = 1e-4;
 
 const DEFAULT_STEPS: usize = 200;
+
+/// The data of a step are integrated for this share of the last error, but for no less than the next
+/// share of the tolerance.
+const EXPECTED_FALL: f64 = 0.2;
+const EXPECTED_AIM: f64 = 0.5;
+
+/// A solution with this relative error shows that the problem itself is regular.
+const TRUSTED: f64 = 1e-2;
+
+/// Dirichlet values may jump, and loads miss their balance, by these multiples of the tolerance.
+const HARMLESS_JUMP: f64 = 0.1;
+const HARMLESS_IMBALANCE: f64 = 10.0;
 
 /// An adaptive run of a stationary problem: set it up, then [`run`](Self::run) it or take it
 /// [`step`](Self::step) by step.
@@ -51,6 +65,8 @@ pub struct Adapt<const D: usize> {
     pub(crate) state: State<D>,
     /// The solution on the mesh of `state`, once there is one.
     last: Option<Last<D>>,
+    /// The wall time of true errors, which no stage counts but the budget does.
+    checking_seconds: f64,
 }
 
 /// All that a run needs in order to go on exactly as it would have.
@@ -96,6 +112,7 @@ impl<const D: usize> Adapt<D> {
             strategy: Strategy::default(),
             state: State::new(mesh),
             last: None,
+            checking_seconds: 0.0,
         }
     }
 
@@ -134,7 +151,7 @@ impl<const D: usize> Adapt<D> {
     }
 
     pub(crate) fn restore(&mut self, state: State<D>) {
-        (self.state, self.last) = (state, None);
+        (self.state, self.last, self.checking_seconds) = (state, None, 0.0);
     }
 
     /// The latest solution.
@@ -171,7 +188,12 @@ impl<const D: usize> Adapt<D> {
             }
             if let (Some(status), Some(last)) = (status, &self.last) {
                 let (solution, estimate) = (last.solution.clone(), last.estimate.clone());
+                let obstacle = estimate
+                    .as_ref()
+                    .filter(|_| !status.is_success())
+                    .map(|e| e.obstacle(solution.mesh()));
                 return Ok(Outcome {
+                    obstacle,
                     status,
                     solution,
                     estimate,
@@ -196,11 +218,21 @@ impl<const D: usize> Adapt<D> {
             )?;
             return Ok(self.last.as_ref().and_then(|last| last.status));
         };
-        let advanced =
-            if last.status.is_none() { self.advance(&mut last) } else { Ok(last.status) };
+        let advanced = match last.status {
+            None => deadline::within(self.deadline(), || self.advance(&mut last)),
+            ended => Ok(ended),
+        };
         let last = self.last.get_or_insert(last);
         last.status = advanced?.or(last.status);
         Ok(last.status)
+    }
+
+    fn seconds_so_far(&self) -> f64 {
+        self.state.seconds.total() + self.checking_seconds
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.budget.deadline(self.seconds_so_far())
     }
 
     fn check_settings(&mut self) -> Result<()> {
@@ -235,13 +267,15 @@ impl<const D: usize> Adapt<D> {
         if self.budget.is_cancelled(mesh.ranks()) {
             return Ok(Some(Status::Cancelled));
         }
-        let norm = solution.energy().sqrt();
-        let expected_error = (0.2 * estimate.absolute().min(norm)).max(0.5 * self.tolerance * norm);
+        let norm = solution.variation().sqrt();
+        let expected_error = (EXPECTED_FALL * estimate.absolute().min(norm))
+            .max(EXPECTED_AIM * self.tolerance * norm);
         last.solution = last.solution.without_system();
         match self.solve_on(mesh, expected_error, true, false) {
             Ok(()) => Ok(None),
-            // The earlier meshes were regular, and no eigenvalue of the reaction can be to blame.
-            Err(Error::Singular(_)) if estimate.relative() < 1e-2 => Ok(Some(Status::Rounding)),
+            // The previous system was regular and accurate, so this failure is ill-conditioning and
+            // not a resonance.
+            Err(Error::Singular(_)) if estimate.relative() < TRUSTED => Ok(Some(Status::Rounding)),
             Err(error) => budget::limit_behind(&error).map(Some).ok_or(error),
         }
     }
@@ -267,47 +301,79 @@ impl<const D: usize> Adapt<D> {
             timed(&mut seconds.solve, || self.solver.solve(&self.problem, &mesh, &request));
         let solution = mesh.ranks().agree(solution)?;
         stop::check_magnitude(&solution)?;
-        let estimate = timed(&mut seconds.estimate, || {
-            let Some(stages) = &mut self.strategy.stages else { return Ok(None) };
-            if is_first {
-                mesh.ranks().agree(solution.setup.check_dirichlet_jumps(0.1 * self.tolerance))?;
-            }
-            mesh.ranks().agree(stages.estimator.estimate(&solution, self.tolerance)).map(Some)
-        })?;
+        let deadline = deadline::current().or(self.budget.deadline(self.state.seconds.total()));
+        let estimate = deadline::within(deadline, || self.estimate_of(&solution, is_first));
+        // A first solution is worth having even without its estimate.
+        let (estimate, limit) = match estimate {
+            Err(error) if is_first => (None, Some(budget::limit_behind(&error).ok_or(error)?)),
+            estimate => (estimate?, None),
+        };
         let earlier = &self.state.history[..self.state.history.len() - usize::from(!is_new)];
         let verdict = estimate
             .as_ref()
             .map(|estimate| stop::judge(&solution, estimate, self.tolerance, earlier));
-        let status = verdict.map_or(Some(Status::Solved), |verdict| verdict.1);
+        let status = verdict.map_or(limit.or(Some(Status::Solved)), |verdict| verdict.1);
         if let Some(imbalance) =
             solution.imbalance.as_ref().filter(|_| status == Some(Status::Converged))
-            && imbalance.relative > (10.0 * self.tolerance).max(1e-6)
+            && imbalance.relative > (HARMLESS_IMBALANCE * self.tolerance).max(1e-6)
         {
             return Err(imbalance.error());
         }
         // Under other settings the same mesh may get other figures, so they replace the old ones.
-        let step = self.record(&solution, verdict.map(|verdict| verdict.0))?;
-        self.state.history.truncate(earlier.len());
+        let earlier = earlier.len();
+        let step = deadline::within(deadline, || {
+            self.record(&solution, verdict.map(|verdict| verdict.0))
+        })?;
+        self.state.history.truncate(earlier);
         self.state.history.push(step);
-        (self.state.mesh, self.state.expected_error) = (mesh, expected_error);
+        (self.state.mesh, self.state.expected_error) = (solution.mesh().clone(), expected_error);
         let status = status.or(self.budget.spent(
             self.state.mesh.ranks(),
             self.history().len(),
             DEFAULT_STEPS,
-            self.state.seconds.total(),
+            self.seconds_so_far(),
         ));
         self.last = Some(Last { solution, estimate, status });
         Ok(())
     }
 
-    fn record(&self, solution: &Solution<D>, estimate: Option<f64>) -> Result<Step> {
-        let share = if estimate.is_some() { 1e-4 } else { 1e-10 };
-        let error = if self.true_errors {
-            true_error(&solution.setup, solution.field(), share)?
-        } else {
-            None
+    fn estimate_of(
+        &mut self,
+        solution: &Solution<D>,
+        is_first: bool,
+    ) -> Result<Option<Estimate<D>>> {
+        let (Some(stages), ranks) = (&mut self.strategy.stages, solution.mesh().ranks()) else {
+            return Ok(None);
         };
-        let error = error.map(|error| error.relative());
+        timed(&mut self.state.seconds.estimate, || {
+            if is_first {
+                ranks
+                    .agree(solution.setup.check_dirichlet_jumps(HARMLESS_JUMP * self.tolerance))?;
+            }
+            ranks.agree(stages.estimator.estimate(solution, self.tolerance)).map(Some)
+        })
+    }
+
+    /// The figures of a solve. Its true errors are left out if the time is up.
+    fn record(&mut self, solution: &Solution<D>, estimate: Option<f64>) -> Result<Step> {
+        // Beside an estimate two digits are enough. A fixed mesh is solved for the sake of its error.
+        let share = if estimate.is_some() { 1e-4 } else { 1e-10 };
+        let measure = || true_error(&solution.setup, solution.field(), share);
+        let error = match self.true_errors.then(|| timed(&mut self.checking_seconds, measure)) {
+            None | Some(Err(Error::OutOfTime)) => None,
+            Some(error) => error?,
+        };
+        // The solution's own variation stands for that of the exact one, where that is not its energy.
+        let is_plain = solution.variation() == solution.energy()
+            || estimate == Some(0.0)
+            || solution.variation() <= WITHIN_ROUNDING * solution.last_place_energy();
+        let error = error.map(|error| match is_plain {
+            true => error.relative(),
+            false => Norms {
+                energy: error.absolute.energy / solution.variation().sqrt(),
+                ..error.relative()
+            },
+        });
         Ok(Step {
             dofs: solution.dofs(),
             cells: solution.mesh().cell_count(),

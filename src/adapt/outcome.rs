@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::estimate::Estimate;
+use crate::estimate::{Estimate, Obstacle};
 use crate::solve::Solution;
 
 /// Why a run ended.
@@ -65,7 +65,8 @@ impl std::fmt::Display for Status {
     }
 }
 
-/// The figures of one solve. Errors are relative.
+/// The figures of one solve. Errors in the energy norm are relative to the solution's
+/// [variation](Solution::variation).
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Step {
@@ -115,6 +116,7 @@ pub struct Outcome<const D: usize> {
     pub(crate) estimate: Option<Estimate<D>>,
     pub(crate) history: Vec<Step>,
     pub(crate) seconds: StageSeconds,
+    pub(crate) obstacle: Option<Obstacle>,
 }
 
 impl<const D: usize> Outcome<D> {
@@ -131,6 +133,11 @@ impl<const D: usize> Outcome<D> {
     /// Its estimate, unless the strategy makes none.
     pub fn estimate(&self) -> Option<&Estimate<D>> {
         self.estimate.as_ref()
+    }
+
+    /// If a stationary run has stopped short: where its error is largest, and why.
+    pub fn obstacle(&self) -> Option<&Obstacle> {
+        self.obstacle.as_ref()
     }
 
     /// One entry per solve; never empty.

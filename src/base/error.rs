@@ -79,7 +79,7 @@ pub enum Error {
         /// The size of the jump.
         jump: f64,
     },
-    /// The discrete system has no unique solution.
+    /// The discrete system has no unique solution, or none that double precision can find.
     #[error("the system is singular: {0}")]
     Singular(String),
     /// An iterative solver reached its cap on iterations.
@@ -101,6 +101,10 @@ pub enum Error {
         /// The estimated need.
         bytes: usize,
     },
+    /// A stage was given up because the budget of time is spent. A run turns this into its status.
+    #[error("the budget of time is spent")]
+    OutOfTime,
+
     /// A mesh has more unknowns than a solve may have.
     #[error("the mesh has {dofs} unknowns, more than are allowed")]
     #[non_exhaustive]
@@ -177,6 +181,7 @@ impl Error {
             Self::InvalidPlan(_)
                 | Self::SolverCap { .. }
                 | Self::OutOfMemory { .. }
+                | Self::OutOfTime
                 | Self::TooManyUnknowns { .. }
                 | Self::Output { .. }
                 | Self::Petsc(_)

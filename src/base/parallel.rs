@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use super::deadline;
 use crate::Result;
 
 /// `f(0), …, f(count − 1)`.
@@ -13,12 +14,13 @@ pub(crate) fn map<T: Send>(count: usize, f: impl Fn(usize) -> T + Sync) -> Vec<T
     map_owned(vec![(); count], |i, ()| f(i))
 }
 
-/// As [`map`]; of several failures it returns the first.
+/// As [`map`]; of several failures it returns the first. Past the [`deadline`], all items fail.
 pub(crate) fn try_map<T: Send>(
     count: usize,
     f: impl Fn(usize) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    map(count, |i| f(i).map_err(Box::new)).into_iter().map(|r| r.map_err(|e| *e)).collect()
+    let item = |i| deadline::check().and_then(|()| f(i)).map_err(Box::new);
+    map(count, item).into_iter().map(|r| r.map_err(|e| *e)).collect()
 }
 
 /// `f(i, items[i])` for every item.
@@ -83,7 +85,8 @@ pub(crate) fn stage<T: Send>(size: usize, may_move: bool, work: impl FnOnce() ->
 // Only these three functions call `rayon`, and none is generic, so that it is compiled once.
 
 fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
-    (0..count).into_par_iter().with_max_len(1).for_each(task);
+    let end = deadline::current();
+    (0..count).into_par_iter().with_max_len(1).for_each(|i| deadline::within(end, || task(i)));
 }
 
 fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
@@ -91,7 +94,8 @@ fn join_erased(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
         a();
         b();
     } else {
-        rayon::join(a, b);
+        let end = deadline::current();
+        rayon::join(|| deadline::within(end, a), || deadline::within(end, b));
     }
 }
 
@@ -103,7 +107,8 @@ fn stage_erased(size: usize, may_move: bool, work: &mut (dyn FnMut() + Send)) {
         }
     }
     let _restore = Restore(ALONE.replace(size < 2000 || threads() == 1));
-    if ALONE.get() || !may_move { work() } else { rayon::scope(|_| work()) }
+    let end = deadline::current();
+    if ALONE.get() || !may_move { work() } else { rayon::scope(|_| deadline::within(end, work)) }
 }
 
 /// Cuts a slice into consecutive pieces of the given lengths.

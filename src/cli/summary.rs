@@ -129,6 +129,13 @@ impl Summary {
             summary.recover(solution, probes)?;
         }
         summary.judge();
+        summary.notes.extend(outcome.obstacle().map(ToString::to_string));
+        if last.error.is_none()
+            && last.time.is_none()
+            && history.iter().any(|step| step.error.is_some())
+        {
+            summary.notes.push("the time was up before the true error had been measured".into());
+        }
         Ok(summary)
     }
 

@@ -4,18 +4,17 @@
 use std::array::from_fn;
 
 use super::CellTask;
+use super::constants::mean_and_variance;
 use super::surrogate::Surrogate;
 use crate::Result;
-use crate::base::kernel::dot;
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::patch::Patch;
-use crate::polynomials::rule::modal;
 use crate::polynomials::tensor::TensorRef;
 use crate::problem::Coefficient;
 use crate::problem::equation::Term;
 use crate::quadrature::sampling::Sampler;
 
-/// Squared errors by axis, per unit of the solution's energy and of its `∫ u²` on the cell.
+/// Squared errors by axis, per unit of the solution's `∫ ∇u·A∇u` and of its `∫ u²` on the cell.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct ConsistencyError<const D: usize> {
     per_energy: [f64; D],
@@ -90,7 +89,11 @@ impl<const D: usize> ConsistencyError<D> {
             && let Ok(reciprocal) =
                 missed_mean_square(task, &term.coefficient, term.name(), None, f64::recip)
         {
-            errors = from_fn(|axis| errors[axis].max((missed[axis] * reciprocal[axis]).sqrt()));
+            let [of_k, of_reciprocal] =
+                [missed, reciprocal].map(|squares| squares.iter().sum::<f64>());
+            let share =
+                |axis: usize| 0.5 * (missed[axis] / of_k + reciprocal[axis] / of_reciprocal);
+            errors = from_fn(|axis| errors[axis].max(share(axis) * (of_k * of_reciprocal).sqrt()));
         }
         let sums = if term.trial.derivative.is_some() {
             &mut self.per_energy
@@ -101,11 +104,21 @@ impl<const D: usize> ConsistencyError<D> {
         Ok(())
     }
 
-    /// The squared error by axis, for a solution `u` that has this energy on the cell.
+    /// The squared error by axis, for a solution `u` that has this `∫ ∇u·A∇u` on the cell. It is the
+    /// error of a flux that can go round the cell, and so at most about the cell's own energy.
     pub(crate) fn error_squared(&self, u: TensorRef<D>, energy: f64) -> [f64; D] {
-        let series = u.mapped(u.shape.map(|count| modal(0, count)));
-        let square = dot(&series.values, &series.values);
-        from_fn(|axis| self.per_energy[axis] * energy + self.per_square[axis] * square)
+        let square = |c: usize| {
+            let [mean, variance] = mean_and_variance(u.channel(c));
+            f64::from(1 << D) * (mean * mean + variance)
+        };
+        let square: f64 = (0..u.channel_count()).map(square).sum();
+        from_fn(|axis| self.per_energy[axis].min(1.0) * energy + self.per_square[axis] * square)
+    }
+
+    /// By axis, the further squared error per unit of [flux energy](super::tensor::operator::CellOperator::flux_energy)
+    /// if the whole flux must cross the cell's poorest conductor, as it must a film.
+    pub(crate) fn barrier(&self) -> [f64; D] {
+        self.per_energy.map(|factor| (factor - 1.0).max(0.0))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The work on one cell: its operator, its load, its matrix and the elimination of its interior.
 
 mod consistency;
+pub(crate) mod constants;
 pub(crate) mod surrogate;
 pub(crate) mod tensor;
 
@@ -31,5 +32,29 @@ impl<const D: usize> CellTask<'_, D> {
         } else {
             Rule::gauss(self.points[axis])
         }
+    }
+}
+
+/// The square of the energy norm on a cell.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Energy {
+    /// `∫ ∇u·A∇u`.
+    pub gradient: f64,
+    /// The terms of a positive reaction and of Robin conditions.
+    pub value: f64,
+}
+
+impl Energy {
+    pub(crate) fn total(&self) -> f64 {
+        (self.gradient + self.value).max(0.0)
+    }
+}
+
+impl std::iter::Sum for Energy {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |a, b| Self {
+            gradient: a.gradient + b.gradient,
+            value: a.value + b.value,
+        })
     }
 }

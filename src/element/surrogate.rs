@@ -14,6 +14,14 @@ pub(crate) struct Surrogate<const D: usize> {
     pub along: [f64; D],
     /// The mean positive part of `c`.
     pub mass: f64,
+    /// The mean negative part of `c`, as a positive number. It makes waves, and is no part of the
+    /// surrogate's own form; nor is the next.
+    pub negative_mass: f64,
+    /// The mean convection along each axis.
+    pub drift: [f64; D],
+    /// About the largest factor by which a wave has less energy in the operator than in its surrogate:
+    /// `1 / sin²` of the angle of a cell that is skewed in the metric of `A`, and `(λ + 2μ) / μ`.
+    pub mismatch: f64,
     /// The mean positive Robin coefficient on each face, times its area.
     pub robin: [[f64; 2]; D],
     /// The length of the cell along each axis.
@@ -24,11 +32,11 @@ pub(crate) struct Surrogate<const D: usize> {
 
 impl<const D: usize> Surrogate<D> {
     /// Its length in a message.
-    pub(crate) const WORDS: usize = 4 * D + 2;
+    pub(crate) const WORDS: usize = 5 * D + 4;
 
     pub(crate) fn to_words(self) -> Vec<f64> {
-        [&self.along[..], &self.sizes, self.robin.as_flattened(), &[self.mass, self.volume]]
-            .concat()
+        let numbers = [self.mass, self.volume, self.negative_mass, self.mismatch];
+        [&self.along[..], &self.sizes, self.robin.as_flattened(), &self.drift, &numbers].concat()
     }
 
     pub(crate) fn from_words(words: &[f64]) -> Vec<Self> {
@@ -36,8 +44,11 @@ impl<const D: usize> Surrogate<D> {
             along: from_fn(|axis| words[axis]),
             sizes: from_fn(|axis| words[D + axis]),
             robin: from_fn(|axis| from_fn(|side| words[2 * (D + axis) + side])),
-            mass: words[4 * D],
-            volume: words[4 * D + 1],
+            drift: from_fn(|axis| words[4 * D + axis]),
+            mass: words[5 * D],
+            volume: words[5 * D + 1],
+            negative_mass: words[5 * D + 2],
+            mismatch: words[5 * D + 3],
         };
         words.chunks_exact(Self::WORDS).map(one).collect()
     }
@@ -53,6 +64,9 @@ impl<const D: usize> Surrogate<D> {
         Self {
             along: from_fn(|axis| self.along[axis] * (share / ratios[axis]) / ratios[axis]),
             mass: self.mass * share,
+            negative_mass: self.negative_mass * share,
+            drift: from_fn(|axis| self.drift[axis] * share / ratios[axis]),
+            mismatch: self.mismatch,
             robin: from_fn(|axis| self.robin[axis].map(|robin| robin * share / ratios[axis])),
             sizes: from_fn(|axis| self.sizes[axis] * ratios[axis]),
             volume: self.volume * share,

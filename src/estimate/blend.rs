@@ -31,7 +31,11 @@ impl<const D: usize> Estimate<D> {
         let corrected: Option<Vec<_>> =
             parts.iter().map(|(weight, part)| Some((*weight, part.corrected.as_ref()?))).collect();
         let total = partition.ranks.sum(errors.iter().sum());
+        let largest = parts.iter().max_by(|a, b| (a.0 * a.1.total).total_cmp(&(b.0 * b.1.total)));
+        let largest = &largest.unwrap_or(&parts[0]).1;
         Self {
+            singularities: largest.singularities.clone(),
+            causes: largest.causes.clone(),
             total,
             partition,
             norm_squared: total.max(norm_squared),

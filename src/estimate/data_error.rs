@@ -1,48 +1,135 @@
-//! The part of the error that no polynomial correction on the same cells can show, because the
-//! data vary too finely for the cells or for their quadrature.
+//! The part of the error that no polynomial correction on the same cells can show: the data vary too
+//! finely for the cells or for their quadrature, or the problem has a length that they do not resolve.
 
 use std::array::from_fn;
 
+use super::lengths;
+use super::obstacle::Cause;
+use super::tuning::BARRIER_SHARE;
+use crate::base::kernel::dot;
+use crate::element::constants::less_first_vertex;
+use crate::linalg::Accuracy;
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
 use crate::solve::Solution;
 use crate::solve::system::System;
+use crate::{Error, Result};
 
 /// Squared errors of one cell, by the axis that would have to be halved.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct DataError<const D: usize> {
-    /// The response to loads and Dirichlet data at finer scales.
+    /// Data oscillation: the response to loads and Dirichlet data at finer scales.
     pub oscillation: [f64; D],
-    /// Errors of quadrature, in loads and coefficients.
-    pub quadrature_error: [f64; D],
+    /// Errors of quadrature in the loads.
+    pub of_loads: [f64; D],
+    /// Errors of quadrature in the coefficients.
+    pub consistency: [f64; D],
+    /// What may hide at the ends of a slender cell; see [`lengths`].
+    pub end_layers: [f64; D],
 }
 
 impl<const D: usize> DataError<D> {
     pub(super) fn total(&self) -> [f64; D] {
-        from_fn(|axis| self.oscillation[axis] + self.quadrature_error[axis])
+        from_fn(|a| {
+            self.oscillation[a] + self.of_loads[a] + self.consistency[a] + self.end_layers[a]
+        })
+    }
+
+    /// The sums over the axes, each with its cause.
+    pub(super) fn by_cause(&self) -> [(f64, Cause); 4] {
+        [
+            (self.oscillation, Cause::Data),
+            (self.of_loads, Cause::Data),
+            (self.consistency, Cause::Jump),
+            (self.end_layers, Cause::Slender),
+        ]
+        .map(|(squares, cause)| (squares.iter().sum(), cause))
     }
 }
 
 pub(super) fn data_errors<const D: usize>(
     system: &System<D>,
     solution: &Solution<D>,
-) -> Owned<DataError<D>> {
-    let mut data_errors = solution.mesh().partition().map(|cell| {
+) -> Result<Owned<DataError<D>>> {
+    let mesh = solution.mesh();
+    let mut errors = mesh.partition().try_map(|cell| {
         let (load, u) = (system.load(cell), solution.field().blocks().block(cell));
         let consistency = system.operator(cell).consistency.as_ref();
-        let consistency = consistency.map_or([0.0; D], |consistency| {
-            consistency.error_squared(u, solution.energies[cell.index()])
-        });
-        DataError {
+
+        Ok(DataError {
             oscillation: load.oscillation,
-            quadrature_error: from_fn(|axis| load.quadrature_error[axis] + consistency[axis]),
-        }
-    });
+            of_loads: load.quadrature_error,
+            consistency: consistency
+                .map_or([0.0; D], |c| c.error_squared(u, solution.sizes.gradients[cell.index()])),
+            end_layers: lengths::end_layers(system, cell, u)?,
+        })
+    })?;
+
     for (cell, oscillation) in system.dirichlet().oscillation(system.space()) {
-        (0..D).for_each(|axis| data_errors[cell].oscillation[axis] += oscillation[axis]);
+        (0..D).for_each(|axis| errors[cell].oscillation[axis] += oscillation[axis]);
     }
-    add_common_bias(system, &mut data_errors);
-    data_errors
+    add_common_bias(system, &mut errors);
+    add_barriers(system, solution, &mut errors)?;
+    Ok(errors)
+}
+
+/// Where a diffusion jumps inside a cell, the cell conducts like the arithmetic mean of its materials,
+/// and in truth may conduct as poorly as their harmonic mean (the bounds of Voigt and Reuss).
+///
+/// What that costs depends on whether the flux has a way round. So the problem is solved once more, with
+/// each such cell softened by the factor `s` of its local bound. With that solution `w`, the energies of
+/// the two models differ by `Σ (1 − s) a_K(u, w)`.
+fn add_barriers<const D: usize>(
+    system: &System<D>,
+    solution: &Solution<D>,
+    errors: &mut Owned<DataError<D>>,
+) -> Result<()> {
+    let (u, partition) = (solution.field().blocks(), solution.mesh().partition());
+    let bounds = partition.map(|cell| {
+        let operator = system.operator(cell);
+        let barrier = operator.consistency.as_ref().map(|c| c.barrier()).filter(|b| *b != [0.0; D]);
+        barrier.map_or([0.0; D], |barrier| {
+            let energy = operator.flux_energy(u.block(cell));
+            from_fn(|axis| barrier[axis] * energy[axis])
+        })
+    });
+    let bound = |cell: CellId| bounds[cell].iter().sum::<f64>();
+    let mut shares = partition.owned(vec![1.0; partition.len()]);
+    if bounds.total_by(bound) > BARRIER_SHARE * errors.total(|error| error.consistency.iter().sum())
+    {
+        let softening = |cell: CellId| match solution.sizes.gradients[cell.index()] {
+            energy if energy > 0.0 => energy / (energy + bound(cell)),
+            _ => 1.0,
+        };
+        let mut load = u.zeros_like();
+        load.update(|cell, block| {
+            if bound(cell) > 0.0 {
+                system.operator(cell).add_product(
+                    less_first_vertex(u.block(cell)).view(),
+                    1.0 - softening(cell),
+                    block,
+                );
+            }
+        });
+        match system.form().softened(partition.cells().map(softening).collect()) {
+            Err(Error::OutOfMemory { .. }) => {}
+            softened => {
+                let mut w = softened?.solve_to(&load, Accuracy::ROUGH)?;
+                w.add_scaled(1.0, u);
+                shares = partition.map(|cell| {
+                    let gap = dot(
+                        less_first_vertex(w.block(cell)).view().values,
+                        load.block(cell).values,
+                    );
+                    (gap.abs() / bound(cell)).min(1.0)
+                });
+            }
+        }
+    }
+    for (cell, bound) in bounds.iter() {
+        (0..D).for_each(|axis| errors[cell].consistency[axis] += shares[cell] * bound[axis]);
+    }
+    Ok(())
 }
 
 /// Where a singular line or surface cuts through cells, the quadrature falls short of the load in
@@ -69,9 +156,6 @@ fn add_common_bias<const D: usize>(system: &System<D>, data_errors: &mut Owned<D
     let common = all * all - f64::from(4 << D) * squares;
     for (cell, bias) in biases.into_iter().filter(|_| common > 0.0) {
         let with_others = common * (bias / all);
-        data_errors[cell]
-            .quadrature_error
-            .iter_mut()
-            .for_each(|error| *error += with_others / D as f64);
+        data_errors[cell].of_loads.iter_mut().for_each(|error| *error += with_others / D as f64);
     }
 }

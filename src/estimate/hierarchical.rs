@@ -1,27 +1,23 @@
-//! Legendre postprocessing (Yi and Guo, 2011), carried to any dimension.
+//! The hierarchical estimator: Legendre postprocessing (Yi and Guo, 2011), carried to any dimension.
 
 use std::sync::Arc;
 
 use super::correction::{Correction, jacobi_step};
 use super::data_error::{DataError, data_errors};
+use super::obstacle::Cause;
+use super::singularity::Singularity;
 use super::tail::Tail;
-use super::{Estimate, Estimator, residual};
+use super::tuning::{ADDED_DEGREES, LARGEST_GAIN, RESIDUAL_WEIGHT, RUN, SLANTED};
+use super::{Estimate, Estimator, lengths, residual};
+use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
 use crate::solve::Solution;
 use crate::solve::system::System;
+use crate::space::Field;
 use crate::space::blocks::ElementVector;
-use crate::space::{Field, Space};
 use crate::{Error, Ranks, Result};
 
-/// The share of the correction's energy that may be left to gain when it only steers the refinement,
-/// and when a run stops on it.
-const LEFT_TO_STEER: f64 = 0.08;
-const LEFT_TO_STOP: f64 = 0.03;
-
-/// The weight of a share in the residual indicators, whose scale varies more from cell to cell.
-const RESIDUAL_WEIGHT: f64 = 0.3;
-
-/// The default estimator: corrects the solution with the next few Legendre modes, and takes the
+/// The default estimator, a hierarchical or p-enrichment one: corrects the solution with the next few Legendre modes, and takes the
 /// size of the correction `u* − u_h` for the error.
 ///
 /// Each cell's share is raised by the tail that its last modes suggest and by whatever the data hold
@@ -36,7 +32,7 @@ pub struct Postprocess {
 
 impl Default for Postprocess {
     fn default() -> Self {
-        Self { added: 3, plain: false }
+        Self { added: ADDED_DEGREES, plain: false }
     }
 }
 
@@ -94,22 +90,14 @@ impl Postprocess {
                 ..Estimate::new(solution, squares.padded(0.0))?
             });
         };
-        let estimate =
-            judge.converge(Correction::new(&system, &rich, residual), &rich, tolerance)?;
+        let estimate = judge.converge(Correction::new(&system, &rich, residual), tolerance)?;
+        let estimate = estimate.with_unresolved_waves(&system, tolerance)?;
         let indicators = larger_shares(
             solution.mesh().ranks(),
             estimate.errors_squared(),
             solution.functional().unwrap_or(&residuals),
         );
         estimate.with_indicators_squared(indicators)
-    }
-}
-
-/// Whether an attempt fitted into memory.
-fn affordable(attempt: Result<()>) -> Result<bool> {
-    match attempt {
-        Err(Error::OutOfMemory { .. }) => Ok(false),
-        other => other.map(|()| true),
     }
 }
 
@@ -123,32 +111,16 @@ struct Judge<'a, const D: usize> {
 
 impl<const D: usize> Judge<'_, D> {
     /// Takes the correction as far as steering needs, and further if the run would stop on it.
-    fn converge(
-        &self,
-        mut correction: Correction<D>,
-        rich: &Arc<Space<D>>,
-        tolerance: f64,
-    ) -> Result<Estimate<D>> {
-        let data_errors = data_errors(self.system, self.solution);
-        let most = if self.system.is_energy() { 6 } else { 4 };
-        // In three dimensions the enriched system costs many solves, too many for mere steering.
-        if !correction.iterate(LEFT_TO_STEER, Correction::energy, most)? && D < 3 {
-            affordable(correction.solve_outright(rich))?;
-        }
+    fn converge(&self, mut correction: Correction<D>, tolerance: f64) -> Result<Estimate<D>> {
+        let data_errors = data_errors(self.system, self.solution)?;
+        correction.steer()?;
         let estimate = self.estimate(&correction.function, &data_errors)?;
-        if estimate.relative() > tolerance {
-            return Ok(estimate);
-        }
-        let (energy, before) = (estimate.absolute().powi(2), correction.steps());
-        correction.turn_wary();
-        let is_settled = correction.iterate(LEFT_TO_STOP, |_| energy, 14)?
-            || (D == 3 && correction.iterate(LEFT_TO_STOP, |_| energy, 40)?)
-            || affordable(correction.solve_outright(rich))?
-            || correction.iterate(LEFT_TO_STOP, |_| energy, 200)?;
-        if !is_settled {
-            return Err(Error::SolverCap { iterations: correction.steps(), residual: 1.0 });
-        }
-        if correction.steps() == before {
+        // An error at the level of rounding has no pattern that further steps could bring out.
+        let squared = estimate.absolute().powi(2);
+        if estimate.relative() > tolerance
+            || squared <= self.solution.rounding_floor()
+            || !correction.settle(squared)?
+        {
             return Ok(estimate);
         }
         drop(estimate);
@@ -169,53 +141,85 @@ impl<const D: usize> Judge<'_, D> {
         (Field::new(self.solution.mesh().clone(), corrected), squares)
     }
 
+    /// The correction includes pollution from other cells. So its total is also shared out by each cell's
+    /// energy in the added modes, as the error `c` that the cell causes. With `s` the correction's energy
+    /// in the cell, the cell's squared error is
+    ///
+    /// `(c + s)/2 + max(tail · c, oscillation) + gain · quadrature + end layers`.
     fn estimate(
         &self,
         correction: &ElementVector<D>,
         data_errors: &Owned<DataError<D>>,
     ) -> Result<Estimate<D>> {
         let (corrected, seen) = self.corrected(correction);
-        let partition = corrected.mesh().partition();
+        let (mesh, partition) = (self.solution.mesh(), self.solution.mesh().partition());
         let tails = partition.map(|cell| {
             Tail::fit(
                 correction,
                 corrected.blocks(),
                 cell,
-                corrected.mesh().degrees(cell),
+                mesh.degrees(cell),
                 self.system.surrogates(cell),
             )
         });
         let source = |tail: &Tail<D>| tail.source.iter().sum::<f64>();
         let (all_seen, all_sources) = (seen.sum(), tails.total(source));
         // An operator that is not its own energy spreads and amplifies errors, those of the data too.
-        let gain = if self.system.is_energy() {
-            1.0
-        } else {
-            (all_seen / all_sources.max(f64::MIN_POSITIVE)).clamp(1.0, 1e3)
+        let gain = match self.system.is_energy() {
+            true => 1.0,
+            false => (all_seen / all_sources.max(f64::MIN_POSITIVE)).clamp(1.0, LARGEST_GAIN),
         };
-        let squares = partition.map(|cell| {
-            let (tail, DataError { oscillation, quadrature_error }) =
-                (&tails[cell], data_errors[cell]);
-            // The tail belongs to the cell that causes an error, and so does half of what shows.
+        let totals = partition.owned(data_errors.values().map(DataError::total).collect());
+        let singularities = partition.map(|cell| {
+            Singularity::find(
+                self.solution,
+                cell,
+                std::array::from_fn(|a| tails[cell].source[a] + totals[cell][a]),
+            )
+        });
+        let cells = partition.map(|cell| {
+            let (tail, singularity) = (&tails[cell], &singularities[cell]);
             let caused = if all_sources > 0.0 {
                 all_seen * (source(tail) / all_sources)
             } else {
                 seen[cell]
             };
-            let at_corner = if caused > 1e-4 * all_seen {
-                tail.share_at_corner(self.solution, cell)
-            } else {
-                0.0
-            };
-            let beyond = (caused * tail.share.max(at_corner)).max(oscillation.iter().sum());
-            0.5 * (caused + seen[cell]) + beyond + gain * quadrature_error.iter().sum::<f64>()
+            let degree = mesh.degrees(cell).into_iter().max().unwrap_or(1);
+            let share = singularity.map_or(tail.share, |s| tail.share_at(&s, degree));
+            let beyond =
+                caused * share.max(lengths::slanted_tail(self.system.surrogates(cell), degree));
+            let parts @ [oscillation, of_loads, consistency, layers] = data_errors[cell].by_cause();
+            let polynomial = 0.5 * (caused + seen[cell]);
+            let square = polynomial
+                + beyond.max(oscillation.0)
+                + gain * (of_loads.0 + consistency.0)
+                + layers.0;
+            let own = (polynomial + beyond, self.cause(cell, singularity.as_ref()));
+            (square, parts.into_iter().fold(own, |a, b| if b.0 > a.0 { b } else { a }).1)
         });
-        let data_errors = partition.owned(data_errors.values().map(DataError::total).collect());
+        let squares = partition.owned(cells.values().map(|cell| cell.0).collect());
         Ok(Estimate {
             corrected: Some(corrected),
-            data_errors,
+            data_errors: totals,
+            singularities,
+            causes: partition.owned(cells.values().map(|cell| cell.1).collect()),
             ..Estimate::new(self.solution, squares.padded(0.0))?
         })
+    }
+
+    /// Why polynomials fall short on a cell, as far as anything stands out.
+    fn cause(&self, cell: CellId, singularity: Option<&Singularity<D>>) -> Cause {
+        let mismatch = self.system.surrogates(cell)[0].mismatch;
+        match singularity {
+            _ if mismatch > SLANTED && self.system.setup.components() == 1 => {
+                Cause::Anisotropy(mismatch)
+            }
+            Some(found) if found.contact > 1.0 => Cause::Contact,
+            Some(found) if found.known_exponent().is_some() || found.halvings > 2 * RUN => {
+                Cause::Singularity(found.known_exponent())
+            }
+            _ => Cause::Unknown,
+        }
     }
 }
 

@@ -4,21 +4,28 @@ pub(crate) mod blend;
 mod correction;
 pub(crate) mod data_error;
 pub(crate) mod hierarchical;
+pub(crate) mod lengths;
+pub(crate) mod obstacle;
 pub(crate) mod recovered;
 pub(crate) mod residual;
+pub(crate) mod singularity;
 mod tail;
+pub(crate) mod tuning;
 
 pub use hierarchical::Postprocess;
+pub use obstacle::Obstacle;
 pub use recovered::RecoveredGradient;
 pub use residual::Residual;
 
 use std::sync::Arc;
 
-use crate::mesh::CellId;
 use crate::mesh::partition::{Owned, Partition};
+use crate::mesh::{CellId, MAX_LEVEL, Mesh};
 use crate::solve::Solution;
 use crate::space::Field;
 use crate::{Error, Result};
+use obstacle::Cause;
+use singularity::Singularity;
 
 /// A way to estimate the error of a solution.
 pub trait Estimator<const D: usize>: Send {
@@ -49,6 +56,9 @@ pub struct Estimate<const D: usize> {
     corrected: Option<Field<D>>,
     /// Per cell and axis, the part of the squared error that comes from data too fine for the cell.
     pub(crate) data_errors: Owned<[f64; D]>,
+    /// Per cell, the singularity that it may touch, if the estimator looks for those.
+    pub(crate) singularities: Owned<Option<Singularity<D>>>,
+    causes: Owned<Cause>,
 }
 
 impl<const D: usize> Estimate<D> {
@@ -64,7 +74,9 @@ impl<const D: usize> Estimate<D> {
             total: partition.ranks.sum(errors_squared.iter().sum()),
             errors_squared,
             indicators_squared: None,
-            norm_squared: solution.energy(),
+            norm_squared: solution.variation(),
+            singularities: partition.owned(vec![None; partition.len()]),
+            causes: partition.owned(vec![Cause::Unknown; partition.len()]),
             corrected: None,
             data_errors: partition.owned(vec![[0.0; D]; partition.len()]),
             partition,
@@ -97,7 +109,7 @@ impl<const D: usize> Estimate<D> {
         self.total.sqrt()
     }
 
-    /// The same over the energy norm of the solution; 1 if only that is zero.
+    /// The same over the norm of the solution's [variation](Solution::variation); 1 if only that is zero.
     pub fn relative(&self) -> f64 {
         let error = self.absolute();
         if self.norm_squared > 0.0 {
@@ -110,6 +122,17 @@ impl<const D: usize> Estimate<D> {
     /// The postprocessed solution `u*`, if the estimator made one.
     pub fn corrected(&self) -> Option<&Field<D>> {
         self.corrected.as_ref()
+    }
+
+    /// For each axis, whether a cell of its mesh can be halved. At a jump of a coefficient, which is
+    /// finite on both sides, cells may be far smaller than elsewhere.
+    pub(crate) fn can_split(&self, mesh: &Mesh<D>, cell: CellId) -> [bool; D] {
+        const LAST_PLACES_AT_JUMP: f64 = 32.0;
+        if self.causes[cell] != Cause::Jump {
+            return mesh.can_split(cell);
+        }
+        let is_longer = mesh.coarse().is_longer(&mesh.place(cell).patch(), LAST_PLACES_AT_JUMP);
+        std::array::from_fn(|axis| is_longer[axis] && mesh.levels(cell)[axis] < MAX_LEVEL)
     }
 }
 

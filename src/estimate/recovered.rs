@@ -80,7 +80,7 @@ fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
             *sum = [sum[0] + energy, sum[1] + share];
         }
     }
-    let data_errors = data_errors(&system, solution);
+    let data_errors = data_errors(&system, solution)?;
     let square = |cell: usize| -> f64 {
         let along = |axis: usize| match sums[cell][axis] {
             [energy, faces] if faces > 0.0 => energy / faces,

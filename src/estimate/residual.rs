@@ -46,15 +46,15 @@ impl Residual {
 
 impl<const D: usize> Estimator<D> for Residual {
     #[inline(never)]
-    fn estimate(&mut self, solution: &Solution<D>, _tolerance: f64) -> Result<Estimate<D>> {
+    fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
         let enrichment = Estimator::<D>::headroom(self);
         let (system, _) = solution.galerkin(enrichment)?;
         let u = solution.field().blocks().in_layout(&system.space().layout.widened(enrichment));
-        let data_errors = data_errors(&system, solution);
+        let data_errors = data_errors(&system, solution)?;
         let mut estimate =
             Estimate::new(solution, indicators_squared(&system, &system.residual(&u)))?;
         estimate.add_data_errors(|cell| data_errors[cell].total());
-        Ok(estimate)
+        estimate.with_unresolved_waves(&system, tolerance)
     }
 
     fn headroom(&self) -> usize {

@@ -10,9 +10,10 @@ use super::CellMatrices;
 use super::condense::{Elimination, Partitioned};
 use super::local::LocalMatrix;
 use super::unknowns::Unknowns;
+use crate::Result;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::vectorised;
-use crate::base::parallel;
+use crate::base::{deadline, parallel};
 
 /// A subtree with fewer unknowns than this stays on one thread.
 const SMALL: usize = 300;
@@ -51,8 +52,8 @@ impl Analysis {
         analysis
     }
 
-    pub(super) fn factor(&self, matrices: &dyn CellMatrices, unknowns: &Unknowns) -> Front {
-        self.condense(matrices, unknowns, unknowns.parts.len() - 1).0
+    pub(super) fn factor(&self, matrices: &dyn CellMatrices, unknowns: &Unknowns) -> Result<Front> {
+        Ok(self.condense(matrices, unknowns, unknowns.parts.len() - 1)?.0)
     }
 
     /// A part's factors, and its Schur complement.
@@ -61,7 +62,7 @@ impl Analysis {
         matrices: &dyn CellMatrices,
         unknowns: &Unknowns,
         index: usize,
-    ) -> (Front, Buffer) {
+    ) -> Result<(Front, Buffer)> {
         let (part, border) = (&unknowns.parts[index], &self.borders[index]);
         let own = unknowns.of_blocks(&part.blocks);
         let size = own.end - unknowns.block_starts[part.first_block];
@@ -71,8 +72,10 @@ impl Analysis {
                 || self.condense(matrices, unknowns, lower),
                 || self.condense(matrices, unknowns, upper),
             );
-            [(lower, lower_front), (upper, upper_front)]
+            Ok::<_, crate::Error>([(lower, lower_front?), (upper, upper_front?)])
         });
+        let halves = halves.transpose()?;
+        deadline::check()?;
         let mut matrix =
             Partitioned::zeros(own.len(), unknowns.count(border), matrices.is_symmetric());
         let runs_of = |blocks: &[u32]| runs(unknowns, &own, border, blocks);
@@ -87,7 +90,7 @@ impl Analysis {
         });
         let halves = halves.collect();
         let (elimination, schur) = matrix.eliminate();
-        (Front { elimination, halves, size }, schur)
+        Ok((Front { elimination, halves, size }, schur))
     }
 }
 

@@ -3,6 +3,7 @@
 //! Both stop by `|r·Mr|`, which for a good preconditioner `M` is about the energy of the error.
 
 use super::Accuracy;
+use crate::base::deadline;
 use crate::base::kernel::{add_scaled, dot};
 use crate::{Error, Result};
 
@@ -24,6 +25,7 @@ impl Krylov<'_> {
         let first = dot(&residual, &direction);
         let mut energy = first;
         for iteration in 0..self.cap {
+            deadline::check()?;
             if self.accuracy.is_met(energy, first) {
                 return Ok((solution, iteration));
             }
@@ -56,6 +58,7 @@ impl Krylov<'_> {
         let (mut solution, mut earlier) = (vec![0.0; residual.len()], Vec::<[Vec<f64>; 2]>::new());
         let (mut first, mut energy) = (0.0, 0.0);
         for iteration in 0..self.cap {
+            deadline::check()?;
             let mut direction = (self.preconditioner)(&residual);
             energy = dot(&residual, &direction).abs().max(dot(&residual, &weighted(&residual)));
             first = if iteration == 0 { energy } else { first };

@@ -1,5 +1,6 @@
 //! The system that is left for the modes of vertices, edges and faces, and the ways to solve it.
 
+pub(crate) mod altered;
 pub(crate) mod assembly;
 pub(crate) mod condense;
 mod dissection;
@@ -33,6 +34,9 @@ const PATIENCE: usize = 300;
 /// An iterative solve costs about as much as this many operations of a factorisation, per entry of
 /// the cells' matrices.
 const ITERATIVE_COST: f64 = 1000.0;
+
+/// With waves it costs this many times more, since the coarse problem does not carry them.
+const WAVE_COST: f64 = 20.0;
 
 /// How the skeleton system is solved. The default chooses, step by step, what is fastest. On a
 /// [distributed](crate::Mesh::distributed) mesh, PETSc factorises or iterates in the place of each.
@@ -143,6 +147,9 @@ pub(crate) struct Skeleton {
     method: Method,
     /// Whether the matrix is symmetric and has shown no sign of being indefinite.
     pub definite: bool,
+    /// What it holds, and the operations that it took to prepare.
+    pub bytes: usize,
+    pub operations: f64,
     /// The most that one solve has taken.
     iterations: AtomicUsize,
 }
@@ -187,6 +194,8 @@ impl Skeleton {
         let within = |bytes| afford(space.mesh().ranks(), bytes, memory);
         let analysis = Analysis::new(&unknowns, cells.is_symmetric());
         let fits = analysis.bytes <= memory;
+        let has_waves = cells.is_symmetric() && !cells.is_energy();
+        let iterative_cost = ITERATIVE_COST * if has_waves { WAVE_COST } else { 1.0 };
         let cap = match &solver.0 {
             _ if unknowns.len() == 0 => None,
             kind @ (Kind::Pivoting | Kind::Custom(_)) => {
@@ -203,9 +212,9 @@ impl Skeleton {
             Kind::Iterative(cap) => Some(*cap),
 
             Kind::Automatic
-                if !fits || analysis.operations > ITERATIVE_COST * unknowns.cell_entries() =>
+                if !fits || analysis.operations > iterative_cost * unknowns.cell_entries() =>
             {
-                Some(if fits { PATIENCE } else { 10 * PATIENCE })
+                Some(if fits || has_waves { PATIENCE } else { 10 * PATIENCE })
             }
             Kind::Automatic | Kind::Direct => None,
         };
@@ -214,12 +223,14 @@ impl Skeleton {
             let is_automatic = matches!(solver.0, Kind::Automatic);
             if !(is_automatic && fits && parts.analysis.operations > 0.4 * analysis.operations) {
                 let matrix = BlockMatrix::new(&unknowns, cells.is_symmetric());
-                within(8 * matrix.nonzeros() + parts.bytes(&unknowns))?;
+                let bytes = 8 * matrix.nonzeros() + parts.bytes(&unknowns);
+                within(bytes)?;
+                let may_fall_back = is_automatic && bytes + analysis.bytes <= memory;
                 let matrix = matrix.assembled(&**cells, &unknowns);
-                let preconditioner = Schwarz::new(parts, &**cells, &matrix, &unknowns);
+                let preconditioner = Schwarz::new(parts, &**cells, &matrix, &unknowns)?;
                 let definite = cells.is_energy() && preconditioner.is_definite();
                 let weights = (!definite).then(|| matrix.inverse_diagonal());
-                let fallback = (is_automatic && fits).then(|| (analysis, cells.clone()));
+                let fallback = may_fall_back.then(|| (analysis, cells.clone()));
                 let iterative = Iterative {
                     matrix,
                     preconditioner,
@@ -228,22 +239,30 @@ impl Skeleton {
                     fallback,
                     factors: OnceLock::new(),
                 };
-                return Ok(Self::with(Method::Iterative(Box::new(iterative)), unknowns, definite));
+                let method = Method::Iterative(Box::new(iterative));
+                return Ok(Self { bytes, ..Self::with(method, unknowns, definite) });
             }
         }
         within(analysis.bytes)?;
-        let factors = analysis.factor(&**cells, &unknowns);
+        let factors = analysis.factor(&**cells, &unknowns)?;
         let definite = cells.is_symmetric() && factors.is_definite();
-        Ok(Self::with(Method::Direct(factors), unknowns, definite))
+        let Analysis { bytes, operations, .. } = analysis;
+        Ok(Self { bytes, operations, ..Self::with(Method::Direct(factors), unknowns, definite) })
     }
 
     fn with(method: Method, unknowns: Unknowns, definite: bool) -> Self {
-        Self { unknowns, method, definite, iterations: AtomicUsize::new(0) }
+        let operations = ITERATIVE_COST * unknowns.cell_entries();
+        Self { unknowns, method, definite, bytes: 0, operations, iterations: AtomicUsize::new(0) }
     }
 
     /// The most iterations that a solve has taken; zero for a direct method.
     pub(crate) fn iterations(&self) -> usize {
         self.iterations.load(Ordering::Relaxed)
+    }
+
+    /// Lets the factors go.
+    pub(crate) fn into_unknowns(self) -> Unknowns {
+        self.unknowns
     }
 
     /// Solves for a skeleton vector of loads; the fixed entries of the result are zero.
@@ -293,9 +312,9 @@ impl Iterative {
                     *values = solution;
                     return Ok(iterations);
                 }
-                (Err(error), None) => return Err(error),
+                (Err(error @ Error::OutOfTime), _) | (Err(error), None) => return Err(error),
                 (Err(_), Some((analysis, cells))) => {
-                    _ = self.factors.set(analysis.factor(&**cells, unknowns))
+                    _ = self.factors.set(analysis.factor(&**cells, unknowns)?)
                 }
             }
         }

@@ -11,6 +11,7 @@ use super::assembly::BlockMatrix;
 use super::frontal::{Analysis, Front};
 use super::subdomains::{Star, Subdomains, Submatrix};
 use super::unknowns::{FIXED, Unknowns};
+use crate::Result;
 use crate::base::parallel;
 use crate::space::Space;
 use crate::space::sharing::Halo;
@@ -135,12 +136,12 @@ impl Schwarz {
         matrices: &dyn CellMatrices,
         matrix: &BlockMatrix,
         unknowns: &Unknowns,
-    ) -> Self {
+    ) -> Result<Self> {
         let (patches, coarse) = parallel::join(
             || parts.patches(unknowns, matrices.is_symmetric(), &|blocks| matrix.submatrix(blocks)),
             || parts.analysis.factor(matrices, &parts.coarse),
         );
-        Self { coarse, coarse_unknowns: parts.coarse_unknowns(unknowns), patches }
+        Ok(Self { coarse: coarse?, coarse_unknowns: parts.coarse_unknowns(unknowns), patches })
     }
 
     pub(super) fn is_definite(&self) -> bool {

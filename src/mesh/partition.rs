@@ -191,6 +191,11 @@ impl<T> Owned<T> {
         self.partition.ranks.sum(self.items.iter().map(f).sum())
     }
 
+    /// The same for a function of the cell.
+    pub(crate) fn total_by(&self, f: impl Fn(CellId) -> f64) -> f64 {
+        self.partition.ranks.sum(self.partition.cells().map(f).sum())
+    }
+
     /// Whether the cells of all ranks pass a test.
     pub(crate) fn all(&self, test: impl Fn(&T) -> bool) -> bool {
         self.partition.ranks.all(self.items.iter().all(test))

@@ -75,7 +75,7 @@ impl<const D: usize> GalerkinReference<D> {
         let distances = self.system.energies(&difference).into_values();
         Solution {
             dofs,
-            energies: self.system.energies(&u).everywhere().into(),
+            sizes: Arc::new(self.system.form().sizes(&u)),
             field: Field::new(mesh, u),
             method: Some(Arc::new(Method { galerkin, distances, extras })),
             ..self.solution

@@ -19,6 +19,10 @@ use crate::space::Field;
 use crate::{Result, Solution};
 use std::sync::Arc;
 
+/// From this share of the squared error up, the error of many pieces counts only by the next factor.
+const ROUGH: f64 = 1e-4;
+const ROUGH_CAUTION: f64 = 0.01;
+
 /// Three norms of one function.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
@@ -129,7 +133,9 @@ pub(crate) fn squares<const D: usize>(
     let feature_points = partition.ranks.agree(setup.exact_feature_points())?;
     let integrate = |cell: CellId, floor: f64| {
         let patch = field.mesh().place(cell).patch();
-        let goal = Goal { share, floor, most_pieces: 4000, caution: 1.0 };
+        // Along a jump each digit takes ten times the pieces, so rough work stops sooner there.
+        let caution = if share >= ROUGH { ROUGH_CAUTION } else { 1.0 };
+        let goal = Goal { share, floor, most_pieces: 4000, caution };
         let feature_points = feature_points.get(patch.root.index()).map_or(&[][..], Vec::as_slice);
         let task = Task { setup, patch, u: field.blocks().block(cell), feature_points, goal };
         let robin = |face: &Face| {

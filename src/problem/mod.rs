@@ -2,8 +2,10 @@
 
 mod boundary;
 pub(crate) mod coefficient;
+pub(crate) mod contacts;
 mod derived;
 pub(crate) mod equation;
+pub(crate) mod exponents;
 mod jumps;
 mod scan;
 pub(crate) mod setup;

@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 use petgraph::unionfind::UnionFind;
 
 use super::coefficient::Site;
+use super::exponents::Exponents;
 use super::{Coefficient, Condition, Equation, Operand, Points, Problem, scan};
 use crate::mesh::Mesh;
 use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
-use crate::mesh::geometry::Mapped;
 use crate::mesh::geometry::patch::Patch;
+use crate::mesh::geometry::{Mapped, Matrix};
 use crate::polynomials::tensor::Tensor;
 use crate::quadrature::sampling::FeaturePoint;
 use crate::{Error, Result};
@@ -33,6 +34,10 @@ pub(crate) struct Setup<const D: usize> {
     /// Per coarse cell, the narrow features of the data.
     feature_points: Vec<Vec<FeaturePoint<D>>>,
     exact_feature_points: OnceLock<Vec<Vec<FeaturePoint<D>>>>,
+    /// Found on first use, and shared by all that are made from this setup.
+    exponents: Arc<OnceLock<Exponents>>,
+    /// The problem that they are found for, which `recast` leaves as it is.
+    original: Problem<D>,
     pub floating: Vec<FloatingPart>,
 }
 
@@ -83,6 +88,8 @@ impl<const D: usize> Setup<D> {
             conditions: assign_conditions(problem, mesh)?,
             feature_points: Vec::new(),
             exact_feature_points: OnceLock::new(),
+            exponents: Arc::default(),
+            original: problem.clone(),
             floating: Vec::new(),
             coarse,
         };
@@ -176,6 +183,13 @@ impl<const D: usize> Setup<D> {
         }
         let found = scan::exact_feature_points(self)?;
         Ok(self.exact_feature_points.get_or_init(|| found))
+    }
+
+    /// The singular corners and edges.
+    pub(crate) fn exponents(&self) -> &Exponents {
+        self.exponents.get_or_init(|| {
+            Exponents::new(&Self { problem: self.original.clone(), ..self.clone() })
+        })
     }
 
     /// Whether a positive definite matrix can be trusted to be so: with one component, and no
@@ -279,6 +293,24 @@ impl<const D: usize> Batch<'_, D> {
         let mut values = Tensor::dirty(self.site.fractions.map(<[f64]>::len), 1);
         coefficient.evaluate(&self.points(), &mut values.values);
         values
+    }
+
+    /// At each point, the matrix `A` that acts on one component alone.
+    pub(crate) fn diffusion(&self, equation: &Equation<D>, component: usize) -> Vec<Matrix<D>> {
+        let mut matrices = vec![[[0.0; D]; D]; self.mapped.len()];
+        for term in &equation.terms {
+            let (Some(i), Some(j)) = (term.test.derivative, term.trial.derivative) else {
+                continue;
+            };
+            if term.test.component == component && term.trial.component == component {
+                let values = self.values(&term.coefficient).values;
+                matrices
+                    .iter_mut()
+                    .zip(&*values)
+                    .for_each(|(a, value)| a[i][j] += term.factor * value);
+            }
+        }
+        matrices
     }
 
     /// The values times the volume, or the area of `face`, per unit of reference measure.

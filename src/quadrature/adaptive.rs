@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
+use crate::base::deadline;
 use crate::mesh::coarse::Coarse;
 use crate::mesh::geometry::patch::Patch;
 
@@ -83,6 +84,7 @@ pub(crate) fn subdivide<const D: usize, T>(
     mut judge: impl FnMut(&Patch<D>) -> Result<(Verdict<D>, T)>,
 ) -> Result<Subregions<D, T>> {
     let mut add = |patch: Patch<D>, all: &mut Vec<Subregion<D, T>>| {
+        deadline::check()?;
         let (verdict, data) = judge(&patch)?;
         let open =
             Open { index: all.len(), error: verdict.error.iter().sum(), signal: verdict.signal };

@@ -11,6 +11,7 @@ use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot, sum, vectorised};
 use crate::mesh::coarse::Coarse;
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::geometry::norm;
 use crate::mesh::geometry::patch::{Patch, Position};
 use crate::polynomials::legendre::orthonormal;
 use crate::polynomials::rule::{Grid, Rule, grid_shape};
@@ -23,6 +24,9 @@ const NEAR_ENDS: [f64; 2] = [1e-10, 1.0 - 1e-10];
 
 /// A function that has the same values here as at [`NEAR_ENDS`] is bounded.
 const LESS_NEAR_ENDS: [f64; 2] = [1e-7, 1.0 - 1e-7];
+
+/// Probes whose differences vary by less than this share, in squares, lie on a plateau or a ridge.
+const LEVEL: f64 = 1e-6;
 
 /// Squared coefficients below this share of their sum are rounding errors.
 const ROUNDING: f64 = 1e-28;
@@ -68,6 +72,8 @@ pub(crate) struct GridSamples<const D: usize> {
     /// Per axis and degree, the sum of the squared coefficients.
     pub spectra: [Buffer; D],
     pub hidden: Hidden,
+    /// The size of squared coefficients that are mere rounding.
+    noise: f64,
 }
 
 /// What the interpolant fails to explain, in the reference measure of the patch.
@@ -112,7 +118,7 @@ impl<const D: usize> GridSamples<D> {
     /// symmetry), or zero where they are mere rounding.
     pub(crate) fn tail(&self, axis: usize) -> f64 {
         match *self.spectra[axis] {
-            [_, .., a, b] if a + b > ROUNDING * self.square() => a + b,
+            [_, .., a, b] if a + b > self.noise => a + b,
             _ => 0.0,
         }
     }
@@ -137,7 +143,7 @@ impl<const D: usize> GridSamples<D> {
     /// The squared pointwise error of the interpolant that its tail accounts for.
     fn expected_difference_squared(&self) -> f64 {
         let tails: f64 = (0..D).map(|axis| self.tail(axis)).sum();
-        size(self.values.shape) as f64 * (2.0 * tails + 1e4 * ROUNDING * self.square())
+        size(self.values.shape) as f64 * (2.0 * tails + 1e4 * self.noise)
     }
 }
 
@@ -169,10 +175,13 @@ impl<'a, const D: usize> Sampler<'a, D> {
         let values = (self.integrand)(patch, self.grid.map(|rule| &rule.fractions[..]));
         let series = values.view().mapped(self.grid.map(Rule::analysis));
         let spectra = spectra(series.view());
-        let mut samples = GridSamples { values, series, spectra, hidden: Hidden::default() };
+        let mut samples =
+            GridSamples { values, series, spectra, hidden: Hidden::default(), noise: 0.0 };
         if !samples.square().is_finite() {
             return Err(self.not_finite(patch, &samples.values));
         }
+        samples.noise = ROUNDING * samples.square();
+        samples.noise += self.coordinate_noise(patch, &samples);
         self.probe_corners(patch, &mut samples);
         for feature_point in
             self.feature_points.iter().filter(|feature_point| feature_point.touches(patch))
@@ -180,6 +189,23 @@ impl<'a, const D: usize> Sampler<'a, D> {
             self.probe_feature_point(patch, feature_point, &mut samples);
         }
         Ok(samples)
+    }
+
+    /// Far from the origin a point is rounded by `ε |x|`, which changes a function by that times its
+    /// slope. Returns the square of this, where it matters.
+    fn coordinate_noise(&self, patch: &Patch<D>, samples: &GridSamples<D>) -> f64 {
+        /// From this many lengths of a coarse cell on, the rounding of points exceeds [`ROUNDING`].
+        const FAR: f64 = 16.0;
+        let (corners, points) = (self.coarse.vertices_of(patch.root), &self.coarse.points);
+        let origin = points[corners[0] as usize];
+        let along = |axis: usize| {
+            let end = points[corners[1 << axis] as usize];
+            let remoteness = norm(&origin) / norm::<D>(&from_fn(|i| end[i] - origin[i]));
+            let slope = samples.spectra[axis].get(1).filter(|_| remoteness > FAR).unwrap_or(&0.0);
+            slope * (4.0 * f64::EPSILON * remoteness / patch.intervals[axis].length).powi(2)
+        };
+        // A jump in a patch of a few last places is no noise, however.
+        (0..D).map(along).sum::<f64>().min(1e-12 * samples.square())
     }
 
     fn not_finite(&self, patch: &Patch<D>, values: &Tensor<D>) -> Error {
@@ -231,18 +257,9 @@ impl<'a, const D: usize> Sampler<'a, D> {
 
     /// The axis along which the differences at the corners vary most; of equals, the longest.
     fn steepest_axis(&self, patch: &Patch<D>, expected: &Tensor<D>, found: &Tensor<D>) -> usize {
-        let mut differences = Tensor::<D>::dirty(found.shape, found.view().channel_count());
-        for ((out, expected), found) in
-            differences.values.iter_mut().zip(&*expected.values).zip(&*found.values)
-        {
-            *out = if found.is_finite() { found - expected } else { 0.0 };
-        }
-        let steps = Table::from_fn(1, 2, |_, side| 2.0 * side as f64 - 1.0);
-        let variation = |axis: usize| {
-            let steps = differences.view().along(axis, steps.view());
-            dot(&steps.values, &steps.values) * patch.intervals[axis].length.powf(0.25)
-        };
-        self.entity.axes().max_by(|&a, &b| variation(a).total_cmp(&variation(b))).unwrap_or(0)
+        let variations = variations(expected, found);
+        let weighted = |axis: usize| variations[axis] * patch.intervals[axis].length.powf(0.25);
+        self.entity.axes().max_by(|&a, &b| weighted(a).total_cmp(&weighted(b))).unwrap_or(0)
     }
 
     /// Probes round the feature point at every scale from its width up to that of the grid. A cusp holds
@@ -296,18 +313,37 @@ impl<'a, const D: usize> Sampler<'a, D> {
             }
         });
         let expected = interpolate(samples.series.view(), fractions);
-        let worst = largest_difference_squared(
-            &expected.values,
-            &(self.integrand)(patch, fractions).values,
-        );
+        let found = (self.integrand)(patch, fractions);
+        let worst = largest_difference_squared(&expected.values, &found.values);
         let is_unexplained =
             worst * size(samples.values.shape) as f64 > samples.expected_difference_squared();
         if is_unexplained {
             let volume = widths.iter().product::<f64>() * f64::from(1 << self.entity.dimension());
+            // A feature may be a ridge or a jump, which it is no use to halve lengthwise.
+            let variations = variations(&expected, &found);
+            let across = self.entity.axes().filter(|&a| variations[a] > LEVEL * worst);
+            let axis = across.min_by(|&a, &b| widths[a].total_cmp(&widths[b])).unwrap_or(axis);
             samples.hidden.include::<D>(worst, volume, 1.0 / widths[axis], axis);
         }
         is_unexplained
     }
+}
+
+/// Per axis, the sum of the squared steps of `found − expected` from one probe to the next.
+fn variations<const D: usize>(expected: &Tensor<D>, found: &Tensor<D>) -> [f64; D] {
+    let mut differences = Tensor::<D>::dirty(found.shape, found.view().channel_count());
+    for ((out, expected), found) in
+        differences.values.iter_mut().zip(&*expected.values).zip(&*found.values)
+    {
+        *out = if found.is_finite() { found - expected } else { 0.0 };
+    }
+    from_fn(|axis| {
+        let count = found.shape[axis];
+        let steps =
+            Table::from_fn(count - 1, count, |i, j| f64::from(j == i + 1) - f64::from(j == i));
+        let steps = differences.view().along(axis, steps.view());
+        dot(&steps.values, &steps.values)
+    })
 }
 
 /// A Legendre series on the tensor grid of some fractions.

@@ -105,7 +105,7 @@ pub(crate) fn push_choices<const D: usize>(
     choices: &mut Vec<Choice<D>>,
 ) {
     if axes.contains(&true) {
-        return push_splits(spectrum, [axes, [false; D]], degrees, worst, choices);
+        return push_splits(spectrum, [axes, [false; D]], &|_| degrees, worst, choices);
     }
     merge(&[child_hull(spectrum, degrees)], axes, worst, choices);
 }
@@ -115,7 +115,7 @@ pub(crate) fn push_choices<const D: usize>(
 pub(crate) fn push_splits<const D: usize>(
     spectrum: &Spectrum<D>,
     [forced, optional]: [[bool; D]; 2],
-    degrees: Degrees<D>,
+    degrees: &dyn Fn([bool; D]) -> Degrees<D>,
     worst: f64,
     choices: &mut Vec<Choice<D>>,
 ) {
@@ -135,7 +135,7 @@ pub(crate) fn push_splits<const D: usize>(
     }
     for (axes, children) in splits.iter().filter(|split| !split.1.is_empty()) {
         merge(
-            &children.iter().map(|child| child_hull(child, degrees)).collect::<Vec<_>>(),
+            &children.iter().map(|child| child_hull(child, degrees(*axes))).collect::<Vec<_>>(),
             *axes,
             worst,
             choices,

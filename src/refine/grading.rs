@@ -10,19 +10,13 @@ use std::array::from_fn;
 use rustc_hash::FxHashMap;
 
 use super::choices::Hull;
-use crate::mesh::entity::{EXTENDED, SubEntity};
+use super::tuning::{CORE_SHARE, LARGEST_RATIO, LEAST_RATIO, MOST_LEVELS, TRUST};
+use crate::estimate::singularity::Singularity;
+use crate::estimate::tuning::RUN;
+use crate::mesh::entity::SubEntity;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
-use crate::solve::Solution;
 use crate::space::topology::{EntityId, Topology};
-
-/// A run of halvings this long toward one side is taken for a singularity. With two, a smooth peak
-/// is mistaken for one.
-const RUN: usize = 3;
-const MOST_LEVELS: usize = 30;
-
-/// A smooth function loses far more than nine tenths of its squared error with each halving.
-const LEAST_RATIO: f64 = 0.1;
 
 /// The memo of a cell whose parent had this squared error and was split by this many levels.
 pub(super) fn memo(error_squared: f64, levels: usize) -> Memo {
@@ -34,8 +28,7 @@ pub(super) fn memo(error_squared: f64, levels: usize) -> Memo {
 pub(super) struct Evidence<const D: usize> {
     pub cell: CellId,
     pub error_squared: f64,
-    /// How the error is spread over the axes.
-    pub shares: [f64; D],
+    pub singularity: Singularity<D>,
     pub sizes: [f64; D],
     /// The error over the part of it that the postprocessed solution shows.
     pub weight: f64,
@@ -43,7 +36,7 @@ pub(super) struct Evidence<const D: usize> {
 
 /// An entity to grade toward, as the cell with the largest error at it sees it.
 #[derive(Clone, Copy)]
-struct Singularity {
+struct Target {
     cell: CellId,
     /// Those of the cell's [`Evidence`].
     error_squared: f64,
@@ -56,15 +49,14 @@ struct Singularity {
 }
 
 pub(super) struct Singularities<'a, const D: usize> {
-    solution: &'a Solution<D>,
     topology: &'a Topology<D>,
     /// A face is graded toward from each side on its own, so it is listed with the cell.
-    found: FxHashMap<(EntityId, Option<CellId>), Singularity>,
+    found: FxHashMap<(EntityId, Option<CellId>), Target>,
 }
 
 impl<'a, const D: usize> Singularities<'a, D> {
-    pub(super) fn new(solution: &'a Solution<D>, topology: &'a Topology<D>) -> Self {
-        Self { solution, topology, found: FxHashMap::default() }
+    pub(super) fn new(topology: &'a Topology<D>) -> Self {
+        Self { topology, found: FxHashMap::default() }
     }
 
     fn key(&self, cell: CellId, local: SubEntity<D>) -> (EntityId, Option<CellId>) {
@@ -76,41 +68,31 @@ impl<'a, const D: usize> Singularities<'a, D> {
         }
     }
 
-    /// Notes a singularity at the cell if its history shows one, with the levels that would cut
-    /// its squared error by the factor `reduction`.
-    pub(super) fn examine(&mut self, feature_point: Evidence<D>, reduction: f64) {
-        let Evidence { cell, error_squared, shares, sizes, weight } = feature_point;
-        let mesh = &self.topology.mesh;
-        let [before, levels] = mesh.memo(cell);
-        let ratio = (error_squared / before).powf(1.0 / levels).min(0.93);
-        let (runs, largest) = (
-            mesh.place(cell).spans.map(|span| span.last_run()),
-            shares.into_iter().fold(0.0, f64::max),
-        );
-        let entity = SubEntity(from_fn(|axis| {
-            if shares[axis] >= 0.15 * largest { runs[axis].0 } else { EXTENDED }
-        }));
-        let across = || (0..D).filter(|&axis| !entity.extends(axis));
-        let run = across().map(|axis| runs[axis].1).min().unwrap_or(0);
-        if before == 0.0 || run < RUN || ratio < LEAST_RATIO {
+    /// Notes a singularity at the cell if its history bears that out, with the levels that would cut its
+    /// squared error by the factor `reduction`.
+    pub(super) fn examine(&mut self, evidence: Evidence<D>, reduction: f64) {
+        let Evidence { cell, error_squared, singularity, sizes, weight } = evidence;
+        let Singularity { entity, halvings, is_known, .. } = singularity;
+        let [before, levels] = self.topology.mesh.memo(cell);
+        let observed = (error_squared / before).powf(1.0 / levels);
+        if before == 0.0 || halvings < if is_known { 1 } else { RUN } || observed < LEAST_RATIO {
             return;
         }
         // An error that stayed because the degree fell must not pass for a strong singularity.
-        let kept =
-            self.solution.energy_ratio(cell, from_fn(|axis| !entity.extends(axis)), run.min(4));
-        let ratio = ratio.min(kept.max(LEAST_RATIO));
-        // The stronger the singularity, the cheaper a ring, and the further ahead it pays to go. The
-        // evidence is trusted for three times its length.
-        let wanted = ((0.7 * (1.0 - ratio) * reduction).ln() / ratio.ln()).round() as usize;
-        let levels = wanted.min(3 * run).clamp(1, MOST_LEVELS);
-        let size =
-            across().map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
-        let singularity = Singularity { cell, error_squared, weight, ratio, levels, size };
-        self.note(self.key(cell, entity), singularity);
+        let ratio = observed.min(singularity.ratio).clamp(LEAST_RATIO, LARGEST_RATIO);
+        // The stronger the singularity, the cheaper a ring, and the further ahead it pays to go.
+        let wanted = ((CORE_SHARE * (1.0 - ratio) * reduction).ln() / ratio.ln()).round() as usize;
+        let levels = wanted.min(TRUST * halvings).clamp(1, MOST_LEVELS);
+        let across = (0..D).filter(|&axis| !entity.extends(axis));
+        let size = across.map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
+        self.note(
+            self.key(cell, entity),
+            Target { cell, error_squared, weight, ratio, levels, size },
+        );
     }
 
     /// Keeps the view of the cell with the largest error; of equals, that of the first.
-    fn note(&mut self, key: (EntityId, Option<CellId>), new: Singularity) {
+    fn note(&mut self, key: (EntityId, Option<CellId>), new: Target) {
         let known = self.found.entry(key).or_insert(new);
         if (new.error_squared, known.cell) > (known.error_squared, new.cell) {
             *known = new;
@@ -136,7 +118,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
             let (cell, levels) = (CellId(cell as u32), levels as usize);
             self.note(
                 (EntityId(id as u32), None),
-                Singularity { cell, error_squared, weight, ratio, levels, size },
+                Target { cell, error_squared, weight, ratio, levels, size },
             );
         }
     }
@@ -155,7 +137,7 @@ impl<'a, const D: usize> Singularities<'a, D> {
             false => ((sizes[axis] / singularity.size).log2().round() as usize)
                 .min(singularity.levels + 2),
         });
-        let Singularity { ratio, weight, .. } = *singularity;
+        let Target { ratio, weight, .. } = *singularity;
         (levels != [0; D]).then_some(Grading { entity, levels, ratio, weight })
     }
 }

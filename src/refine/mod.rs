@@ -4,10 +4,12 @@ mod choices;
 pub mod classical;
 pub(crate) mod coarsen;
 mod grading;
+pub(crate) mod lengths;
 mod priced;
 mod projection;
 mod stacks;
 mod superconvergence;
+pub(crate) mod tuning;
 
 pub use priced::Priced;
 pub use projection::{ProjectionErrors, Projector};

@@ -4,11 +4,18 @@ use std::array::from_fn;
 
 use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
+use super::lengths::{least_degrees, resolve};
 use super::stacks::carry_through_stacks;
+use super::tuning::{
+    AIM, BISECTIONS, BOLDEST, CAUTIOUS, GIVE_BACK, LEAST_PRICE, LEAST_SHARE, MARGIN, MILDEST,
+    MOST_GIVEN_BACK, MOSTLY_WRONG, OVERREACH, VISIBLE_SHARE, WEIGHTS,
+};
 use super::{Refiner, check_marks, highest_degree};
 use crate::base::parallel;
 use crate::element::tensor::spectrum::{Spectrum, marginals};
+use crate::estimate::singularity::Singularity;
 use crate::estimate::{Estimate, Estimator, Postprocess};
+use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
 use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
@@ -16,16 +23,7 @@ use crate::solve::system::System;
 use crate::space::Field;
 use crate::{Ranks, Result};
 
-/// The last step aims at this share of the tolerance, since a near miss costs a whole step.
-const AIM: f64 = 0.85;
-
-/// Unmarked cells give back degrees at a little less than the price, so that none goes to and fro.
-const GIVE_BACK: f64 = 0.7;
-
-/// A split is tried only along an axis that holds this share of the cell's error.
-const LEAST_SHARE: f64 = 0.1;
-
-/// Lets the postprocessed solution pick h or p.
+/// Lets the postprocessed solution pick h or p: projection-based hp selection with a Lagrange multiplier.
 ///
 /// Each marked cell takes the split and the degrees that minimise `error² + λ · unknowns`. The price
 /// `λ` is the highest at which the predicted error meets the goal of the step: a set reduction, or
@@ -52,37 +50,51 @@ impl<const D: usize> Refiner<D> for Priced {
     ) -> Result<Plan<D>> {
         let mesh = solution.mesh();
         check_marks(mesh, estimate, marked)?;
-        let is_rich = |field: &&Field<D>| {
+        let system = solution.galerkin(0)?.0;
+        let is_wrong = estimate.relative() > MOSTLY_WRONG;
+        if is_wrong
+            && !solution.is_in_time()
+            && let Some(plan) = resolve(&system)?
+        {
+            return Ok(plan);
+        }
+        let is_rich = |field: &Field<D>| {
             mesh.cells().all(|cell| {
                 (0..D).all(|a| field.blocks().layout.shape(cell)[a] > mesh.degrees(cell)[a] + 3)
             })
         };
-        let corrected = match estimate.corrected().filter(is_rich) {
-            Some(corrected) => corrected.clone(),
-            None => Postprocess::new()
-                .estimate(solution, 0.0)?
-                .corrected()
-                .cloned()
-                .expect("postprocessing corrects"),
+        let own;
+        let postprocessed = match estimate.corrected().is_some_and(is_rich) {
+            true => estimate,
+            false => {
+                own = Postprocess::new().estimate(solution, 0.0)?;
+                &own
+            }
         };
-        let system = solution.galerkin(0)?.0;
+        let planner = Planner {
+            solution,
+            mesh,
+            system: &system,
+            corrected: postprocessed.corrected().expect("postprocessing corrects"),
+            singularities: &postprocessed.singularities,
+            estimate,
+            amplification: MARGIN * system.amplification()?,
+        };
         let reduction = step_reduction::<D>(estimate.relative(), tolerance);
-        let planner = Planner { solution, mesh, system: &system, corrected: &corrected, estimate };
-        Ok(mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction))))
+        mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction)))
     }
 }
 
 /// The factor by which a step should cut the squared error: the way to a little below the
 /// tolerance, in the fewest equal steps that are not too bold to predict.
 fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
-    let boldest: f64 = if D == 1 { 0.015 } else { 0.05 };
+    let boldest = BOLDEST[D - 1];
     let way = (AIM * tolerance / estimate).powi(2);
-    // While the solution is mostly wrong, so is `u*`, and splits made on its word are not undone.
-    if estimate > 0.5 {
-        return 0.12;
+    if estimate > MOSTLY_WRONG {
+        return CAUTIOUS;
     }
     if way > 0.0 {
-        way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(0.6)
+        way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(MILDEST)
     } else {
         boldest
     }
@@ -93,7 +105,10 @@ pub(crate) struct Planner<'a, const D: usize> {
     pub mesh: &'a Mesh<D>,
     pub system: &'a System<D>,
     pub corrected: &'a Field<D>,
+    pub singularities: &'a Owned<Option<Singularity<D>>>,
     pub estimate: &'a Estimate<D>,
+    /// What waves are resolved for; see [`System::amplification`].
+    pub amplification: f64,
 }
 
 /// A marked cell.
@@ -104,8 +119,6 @@ struct Candidate<const D: usize> {
     now: f64,
     /// That scale, over the energies of `u*`.
     weight: f64,
-    /// How the error is spread over the axes.
-    shares: [f64; D],
 }
 
 impl<const D: usize> Planner<'_, D> {
@@ -121,6 +134,7 @@ impl<const D: usize> Planner<'_, D> {
             &candidates,
             (reduction - (1.0 - marked_share)) / marked_share,
             reduction,
+            VISIBLE_SHARE * reduction * all,
         );
         let graded = self.graded_cells(&candidates, price, reduction);
         let chosen = candidates.iter().map(|candidate| {
@@ -141,7 +155,8 @@ impl<const D: usize> Planner<'_, D> {
         }
         if self.solution.is_best_approximation() {
             let gain: f64 = candidates.iter().map(|c| c.now - c.hull.at(price).error_squared).sum();
-            for (cell, degrees) in self.give_back(marked, GIVE_BACK * price, 0.5 * ranks.sum(gain))
+            for (cell, degrees) in
+                self.give_back(marked, GIVE_BACK * price, MOST_GIVEN_BACK * ranks.sum(gain))
             {
                 plan.set_degrees(cell, degrees);
             }
@@ -167,7 +182,7 @@ impl<const D: usize> Planner<'_, D> {
             .collect();
         let lowered = parallel::map_owned(cells, |_, cell| {
             let degrees = self.mesh.degrees(cell);
-            let tried = Degrees { lowest: [1; D], highest: degrees };
+            let tried = self.degrees_up_to(cell, [false; D], degrees);
             let hull = Hull::of_split(&self.spectrum(cell), [false; D], tried);
             let (choice, best) = (hull.at(price), hull.at(0.0));
             let lower = choice.degrees([0; D]);
@@ -188,7 +203,13 @@ impl<const D: usize> Planner<'_, D> {
             .mesh
             .degrees(cell)
             .map(|degree| (degree + raise).min(highest_degree(D)).max(degree));
-        Degrees { lowest: [1; D], highest }
+        self.degrees_up_to(cell, axes, highest)
+    }
+
+    /// From the least that the waves allow, for the children of a split along `axes`.
+    fn degrees_up_to(&self, cell: CellId, axes: [bool; D], highest: [usize; D]) -> Degrees<D> {
+        let least = least_degrees(self.system, cell, axes, self.amplification);
+        Degrees { lowest: from_fn(|axis| least[axis].min(highest[axis])), highest }
     }
 
     fn candidate(&self, cell: CellId) -> Candidate<D> {
@@ -198,7 +219,8 @@ impl<const D: usize> Planner<'_, D> {
         let now = tails.values[offset(tails.shape, degrees)];
         let marginals = marginals(energies.view());
         let seen: [f64; D] = from_fn(|axis| marginals[axis][degrees[axis] + 1..].iter().sum());
-        let (data_errors, can_split) = (self.estimate.data_errors[cell], self.mesh.can_split(cell));
+        let (data_errors, can_split) =
+            (self.estimate.data_errors[cell], self.estimate.can_split(self.mesh, cell));
         let (error, all_missed) =
             (self.estimate.errors_squared()[cell.index()], data_errors.iter().sum::<f64>());
         let is_blind = all_missed > 0.5 * error;
@@ -210,10 +232,14 @@ impl<const D: usize> Planner<'_, D> {
 
         let mut choices = Vec::new();
         // Staying as it is remains a choice, although the errors of choices have only six digits.
-        let (worst, mut of_children) = (now * (1.0 + 1e-5), self.degrees(cell, [true; D]));
-        if is_blind {
-            of_children.lowest = [2; D];
-        }
+        let worst = now * (1.0 + 1e-5);
+        let of_children = |axes| {
+            let Degrees { lowest, highest } = self.degrees(cell, axes);
+            Degrees {
+                lowest: lowest.map(|degree| degree.max(if is_blind { 2 } else { 1 })),
+                highest,
+            }
+        };
         if !forced.contains(&true) {
             push_choices(
                 &spectrum,
@@ -223,17 +249,11 @@ impl<const D: usize> Planner<'_, D> {
                 &mut choices,
             );
         }
-        push_splits(&spectrum, [forced, worthwhile], of_children, worst, &mut choices);
+        push_splits(&spectrum, [forced, worthwhile], &of_children, worst, &mut choices);
         let mut hull = Hull::new(choices);
-        let weight = if now > 0.0 { (error / now).clamp(0.3, 8.0) } else { 1.0 };
+        let weight = if now > 0.0 { (error / now).clamp(WEIGHTS[0], WEIGHTS[1]) } else { 1.0 };
         hull.scale_errors(weight);
-        Candidate {
-            cell,
-            hull,
-            now: weight * now,
-            weight,
-            shares: from_fn(|axis| seen[axis] + data_errors[axis]),
-        }
+        Candidate { cell, hull, now: weight * now, weight }
     }
 
     /// The cells at singularities, each with its rings and their number.
@@ -245,13 +265,17 @@ impl<const D: usize> Planner<'_, D> {
     ) -> Vec<(CellId, Subdivision<D>, usize)> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
         let sizes = |cell: CellId| self.system.surrogates(cell)[0].sizes;
-        let mut singularities = Singularities::new(self.solution, space.topology());
-        for &Candidate { cell, shares, weight, .. } in
+        let mut singularities = Singularities::new(space.topology());
+        for &Candidate { cell, weight, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
         {
-            let (error_squared, sizes) = (errors[cell.index()], sizes(cell));
-            singularities
-                .examine(Evidence { cell, error_squared, shares, sizes, weight }, reduction);
+            if let Some(singularity) = self.singularities[cell] {
+                let error_squared = errors[cell.index()];
+                singularities.examine(
+                    Evidence { cell, error_squared, singularity, sizes: sizes(cell), weight },
+                    reduction,
+                );
+            }
         }
         singularities.pool();
         let gradings: Vec<_> = self
@@ -269,11 +293,13 @@ impl<const D: usize> Planner<'_, D> {
 
 /// The highest price at which the predicted squared error falls to the share `goal`. Where that is
 /// out of reach in one step, it is the part that can be removed that falls by about `reduction`.
+/// It need not fall below `floor`.
 fn find_price<const D: usize>(
     ranks: &Ranks,
     candidates: &[Candidate<D>],
     goal: f64,
     reduction: f64,
+    floor: f64,
 ) -> f64 {
     let predicted = |price: f64| {
         let choices = candidates.iter().map(|c| c.hull.at(price));
@@ -282,16 +308,15 @@ fn find_price<const D: usize>(
         )
     };
     let (now, [least, _]) = (ranks.sum(candidates.iter().map(|c| c.now).sum()), predicted(0.0));
-    // Asking for more saves steps. In three dimensions it would cost far more unknowns than that is worth.
-    let left = if D == 3 { reduction } else { 0.7 * reduction };
-    let target = (goal * now).max(least + left * (now - least));
+    let left = OVERREACH[D - 1] * reduction;
+    let target = (goal * now).max(least + left * (now - least)).max(floor);
     // A price below the error per unknown buys less than refining everything evenly would.
     let is_enough = |price: f64| {
         let [error_squared, unknowns] = predicted(price);
         error_squared <= target || price * unknowns <= 0.5 * target
     };
-    let (mut low, mut high) = (1e-14 * now, now);
-    for _ in 0..16 {
+    let (mut low, mut high) = (LEAST_PRICE * now, now.max(floor));
+    for _ in 0..BISECTIONS {
         let middle = low.sqrt() * high.sqrt();
         *(if is_enough(middle) { &mut low } else { &mut high }) = middle;
     }

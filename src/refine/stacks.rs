@@ -8,7 +8,9 @@
 
 use std::array::from_fn;
 
-use crate::base::parallel;
+use super::tuning::{THIN, THIN_INSIDE};
+use crate::Result;
+use crate::base::{deadline, parallel};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::contact::Contact;
@@ -16,31 +18,25 @@ use crate::mesh::{CellId, Mesh, Plan};
 use crate::solve::system::System;
 use crate::space::facing::Facing;
 
-/// A stack is thin while it is this much stiffer across than a mode is along it.
-const THIN: f64 = 2.0;
-
-/// Away from Dirichlet data a mismatch only slows convergence, and more of it is let pass.
-const THIN_INSIDE: f64 = 32.0;
-
 /// Extends a plan for the mesh of `system` until all stacks carry what their ends resolve. A stack
 /// may run through many ranks, so each follows all of them in the forest.
 pub(super) fn carry_through_stacks<const D: usize>(
     system: &System<D>,
     mut plan: Plan<D>,
-) -> Plan<D> {
+) -> Result<Plan<D>> {
     if D == 1 {
-        return plan;
+        return Ok(plan);
     }
     let mut mesh = system.space().mesh().refined(&plan);
     while let Ok(current) = mesh {
-        let next = Stacks::new(system, &current).plan();
+        let next = current.ranks().agree(Stacks::new(system, &current).plan())?;
         if next.is_empty() {
             break;
         }
         mesh = current.refined_alike(&next);
         plan.then(next);
     }
-    plan
+    Ok(plan)
 }
 
 struct Stacks<'a, const D: usize> {
@@ -86,11 +82,12 @@ impl<'a, const D: usize> Stacks<'a, D> {
         Self { system, mesh, surrogates, behind }
     }
 
-    fn plan(&self) -> Plan<D> {
+    fn plan(&self) -> Result<Plan<D>> {
         let mesh = self.mesh;
         let mut changes: Vec<Change<D>> =
             mesh.cells().map(|cell| ([false; D], mesh.degrees(cell))).collect();
         for cell in mesh.cells() {
+            deadline::check()?;
             for face in Face::all::<D>() {
                 let thickness = if self.has_varying_data(cell, face) {
                     self.surrogates[cell.index()].sizes[face.axis()]
@@ -108,7 +105,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         {
             plan.split(cell, axes, degrees);
         }
-        plan
+        Ok(plan)
     }
 
     fn has_varying_data(&self, cell: CellId, face: Face) -> bool {

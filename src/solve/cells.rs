@@ -41,8 +41,8 @@ pub(crate) struct Operators<const D: usize> {
     pub symmetric: bool,
     /// Whether the form is the square of the energy norm.
     pub is_energy: bool,
-    /// The bytes that matrices may take.
-    pub memory: usize,
+    /// The bytes that are left for the skeleton, beside the cells and the vectors of a step.
+    pub spare_memory: usize,
     /// Per rank, the surrogates of its cells, component by component; empty if it is the only one.
     pub(super) surrogates: Arc<[Vec<Surrogate<D>>]>,
     pub(super) components: usize,
@@ -73,7 +73,10 @@ impl<const D: usize> Operators<D> {
         let weights =
             partition.cells().map(points).sum::<usize>() * D * components * (D * components + 1)
                 / 2;
-        let shared = (8 * weights > MOST_WEIGHT_BYTES).then(|| Arc::new(setup.clone()));
+        let keeps_weights = 8 * weights <= MOST_WEIGHT_BYTES.min(memory / 4);
+        let shared = (!keeps_weights).then(|| Arc::new(setup.clone()));
+        let mut bytes = step_bytes(setup, &space, enrichment);
+        afford(&partition.ranks, bytes, memory)?;
         let operators = partition.try_map(|cell| match old.zip(previous[cell]) {
             Some((old, was)) => Ok(old.operators[was].clone()),
             None => {
@@ -85,6 +88,7 @@ impl<const D: usize> Operators<D> {
                 }))
             }
         })?;
+        bytes += operators.values().map(|operator| operator.bytes()).sum::<usize>();
         let own = operators.values().flat_map(|operator| &operator.surrogates);
         let words = own.take_while(|_| partition.is_split()).flat_map(|own| own.to_words());
         let surrogates = partition.ranks.gather(words.collect());
@@ -97,7 +101,7 @@ impl<const D: usize> Operators<D> {
             condensed,
             symmetric,
             is_energy,
-            memory,
+            spare_memory: memory.saturating_sub(bytes),
             surrogates,
             components,
             previous,
@@ -128,8 +132,8 @@ impl<const D: usize> Operators<D> {
     }
 
     /// The same operators on a space enriched within their enrichment.
-    pub(crate) fn enriched(&self, space: Arc<Space<D>>) -> Result<Self> {
-        Self { space, enrichment: 0, ..self.clone() }.condense(None)
+    pub(crate) fn enriched(&self, space: Arc<Space<D>>, spare_memory: usize) -> Result<Self> {
+        Self { space, spare_memory, enrichment: 0, ..self.clone() }.condense(None)
     }
 
     fn condense(self, old: Option<&Self>) -> Result<Self> {
@@ -138,10 +142,11 @@ impl<const D: usize> Operators<D> {
             (space.partition(), |position: usize| leaders[position] == position);
         let rows = |cell| (size(space.interior(cell)) + space.modes(cell).len()) * self.components;
         let own = partition.cells().enumerate().filter(|cell| is_leader(cell.0));
-        afford(&partition.ranks, own.map(|(_, cell)| 8 * rows(cell).pow(2)).sum(), self.memory)?;
-        let condensed = parallel::map(leaders.len(), |position| {
+        let bytes = own.map(|(_, cell)| 8 * rows(cell).pow(2)).sum();
+        afford(&partition.ranks, bytes, self.spare_memory)?;
+        let condensed = parallel::try_map(leaders.len(), |position| {
             let cell = partition.cell(position);
-            is_leader(position).then(|| match old.zip(self.previous[cell]) {
+            Ok(is_leader(position).then(|| match old.zip(self.previous[cell]) {
                 Some((old, was)) if mode_indices(&old.space, was).eq(mode_indices(space, cell)) => {
                     old.condensed[old.space.partition().position(was)].clone()
                 }
@@ -155,8 +160,9 @@ impl<const D: usize> Operators<D> {
                         self.symmetric,
                     ))
                 }
-            })
+            }))
         });
+        let condensed = partition.ranks.agree(condensed)?;
         let condensed: Vec<_> =
             leaders.iter().filter_map(|&leader| condensed[leader].clone()).collect();
         let is_energy = partition.ranks.all(
@@ -164,7 +170,7 @@ impl<const D: usize> Operators<D> {
                 && condensed.iter().all(|cell| cell.elimination.is_definite())
                 && self.operators.values().all(|operator| operator.is_energy()),
         );
-        Ok(Self { condensed, is_energy, ..self })
+        Ok(Self { condensed, is_energy, spare_memory: self.spare_memory - bytes, ..self })
     }
 
     /// `old` must come from the same data and from the operators that these were built after.
@@ -235,6 +241,24 @@ impl<const D: usize> CellMatrices for Operators<D> {
     }
 }
 
+/// About the bytes that a step takes beside its matrices: the meshes and spaces, and the vectors of the
+/// solve and of the estimator, which has this many more degrees.
+fn step_bytes<const D: usize>(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> usize {
+    /// Per vertex, edge and face of a cell: its numbers in the old and new meshes and in the unknowns.
+    const PER_ENTITY: usize = 120;
+    /// The correction keeps more directions where the form is not definite.
+    const VECTORS: [usize; 2] = [14, 28];
+    let is_definite =
+        setup.symmetric
+            && setup.problem.equations().flat_map(|e| &e.terms).all(|term| {
+                term.order() == 2 || term.coefficient.constant().is_some_and(|c| c >= 0.0)
+            });
+    let coefficients = space.layout.widened(enrichment).len() * setup.components();
+    8 * VECTORS[usize::from(!is_definite)] * coefficients
+        + PER_ENTITY * SubEntity::<D>::COUNT * space.partition().len()
+}
+
+/// A cell with all that its operator and load depend on, for functions of up to `enrichment` more degrees.
 pub(crate) fn task<'a, const D: usize>(
     setup: &'a Setup<D>,
     space: &Space<D>,

@@ -3,9 +3,12 @@
 use std::sync::Arc;
 
 use super::cells::{Operators, mode_indices};
+use super::variation::Sizes;
+use crate::Result;
 use crate::base::parallel;
 use crate::element::surrogate::Surrogate;
 use crate::element::tensor::operator::CellOperator;
+use crate::linalg::altered::Altered;
 use crate::linalg::condense::Condensed;
 use crate::linalg::unknowns::FIXED;
 use crate::linalg::{Accuracy, LinearSolver, Skeleton};
@@ -14,7 +17,6 @@ use crate::mesh::partition::Owned;
 use crate::polynomials::tensor::{offset, size};
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
-use crate::{Error, Result};
 
 /// The left side with its inverse.
 pub(crate) struct Factored<const D: usize> {
@@ -88,6 +90,13 @@ impl<const D: usize> Factored<D> {
     /// The squared energy norm on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
         self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))
+    }
+
+    /// The energy and the variation of a function.
+    pub(crate) fn sizes(&self, u: &ElementVector<D>) -> Sizes {
+        Sizes::new(u, &|cell| self.operator(cell).energy_in_parts(u.block(cell)), &|cell| {
+            self.surrogates(cell)
+        })
     }
 
     /// The function in the space, zero where it is fixed, that a load causes. The load may be in a
@@ -171,31 +180,51 @@ impl<const D: usize> Factored<D> {
         Ok(solution)
     }
 
-    /// Refuses a matrix with a null space: a made-up solution must come back from its own load.
-    pub(crate) fn check_regular(&self) -> Result<()> {
-        let unknowns = &self.skeleton.unknowns;
-        let golden = (5_f64.sqrt() - 1.0) / 2.0;
+    /// The surrogates' form applied to a function.
+    pub(crate) fn surrogate_product(&self, u: &ElementVector<D>) -> ElementVector<D> {
+        let mut product = u.zeros_like();
+        product
+            .update(|cell, block| self.operator(cell).add_surrogate_product(u.block(cell), block));
+        product
+    }
+
+    /// The energy of a function in the surrogates, in which the components do not couple.
+    pub(crate) fn surrogate_energy(&self, u: &ElementVector<D>) -> f64 {
+        self.surrogate_product(u).dot(u)
+    }
+
+    /// A function of the space with no pattern, so that it has a part in every eigenfunction.
+    pub(crate) fn scrambled(&self) -> ElementVector<D> {
+        let (unknowns, golden) = (&self.skeleton.unknowns, (5_f64.sqrt() - 1.0) / 2.0);
         let values: Vec<f64> =
             (1..=unknowns.len()).map(|i| (golden * (i * i) as f64).fract() + 0.5).collect();
         let mut values = unknowns.expand(&values);
         self.space().halo.adopt(&mut values, unknowns.components);
-        let made_up = self.space().function(values, unknowns.components);
-        let mut load = made_up.zeros_like();
-        self.add_product(&made_up, 1.0, &mut load);
-        match self.solve(&load) {
-            Ok(mut error) => {
-                error.add_scaled(-1.0, &made_up);
-                if error.dot(&error) <= 1e-7 * made_up.dot(&made_up) {
-                    return Ok(());
-                }
-            }
-            Err(Error::Singular(_)) => {}
-            Err(error) => return Err(error),
-        }
-        Err(Error::Singular(match unknowns.components {
-            1 => "the reaction is zero or at an eigenvalue, and no condition fixes the solution"
-                .into(),
-            _ => "the boundary conditions leave a motion free, such as a rotation".into(),
-        }))
+        self.space().function(values, unknowns.components)
+    }
+
+    /// The inverse with each of this rank's cells softened by a factor. The cells' interiors keep their
+    /// own stiffness.
+    pub(crate) fn softened(&self, factors: Vec<f64>) -> Result<Self> {
+        let (matrices, unknowns) =
+            (Altered::scaled(self.cells.clone(), factors), self.skeleton.unknowns.clone());
+        let skeleton = Skeleton::new(
+            self.space(),
+            &matrices,
+            unknowns,
+            &LinearSolver::default(),
+            self.spare_memory(),
+        )?;
+        Ok(Self { cells: self.cells.clone(), skeleton, is_energy: false })
+    }
+
+    /// The bytes that further matrices may take beside these.
+    pub(crate) fn spare_memory(&self) -> usize {
+        self.cells.spare_memory.saturating_sub(self.skeleton.bytes)
+    }
+
+    /// The operations that the skeleton took to factorise, or that an iterative solve counts for.
+    pub(crate) fn operations(&self) -> f64 {
+        self.space().mesh().ranks().sum(self.skeleton.operations)
     }
 }

@@ -6,8 +6,10 @@ use super::cells::{Loads, Operators};
 use super::dirichlet::Dirichlet;
 use super::factored::Factored;
 use super::floating::{held_entry, settle};
+use super::rounding::ROUNDED_DATA;
 use super::system::System;
 use super::{Request, Solution, Solver};
+use crate::linalg::altered::Altered;
 use crate::linalg::unknowns::Unknowns;
 use crate::linalg::{Accuracy, LinearSolver, Skeleton};
 use crate::mesh::Mesh;
@@ -17,6 +19,12 @@ use crate::problem::setup::Setup;
 use crate::quadrature::adaptive::Goal;
 use crate::space::{Field, Space};
 use crate::{Error, Result};
+
+/// The share by which the diagonal grows if rounding has cost a pivot: a few units in its last place.
+const DIAGONAL_SHIFT: f64 = 32.0 * f64::EPSILON;
+
+/// Up to this contrast of the materials, positive pivots show that a scalar system is regular.
+const SAFE_CONTRAST: f64 = 1e10;
 
 /// The Galerkin method with static condensation: the default [`Solver`].
 ///
@@ -87,7 +95,7 @@ impl<const D: usize> Galerkin<D> {
         self.operators = Some(cells.clone());
         let (data, factored) = mesh.ranks().join(
             || integrate_data(&setup, &cells, request, old_loads.as_deref()),
-            || factor(&setup, cells.clone(), &self.linear_solver, request.memory),
+            || factor(&setup, cells.clone(), &self.linear_solver),
         );
         let ((dirichlet, loads), factored) = (data?, Arc::new(factored?));
         self.loads = Some(loads.clone());
@@ -95,7 +103,9 @@ impl<const D: usize> Galerkin<D> {
             absolute: 1e-4 * request.expected_error.unwrap_or(0.0).powi(2),
             ..Accuracy::FULL
         };
-        Ok(System { setup, factored, loads, dirichlet, extra_load: None, accuracy })
+        let mut system = System::new(setup, factored, loads, dirichlet);
+        system.accuracy = accuracy;
+        Ok(system)
     }
 }
 
@@ -126,7 +136,7 @@ fn integrate_data<const D: usize>(
     }
     let dirichlet = Dirichlet::new(setup, cells, goal)?;
     // A source that is zero but for rounding must not be resolved.
-    let rounding = 1e-27 * dirichlet.rough_energy(cells);
+    let rounding = ROUNDED_DATA * dirichlet.rough_energy(cells);
     goal.floor = goal.floor.max(rounding / mesh.cell_count() as f64);
     Ok((dirichlet, Arc::new(cells.loads(setup, goal, old)?)))
 }
@@ -170,7 +180,6 @@ pub(crate) fn factor<const D: usize>(
     setup: &Setup<D>,
     cells: Arc<Operators<D>>,
     solver: &LinearSolver,
-    memory: usize,
 ) -> Result<Factored<D>> {
     let (space, components) = (&cells.space, setup.components());
     let mut held: Vec<usize> =
@@ -180,17 +189,25 @@ pub(crate) fn factor<const D: usize>(
         setup.dirichlet(space.topology().entity(id).coarse, entry % components).is_none()
             && held.binary_search(&entry).is_err()
     });
-    let skeleton = Skeleton::new(space, &(cells.clone() as _), unknowns, solver, memory)?;
+    let prepare =
+        |matrices, unknowns| Skeleton::new(space, &matrices, unknowns, solver, cells.spare_memory);
+    let mut skeleton = prepare(cells.clone() as _, unknowns)?;
+    // The form is semi-definite, so a pivot that is not positive has been lost to rounding.
+    let is_shifted = cells.is_energy && !skeleton.definite;
+    if is_shifted {
+        let unknowns = skeleton.into_unknowns();
+        skeleton = prepare(Altered::shifted(cells.clone(), DIAGONAL_SHIFT), unknowns)?;
+    }
     let is_energy = skeleton.definite && cells.is_energy;
     let factored = Factored { skeleton, cells, is_energy };
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();
     let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
-    if is_coarse
-        && factored.space().numbering.added == 0
-        && !(factored.is_energy && setup.is_plainly_held())
-    {
-        factored.check_regular()?;
+    if is_coarse && factored.space().numbering.added == 0 {
+        let is_safe = is_energy && !is_shifted && setup.is_plainly_held();
+        if !is_safe || factored.contrast() > SAFE_CONTRAST {
+            factored.check_regular(setup)?;
+        }
     }
     Ok(factored)
 }

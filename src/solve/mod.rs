@@ -1,6 +1,7 @@
 //! The first stage of the loop: from a problem and a mesh to a solution.
 
 pub(crate) mod cells;
+pub(crate) mod directions;
 pub(crate) mod dirichlet;
 pub(crate) mod factored;
 mod floating;
@@ -8,8 +9,11 @@ pub(crate) mod galerkin;
 mod linear_system;
 pub(crate) mod method;
 pub(crate) mod projection;
+pub(crate) mod refinement;
+pub(crate) mod rounding;
 mod solution;
 pub(crate) mod system;
+pub(crate) mod variation;
 
 pub use crate::linalg::{Factorize, Inverse, LinearSolver};
 pub use crate::methods::collocation::{Collocation, Nodes};

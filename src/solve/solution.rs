@@ -6,9 +6,9 @@ use super::floating::Imbalance;
 use super::galerkin::count_dofs;
 use super::method::Method;
 use super::system::System;
+use super::variation::Sizes;
 use super::{Galerkin, Request, Solver};
 use crate::linalg::LinearSolver;
-use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
 use crate::problem::Problem;
 use crate::problem::setup::Setup;
@@ -24,8 +24,7 @@ pub struct Solution<const D: usize> {
     pub(crate) field: Field<D>,
     pub(crate) setup: Arc<Setup<D>>,
     pub(crate) dofs: usize,
-    /// The squared energy norm on each cell, of whichever rank.
-    pub(crate) energies: Arc<[f64]>,
+    pub(crate) sizes: Arc<Sizes>,
     pub(crate) imbalance: Option<Imbalance>,
     pub(crate) system: Option<Arc<System<D>>>,
     /// `None` for the Galerkin method.
@@ -35,16 +34,16 @@ pub struct Solution<const D: usize> {
 }
 
 impl<const D: usize> Solution<D> {
-    /// From a field and its squared energy norm on each cell, with no system.
+    /// From a field and its norms, with no system.
     pub(crate) fn new(
         setup: Arc<Setup<D>>,
         space: &Space<D>,
         field: Field<D>,
-        energies: Owned<f64>,
+        sizes: Sizes,
     ) -> Self {
         Self {
             dofs: count_dofs(&setup, space),
-            energies: energies.everywhere().into(),
+            sizes: Arc::new(sizes),
             field,
             setup,
             imbalance: None,
@@ -56,8 +55,8 @@ impl<const D: usize> Solution<D> {
 
     /// From a system and the field that solves it.
     pub(crate) fn of_system(system: System<D>, field: Field<D>) -> Self {
-        let energies = system.energies(field.blocks());
-        let solution = Self::new(system.setup.clone(), system.space(), field, energies);
+        let sizes = system.form().sizes(field.blocks());
+        let solution = Self::new(system.setup.clone(), system.space(), field, sizes);
         Self { system: Some(Arc::new(system)), ..solution }
     }
 
@@ -100,7 +99,31 @@ impl<const D: usize> Solution<D> {
 
     /// The squared energy norm, `∫ ∇u·A∇u + max(c, 0) u²` plus the Robin term.
     pub fn energy(&self) -> f64 {
-        self.energies.iter().sum()
+        self.sizes.energy
+    }
+
+    /// The square of the norm that tolerances are relative to: `∫ ∇u·A∇u + c̄ ∫ (u − ū)²`, with the mean
+    /// `ū` of the solution and the harmonic mean `c̄` of the positive reaction.
+    ///
+    /// Unlike the [energy](Self::energy), it stays the same if a constant is added to the solution. The
+    /// two are equal where there is no positive reaction and no Robin condition.
+    pub fn variation(&self) -> f64 {
+        self.sizes.variation
+    }
+
+    /// About the energy of an error in the last place of its values.
+    pub(crate) fn last_place_energy(&self) -> f64 {
+        let of_values =
+            self.system.as_ref().map(|s| s.factored.last_place_energy(self.field.blocks()));
+        of_values.unwrap_or(0.0) + 10.0 * f64::EPSILON.powi(2) * self.energy()
+    }
+
+    /// About the squared error that rounding alone leaves in it.
+    pub(crate) fn rounding_floor(&self) -> f64 {
+        let of_solve = |system: &Arc<System<D>>| {
+            system.factored.weight_error(self.field.blocks(), self.energy()) + system.unsettled
+        };
+        self.last_place_energy() + self.system.as_ref().map_or(0.0, of_solve)
     }
 
     /// Whether a part of the domain had nothing to fix a constant, so that the solution with zero
@@ -109,7 +132,7 @@ impl<const D: usize> Solution<D> {
         !self.setup.floating.is_empty()
     }
 
-    /// The share of the energy that each of a cell's last `levels ≥ 1` halvings along `axes` has kept.
+    /// The share of the variation that each of a cell's last `levels ≥ 1` halvings along `axes` has kept.
     pub(crate) fn energy_ratio(&self, cell: CellId, axes: [bool; D], levels: usize) -> f64 {
         let mut around = *self.mesh().place(cell);
         (0..D)
@@ -118,8 +141,8 @@ impl<const D: usize> Solution<D> {
         let mut energy = 0.0;
         self.mesh()
             .forest()
-            .overlapping(&around, &mut |other| energy += self.energies[other.index()]);
-        (self.energies[cell.index()] / energy).powf(1.0 / levels as f64)
+            .overlapping(&around, &mut |other| energy += self.sizes.local[other.index()]);
+        (self.sizes.local[cell.index()] / energy).powf(1.0 / levels as f64)
     }
 
     /// The Galerkin system on this mesh with room for `enrichment` added degrees, and its solution.

@@ -2,20 +2,24 @@
 
 use std::sync::Arc;
 
-use super::cells::Loads;
+use super::cells::{Loads, task};
 use super::dirichlet::Dirichlet;
 use super::factored::Factored;
 use super::galerkin::factor;
+use crate::Result;
 use crate::element::surrogate::Surrogate;
 use crate::element::tensor::load::CellLoad;
 use crate::element::tensor::operator::CellOperator;
 use crate::linalg::{Accuracy, LinearSolver};
 use crate::mesh::CellId;
+use crate::mesh::forest::cell::Place;
 use crate::mesh::partition::Owned;
+use crate::polynomials::tensor::TensorRef;
 use crate::problem::setup::Setup;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
-use crate::{Error, Result};
+use crate::space::transfer::restrict;
+use std::sync::OnceLock;
 
 /// Both sides of a discrete problem. It is all that the stages after a solve may ask of it.
 pub(crate) struct System<const D: usize> {
@@ -27,6 +31,9 @@ pub(crate) struct System<const D: usize> {
     pub(super) extra_load: Option<ElementVector<D>>,
     /// For an iterative solver.
     pub(super) accuracy: Accuracy,
+    /// The energy of the error that the last solve could not remove.
+    pub(super) unsettled: f64,
+    amplification: OnceLock<f64>,
 }
 
 impl<const D: usize> System<D> {
@@ -37,7 +44,16 @@ impl<const D: usize> System<D> {
         loads: Arc<Loads<D>>,
         dirichlet: Dirichlet<D>,
     ) -> Self {
-        Self { setup, factored, loads, dirichlet, extra_load: None, accuracy: Accuracy::FULL }
+        Self {
+            setup,
+            factored,
+            loads,
+            dirichlet,
+            extra_load: None,
+            accuracy: Accuracy::FULL,
+            unsettled: 0.0,
+            amplification: OnceLock::new(),
+        }
     }
 
     /// Adds a load to the problem's own. Its layout must reach as far as that of any residual.
@@ -100,9 +116,16 @@ impl<const D: usize> System<D> {
 
     /// The same form with its inverse, on a space with more degrees.
     pub(crate) fn enriched(&self, rich: &Arc<Space<D>>) -> Result<Factored<D>> {
-        let cells = Arc::new(self.factored.cells.enriched(rich.clone())?);
-        let memory = cells.memory;
-        factor(&self.setup, cells, &LinearSolver::default(), memory)
+        let cells = self.factored.cells.enriched(rich.clone(), self.factored.spare_memory())?;
+        factor(&self.setup, Arc::new(cells), &LinearSolver::default())
+    }
+
+    /// `∫ ∇u·A∇u` over a part of one of this rank's cells.
+    pub(crate) fn energy_in(&self, cell: CellId, part: &Place<D>, u: TensorRef<D>) -> Result<f64> {
+        let mut task = task(&self.setup, self.space(), cell, 0);
+        (task.patch, task.boundary) = (part.patch(), Vec::new());
+        let u = restrict(u, self.space().mesh().place(cell), part);
+        Ok(CellOperator::new(&task)?.energy_in_parts(u.view()).gradient.max(0.0))
     }
 
     /// The load less `a(u, ·)`, in the layout of `u`.
@@ -126,43 +149,31 @@ impl<const D: usize> System<D> {
     }
 
     /// Solves by iterative refinement from `u`, which must have the Dirichlet data.
-    ///
-    /// The residual is formed without the matrix. It so keeps the digits that the matrices of very
-    /// thin cells lose, and it exposes a singular system, which the factorisations let pass.
-    pub(crate) fn solve_from(&self, mut u: ElementVector<D>) -> Result<ElementVector<D>> {
-        let (mut first, mut last) = (0.0, f64::INFINITY);
-        for round in 0..12 {
-            let residual = self.residual(&u);
-            let absolute = self.accuracy.absolute.max(self.accuracy.relative * first);
-            let correction =
-                self.factored.solve_to(&residual, Accuracy { absolute, ..self.accuracy })?;
-            let change = match self.factored.is_energy {
-                true => correction.dot(&residual).abs(),
-                false => self.factored.energies(&correction).sum(),
-            };
-            if change.is_nan() || change > 0.5 * last {
-                // An odd load on even functions, say, leaves a solution that is rounding itself.
-                if self.factored.is_energy && correction.is_rounding_response(&residual) {
-                    return Ok(u);
-                }
-                break;
-            }
-            u.add_scaled(1.0, &correction);
-            first = if round == 0 { change } else { first };
-            last = change;
-            if change <= (1e-16 * first).max(absolute) && round > 0 || change == 0.0 {
-                return Ok(u);
+    pub(crate) fn solve_from(&mut self, u: ElementVector<D>) -> Result<ElementVector<D>> {
+        let (u, unsettled) = self.factored.refine(u, &|u| self.residual(u), self.accuracy)?;
+        self.unsettled = unsettled;
+        Ok(u)
+    }
+
+    /// The largest factor by which the solution operator exceeds that of the energy norm: one over the
+    /// relative distance to a resonance. It is found by inverse iteration, and is 1 without a negative reaction.
+    pub(crate) fn amplification(&self) -> Result<f64> {
+        /// A mode that is amplified tenfold stands out from a million others after so many rounds.
+        const ROUNDS: usize = 4;
+        if let Some(known) = self.amplification.get() {
+            return Ok(*known);
+        }
+        let (form, mut largest) = (&self.factored, 1.0_f64);
+        if !form.cells.operators.all(|operator| !operator.has_negative_reaction()) {
+            let mut load = form.surrogate_product(&form.scrambled());
+            let mut before = f64::INFINITY;
+            for _ in 0..ROUNDS {
+                let mode = form.solve_to(&load, Accuracy { relative: 1e-4, ..Accuracy::ROUGH })?;
+                load = form.surrogate_product(&mode);
+                let square = load.dot(&mode);
+                (largest, before) = (largest.max((square / before).sqrt()), square);
             }
         }
-        let size: f64 = self.factored.energies(&u).sum();
-        if last <= 1e-14 * first.max(size) {
-            return Ok(u);
-        }
-        let cause =
-            "its solution does not settle, so it is singular or too near that for floating point";
-        Err(Error::Singular(match self.space().mesh().ranks().is_mpi() {
-            true => format!("{cause}, unless options for PETSc make the solves too rough"),
-            false => cause.into(),
-        }))
+        Ok(*self.amplification.get_or_init(|| largest))
     }
 }

@@ -84,7 +84,12 @@ impl<const D: usize> Field<D> {
     }
 }
 
-fn restrict<const D: usize>(u: TensorRef<D>, whole: &Place<D>, part: &Place<D>) -> Tensor<D> {
+/// The coefficients on a part of a cell, from those on the whole.
+pub(crate) fn restrict<const D: usize>(
+    u: TensorRef<D>,
+    whole: &Place<D>,
+    part: &Place<D>,
+) -> Tensor<D> {
     let axes = (0..D).filter(|&axis| part.spans[axis] != whole.spans[axis]);
     axes.fold(u.block([0; D], u.shape), |u, axis| {
         let table = shape_restriction(whole.spans[axis].part(part.spans[axis]), u.shape[axis]);

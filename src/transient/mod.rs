@@ -1,7 +1,7 @@
 //! The heat equation `m ∂u/∂t − ∇·(A∇u) + b·∇u + c u = f`, adaptive in time and in space.
 //!
-//! One tolerance holds for the whole run, relative in the norm `(∫ m v(T)² + ∫ ‖v‖² dt)^½` with
-//! the energy norm under the integral.
+//! One tolerance holds for the whole run. The error is measured in the norm `(∫ m v(T)² + ∫ ‖v‖² dt)^½`
+//! with the energy norm under the integral, and is relative to how much the solution varies in it.
 //!
 //! ```
 //! use hpadapt::{Condition, Equation, Heat, Mesh, On, Problem, Status};
@@ -35,6 +35,7 @@ pub use indicators::Indicators;
 pub use scheme::Scheme;
 
 use crate::adapt::{Budget, DEFAULT_TOLERANCE, Outcome, Status, Step, Strategy, timed};
+use crate::base::deadline;
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::problem::setup::Quadrature;
@@ -71,6 +72,8 @@ pub struct Heat<const D: usize> {
     true_errors: bool,
     pub(crate) state: State<D>,
     stepper: Option<Stepper<D>>,
+    /// The wall time of true errors, which no stage counts but the budget does.
+    checking_seconds: f64,
     last: Option<AcceptedStep<D>>,
 }
 
@@ -99,6 +102,7 @@ impl<const D: usize> Heat<D> {
             state: State::new(mesh, 0.0),
             stepper: None,
             last: None,
+            checking_seconds: 0.0,
         }
     }
 
@@ -276,7 +280,8 @@ impl<const D: usize> Heat<D> {
         let end = self.interval[1];
         let limit = if limit > end - 2.0 * margin(end) { end } else { limit };
         if self.status().is_none() && self.state.progress.clock.until(limit) > 0.0 {
-            match self.advance(limit, stopwatch) {
+            let end = self.budget.deadline(stopwatch.seconds() + self.checking_seconds);
+            match deadline::within(end, || self.advance(limit, stopwatch)) {
                 Ok(()) => {}
                 Err(Halt::Limit(status)) => return Ok(Some(status)),
                 Err(Halt::Failure(error)) => return Err(error),
@@ -397,13 +402,17 @@ impl<const D: usize> Heat<D> {
                 &taken.slab,
                 taken.is_fresh,
                 share,
+                &state.progress.error_budget,
             )
         };
         // The true error is a sum over all steps, which cannot begin midway.
         let is_summed = state.history.last().is_none_or(|step| step.error.is_some());
-        let errors = (self.true_errors && is_summed && self.problem.has_exact())
-            .then(|| mesh.stage(measure))
-            .transpose()?;
+        let is_wanted = self.true_errors && is_summed && self.problem.has_exact();
+        let errors =
+            match is_wanted.then(|| timed(&mut self.checking_seconds, || mesh.stage(measure))) {
+                None | Some(Err(Error::OutOfTime)) => None,
+                Some(errors) => Some(errors?),
+            };
         let time = state.progress.clock.time();
         state.history.push(Step {
             dofs: count_dofs(&stepper.model.at(time), &stepper.workspace.space),
@@ -427,7 +436,7 @@ impl<const D: usize> Heat<D> {
                 self.state.mesh.ranks(),
                 self.history().len(),
                 tuning::step::DEFAULT_COUNT,
-                progress.seconds.total(),
+                progress.seconds.total() + self.checking_seconds,
             );
         }
         Some(match () {
@@ -451,8 +460,8 @@ impl<const D: usize> Heat<D> {
         };
         let setup = stepper.model.at(time);
         let space = Space::new(field.mesh());
-        let energies = CellForms::new(&setup, &space, 0)?.energies(field.blocks());
-        let solution = Solution::new(Arc::new(setup), &space, field.clone(), energies).in_time();
+        let sizes = CellForms::new(&setup, &space, 0)?.sizes(field.blocks());
+        let solution = Solution::new(Arc::new(setup), &space, field.clone(), sizes).in_time();
         let mut history = self.history().to_vec();
         let seconds = self.state.progress.seconds;
         if history.is_empty() {
@@ -464,6 +473,6 @@ impl<const D: usize> Heat<D> {
                 ..Step::default()
             });
         }
-        Ok(Outcome { status, solution, estimate: None, history, seconds })
+        Ok(Outcome { status, solution, estimate: None, history, seconds, obstacle: None })
     }
 }

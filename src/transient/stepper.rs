@@ -18,11 +18,9 @@ use super::scheme::slab::Slab;
 use super::scheme::tableau::Tableau;
 use super::scheme::workspace::Workspace;
 use super::state::{LastStep, State};
-use super::tuning::{
-    budget::{COUNTED_LOSS, TRANSFER_SHARE},
-    clock::INDIVISIBLE,
-    step,
-};
+use super::tuning::budget::{COUNTED_LOSS, TRANSFER_SHARE};
+use super::tuning::clock::INDIVISIBLE;
+use super::tuning::step;
 use crate::adapt::strategy::Stages;
 use crate::adapt::{Budget, StageSeconds, Status, budget, timed};
 use crate::estimate::Estimate;
@@ -69,7 +67,7 @@ impl Stopwatch {
         Self { began: Instant::now(), seconds_before }
     }
 
-    fn seconds(self) -> f64 {
+    pub(crate) fn seconds(self) -> f64 {
         self.seconds_before + self.began.elapsed().as_secs_f64()
     }
 }

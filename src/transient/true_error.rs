@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::control::error_budget::ErrorBudget;
 use super::scheme::model::Model;
 use super::scheme::slab::Slab;
 use super::scheme::tableau::Tableau;
@@ -38,6 +39,7 @@ impl TrueSums {
         slab: &Slab<D>,
         is_fresh: bool,
         share: f64,
+        budget: &ErrorBudget,
     ) -> Result<RelativeErrors> {
         let at = |s: f64| squares(&model.at(slab.step.time(s)), &slab.field(tableau, s), share);
         let rule = Rule::gauss((tableau.stages() + 2) * if is_fresh { 2 } else { 1 });
@@ -56,7 +58,11 @@ impl TrueSums {
             if exact > 0.0 { error / exact } else { error }
         };
         Ok(RelativeErrors {
-            energy: relative(self.energy, end.stored),
+            energy: match budget.ranges.is_empty() || budget.norm_squared() <= budget.noise {
+                true => relative(self.energy, end.stored),
+                // The solution's own variation stands for that of the exact one.
+                false => relative([self.energy[0], budget.norm_squared()], [end.stored[0], 0.0]),
+            },
             h1: relative(self.h1, end.value),
         })
     }

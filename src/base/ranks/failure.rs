@@ -45,6 +45,7 @@ enum Told {
     Singular(String),
     SolverCap(usize, f64),
     OutOfMemory(usize),
+    OutOfTime,
     TooManyUnknowns(usize),
     Other { message: String, is_bad_input: bool },
 }
@@ -58,6 +59,7 @@ impl From<&Error> for Told {
             Error::Singular(cause) => Self::Singular(cause.clone()),
             Error::SolverCap { iterations, residual } => Self::SolverCap(*iterations, *residual),
             Error::OutOfMemory { bytes } => Self::OutOfMemory(*bytes),
+            Error::OutOfTime => Self::OutOfTime,
             Error::TooManyUnknowns { dofs } => Self::TooManyUnknowns(*dofs),
             _ => Self::Other { message: error.to_string(), is_bad_input: error.is_bad_input() },
         }
@@ -73,6 +75,7 @@ impl Told {
             Self::Singular(cause) => Error::Singular(cause),
             Self::SolverCap(iterations, residual) => Error::SolverCap { iterations, residual },
             Self::OutOfMemory(bytes) => Error::OutOfMemory { bytes },
+            Self::OutOfTime => Error::OutOfTime,
             Self::TooManyUnknowns(dofs) => Error::TooManyUnknowns { dofs },
             Self::Other { message, is_bad_input } => Error::OnRank { rank, message, is_bad_input },
         }

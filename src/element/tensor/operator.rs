@@ -7,12 +7,12 @@ use std::sync::Arc;
 use super::pullback;
 use crate::Result;
 use crate::base::kernel::{add_scaled, dot, vectorised};
-use crate::element::CellTask;
 use crate::element::consistency::ConsistencyError;
 use crate::element::surrogate::Surrogate;
+use crate::element::{CellTask, Energy};
 use crate::mesh::geometry::patch::Patch;
-use crate::polynomials::rule::{Grid, mass, modal};
-use crate::polynomials::table::View;
+use crate::polynomials::rule::{Grid, grid_shape, grid_weights, mass, modal};
+use crate::polynomials::table::{Table, View};
 use crate::polynomials::tensor::{Tensor, TensorRef, size, strides};
 use crate::problem::setup::Setup;
 
@@ -155,16 +155,17 @@ impl<const D: usize> Integral<D> {
         }
     }
 
-    fn energy(&self, u: TensorRef<D>) -> f64 {
-        let jet = self.jet(u, self.needed(|entry| entry.trial));
-        let term = |entry: &Entry| {
-            let least = match (entry.test.derivative, entry.trial.derivative) {
-                (1.., 1..) => f64::NEG_INFINITY,
-                _ if entry.test == entry.trial => 0.0,
-                _ => return 0.0,
+    /// The positive terms of the form.
+    fn energy(&self, u: TensorRef<D>) -> Energy {
+        let (jet, mut energy) = (self.jet(u, self.needed(|entry| entry.trial)), Energy::default());
+        for entry in &self.entries {
+            let (least, sum) = match (entry.test.derivative, entry.trial.derivative) {
+                (1.., 1..) => (f64::NEG_INFINITY, &mut energy.gradient),
+                _ if entry.test == entry.trial => (0.0, &mut energy.value),
+                _ => continue,
             };
             let (test, trial) = (channel(&jet, entry.test), channel(&jet, entry.trial));
-            match self.row(entry) {
+            *sum += match self.row(entry) {
                 &[weight] => weight.max(least) * dot(test.values, trial.values),
                 weights => {
                     let mut flux = Tensor::<D>::dirty(trial.shape, 1);
@@ -173,11 +174,31 @@ impl<const D: usize> Integral<D> {
                     {
                         *flux = weight.max(least) * trial;
                     }
+
                     dot(test.values, &flux.values)
                 }
-            }
-        };
-        self.entries.iter().map(term).sum()
+            };
+        }
+        energy
+    }
+
+    /// `∫ σ̄²` over the reference cell, where `σ̄` is one component's flux along an axis, averaged along it.
+    fn mean_flux_squared(&self, jet: &Jet<D>, test: Channel, axis: usize) -> f64 {
+        let Some(grid) = self.grid else { return 0.0 };
+        let mut flux = Tensor::zeros(grid_shape(grid), 1);
+        for entry in
+            self.entries.iter().filter(|entry| entry.test == test && entry.trial.derivative > 0)
+        {
+            let terms = self.row(entry).iter().zip(channel(jet, entry.trial).values);
+            flux.values
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(flux, (weight, slope))| *flux += weight * slope);
+        }
+        let sum = Table::from_fn(1, grid[axis].len(), |_, _| 1.0);
+        let [fluxes, weights] =
+            [flux, grid_weights(grid)].map(|values| values.view().along(axis, sum.view()).values);
+        fluxes.iter().zip(&*weights).map(|(flux, weight)| flux * flux / weight).sum()
     }
 }
 
@@ -335,12 +356,39 @@ impl<const D: usize> CellOperator<D> {
         }
     }
 
+    /// Adds the form of the surrogates, component by component.
+    pub(crate) fn add_surrogate_product(&self, u: TensorRef<D>, out: &mut [f64]) {
+        for (c, (out, surrogate)) in
+            out.chunks_exact_mut(size(u.shape)).zip(&self.surrogates).enumerate()
+        {
+            surrogate.add_product(u.channel(c), 1.0, out);
+        }
+    }
+
     /// The square of the energy norm on this cell.
     pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
+        self.energy_in_parts(u).total()
+    }
+
+    /// The same by the order of the terms.
+    pub(crate) fn energy_in_parts(&self, u: TensorRef<D>) -> Energy {
         if u.values.iter().all(|&value| value == 0.0) {
-            return 0.0;
+            return Energy::default();
         }
-        self.integrals().iter().map(|integral| integral.energy(u)).sum::<f64>().max(0.0)
+        self.integrals().iter().map(|integral| integral.energy(u)).sum()
+    }
+
+    /// By axis, the energy that the net flux of `u` along it would have in the mean material of the cell.
+    pub(crate) fn flux_energy(&self, u: TensorRef<D>) -> [f64; D] {
+        let integral = &self.integrals()[0];
+        let jet = integral.jet(u, integral.needed(|entry| entry.trial));
+        from_fn(|axis| {
+            let of = |(component, surrogate): (usize, &Surrogate<D>)| {
+                let test = Channel { component: component as u8, derivative: axis as u8 + 1 };
+                integral.mean_flux_squared(&jet, test, axis) / surrogate.along[axis]
+            };
+            self.surrogates.iter().enumerate().map(of).sum()
+        })
     }
 
     /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
@@ -364,6 +412,11 @@ impl<const D: usize> CellOperator<D> {
 
     pub(crate) fn has_negative_reaction(&self) -> bool {
         self.has_negative_reaction
+    }
+
+    /// The memory of its weights.
+    pub(crate) fn bytes(&self) -> usize {
+        self.integrals.iter().map(|integral| 8 * integral.values.len()).sum()
     }
 
     /// Equal for cells with the same constant operator; `None` if it varies in the cell.

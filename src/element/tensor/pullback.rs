@@ -10,10 +10,10 @@ use crate::element::CellTask;
 use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::Face;
 use crate::mesh::geometry::patch::Patch;
-use crate::mesh::geometry::{Mapped, norm};
+use crate::mesh::geometry::{Mapped, Matrix, adjugate, determinant, norm};
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
 use crate::problem::setup::{Batch, Coercivity, Quadrature, Setup};
-use crate::problem::{Coefficient, Operand};
+use crate::problem::{Coefficient, Equation, Operand};
 use crate::{Error, Result};
 
 pub(super) fn volume_integral<const D: usize>(
@@ -31,29 +31,68 @@ pub(super) fn volume_integral<const D: usize>(
         tidy(&mut integral);
     }
     let components = 0..equation.components as u8;
-    let check = match task.setup.coercivity {
-        Coercivity::Gradient => check_elliptic,
-        Coercivity::Value => check_capacity,
-    };
-    components.clone().try_for_each(|component| check(&integral, component, &batch.mapped))?;
-    let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
-    let surrogates = |component| {
-        let mean = |derivative: usize| {
-            let channel = Channel { component, derivative: derivative as u8 };
-            row_of(&integral, channel, channel).iter().map(|value| value.max(0.0)).sum::<f64>()
-                / reference_volume
-        };
-        let jacobian = batch.mapped.jacobian(central_point(grid));
-        Surrogate {
-            along: from_fn(|axis| mean(axis + 1)),
-            mass: mean(0),
-            robin: [[0.0; 2]; D],
-            sizes: from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis]))),
-            volume: volume / reference_volume,
+    for component in components.clone() {
+        match task.setup.coercivity {
+            Coercivity::Gradient => check_elliptic(equation, &integral, component, &batch)?,
+            Coercivity::Value => check_capacity(&integral, component, &batch.mapped)?,
         }
-    };
-    let surrogates = components.map(surrogates).collect();
+    }
+    let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
+    let jacobian = batch.mapped.jacobian(central_point(grid));
+    let sizes = from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis])));
+    let mean = |component| mean_operator(&integral, component, reference_volume, sizes, volume);
+    let mut surrogates: Vec<_> = components.map(mean).collect();
+    add_mismatch_of_components(&mut surrogates);
     Ok((integral, surrogates))
+}
+
+/// The surrogate of one component. The weights of `integral` add up to `reference_volume` times their
+/// means, and the measures to `volume`.
+fn mean_operator<const D: usize>(
+    integral: &Integral<D>,
+    component: u8,
+    reference_volume: f64,
+    sizes: [f64; D],
+    volume: f64,
+) -> Surrogate<D> {
+    let mean = |test: usize, trial: usize, part: fn(f64) -> f64| {
+        let [test, trial] = [test, trial].map(|k| Channel { component, derivative: k as u8 });
+        row_of(integral, test, trial).iter().fold(0.0, |sum, &value| sum + part(value))
+            / reference_volume
+    };
+    let along: [f64; D] = from_fn(|axis| mean(axis + 1, axis + 1, |value| value.max(0.0)));
+    let cosines: Matrix<D> = from_fn(|i| {
+        from_fn(|j| match i == j {
+            true => 1.0,
+            false => {
+                0.5 * (mean(i + 1, j + 1, |value| value) + mean(j + 1, i + 1, |value| value))
+                    / (along[i].sqrt() * along[j].sqrt())
+            }
+        })
+    });
+    let (minors, volume_squared) = (adjugate(&cosines), determinant(&cosines).max(f64::EPSILON));
+    Surrogate {
+        along,
+        mass: mean(0, 0, |value| value.max(0.0)),
+        negative_mass: mean(0, 0, |value| (-value).max(0.0)),
+        drift: from_fn(|axis| mean(0, axis + 1, |value| value)),
+        mismatch: (0..D).map(|axis| minors[axis][axis] / volume_squared).fold(1.0, f64::max),
+        robin: [[0.0; 2]; D],
+        sizes,
+        volume: volume / reference_volume,
+    }
+}
+
+/// In a system, a wave along an axis can avoid the stiffness that one component has along it. That is
+/// how a nearly incompressible solid deforms. Components in unlike units cancel out of the ratio.
+fn add_mismatch_of_components<const D: usize>(surrogates: &mut [Surrogate<D>]) {
+    let mut largest = 1.0_f64;
+    for (a, b) in surrogates.iter().flat_map(|a| surrogates.iter().map(move |b| (a, b))) {
+        let ratios = (0..D).map(|axis| a.along[axis] / b.along[axis]);
+        largest =
+            largest.max(ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min));
+    }
+    surrogates.iter_mut().for_each(|one| one.mismatch = one.mismatch.max(largest.sqrt()));
 }
 
 /// The integral over a cell, and the sum of the measures at its points.
@@ -253,27 +292,37 @@ fn check_capacity<const D: usize>(
     }
 }
 
-/// Gaussian elimination of the symmetric part of a component's diffusion, at all points at once.
+/// Refuses a component whose diffusion is not positive definite at some point.
+///
+/// The weights of the integral show that at once. But in a sliver they are as good as singular by
+/// the geometry alone, so only the coefficients themselves can convict a point.
 fn check_elliptic<const D: usize>(
+    equation: &Equation<D>,
     integral: &Integral<D>,
     component: u8,
-    mapped: &Mapped<D>,
+    batch: &Batch<D>,
 ) -> Result<()> {
     let channel = |axis: usize| Channel { component, derivative: axis as u8 + 1 };
     let rows: [[&[f64]; D]; D] = from_fn(|i| from_fn(|j| row_of(integral, channel(i), channel(j))));
-    let is_positive = |q: usize| {
-        let entry = |i: usize, j: usize| rows[i][j].get(q).copied().unwrap_or(0.0);
-        let mut matrix: [[f64; D]; D] = from_fn(|i| from_fn(|j| 0.5 * (entry(i, j) + entry(j, i))));
-        (0..D).all(|k| {
-            for i in k + 1..D {
-                let factor = matrix[i][k] / matrix[k][k];
-                (k + 1..D).for_each(|j| matrix[i][j] -= factor * matrix[k][j]);
-            }
-            matrix[k][k] > 1e-13 * entry(k, k).abs()
-        })
-    };
-    match (0..mapped.len()).find(|&q| !is_positive(q)) {
-        Some(q) => Err(Error::NotElliptic { point: mapped.point(q).to_vec() }),
+    let weights = |q: usize| rows.map(|row| row.map(|entry| entry.get(q).copied().unwrap_or(0.0)));
+    if (0..batch.mapped.len()).all(|q| is_positive_definite(weights(q))) {
+        return Ok(());
+    }
+    let diffusion = batch.diffusion(equation, usize::from(component));
+    match diffusion.into_iter().position(|matrix| !is_positive_definite(matrix)) {
+        Some(q) => Err(Error::NotElliptic { point: batch.mapped.point(q).to_vec() }),
         None => Ok(()),
     }
+}
+
+/// By Gaussian elimination of the symmetric part, whose pivots must stand out from rounding.
+fn is_positive_definite<const D: usize>(given: Matrix<D>) -> bool {
+    let mut matrix: Matrix<D> = from_fn(|i| from_fn(|j| 0.5 * (given[i][j] + given[j][i])));
+    (0..D).all(|k| {
+        for i in k + 1..D {
+            let factor = matrix[i][k] / matrix[k][k];
+            (k + 1..D).for_each(|j| matrix[i][j] -= factor * matrix[k][j]);
+        }
+        matrix[k][k] > 1e-13 * given[k][k].abs()
+    })
 }

@@ -1,163 +1,212 @@
-//! The correction `u* − u_h`: a few Krylov steps for the error equation in the enriched space.
+//! The correction `u* − u_h`: the solution of the error equation in the enriched space, to a few percent.
 //!
-//! The method is that of semi-conjugate directions (Yuan, Golub, Plemmons and Cecílio, 2004). For a
-//! symmetric operator it is flexible conjugate gradients, and it needs no symmetry.
+//! Krylov steps go on until what is left to gain is small. Where they would cost more than an outright
+//! solve, as with dominant convection, near a resonance, or in a slender or nearly incompressible
+//! solid, the enriched system is factorised instead.
 
-pub(crate) mod diagonalised;
-pub(crate) mod preconditioner;
-pub(crate) mod wirebasket;
+mod diagonalised;
+mod preconditioner;
+mod wirebasket;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::Result;
+use super::lengths;
+use super::tuning::{
+    ENTRY_COST, INDEFINITE_DIRECTIONS, LEAST_BREAK_EVEN, LEAST_LEFT, LEFT_PER_MISMATCH,
+    LEFT_TO_STEER, LEFT_TO_STOP, MOST_STEPS, SLOWEST_RATIO, STEERING_OUTRIGHT, STEERING_STEPS,
+    STEP_COST,
+};
+use crate::base::deadline;
+use crate::base::kernel::dot;
 use crate::linalg::Accuracy;
+use crate::mesh::partition::Owned;
 use crate::polynomials::legendre::{shape_mass, shape_stiffness};
 use crate::polynomials::tensor::{indices, size};
+use crate::solve::directions::{Direction, Directions};
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
-use preconditioner::{Direction, Preconditioner};
+use crate::{Error, Result};
+use preconditioner::Preconditioner;
 
 pub(super) struct Correction<'a, const D: usize> {
     system: &'a System<D>,
+    rich: &'a Arc<Space<D>>,
     preconditioner: Preconditioner<'a, D>,
-    definite: bool,
     pub function: ElementVector<D>,
     residual: ElementVector<D>,
-    /// The last directions, each with `a(z, z)`.
-    directions: VecDeque<(Direction<D>, f64)>,
+    directions: Directions<D>,
     /// The energy of each step.
-    changes: Vec<f64>,
+    gains: Vec<f64>,
     /// The energy of the correction.
     energy: f64,
-    /// Whether a single small step is no sign of convergence.
-    is_wary: bool,
+    /// Per cell, by how much the preconditioner may overrate the stiffness of a mode.
+    softness: Owned<f64>,
+    /// For the last preconditioned residual `z = M r`: `r·z`, and the mean softness where its energy lies.
+    last_residual: f64,
+    last_softness: f64,
+    is_exact: bool,
 }
 
 impl<'a, const D: usize> Correction<'a, D> {
     /// Starts from the added modes of the Dirichlet data, and lets the interiors respond.
     pub(super) fn new(
         system: &'a System<D>,
-        rich: &'a Space<D>,
+        rich: &'a Arc<Space<D>>,
         mut residual: ElementVector<D>,
     ) -> Self {
-        let function = rich
-            .function(system.dirichlet().values(rich, residual.components), residual.components);
+        let components = residual.components;
+        let function = rich.function(system.dirichlet().values(rich, components), components);
         system.form().add_product(&function, -1.0, &mut residual);
-        let (preconditioner, definite) = (Preconditioner::new(system, rich), system.is_energy());
-        let energy = system.energies(&function).sum();
-        let (directions, changes) = (VecDeque::new(), Vec::new());
         let mut correction = Self {
             system,
-            preconditioner,
-            definite,
+            rich,
+            preconditioner: Preconditioner::new(system, rich),
+            energy: system.energies(&function).sum(),
             function,
             residual,
-            directions,
-            changes,
-            energy,
-            is_wary: false,
+            directions: Directions::keeping(if system.is_energy() {
+                1
+            } else {
+                INDEFINITE_DIRECTIONS
+            }),
+            gains: Vec::new(),
+            softness: rich.partition().map(|cell| lengths::softness(system, cell)),
+            last_residual: 0.0,
+            last_softness: 1.0,
+            is_exact: false,
         };
         correction.advance(correction.preconditioner.interiors(&correction.residual));
         correction
     }
 
-    /// Steps until what is left to gain is below `share` of `energy()`, at most to step `most`.
-    /// Returns whether that was reached.
-    pub(super) fn iterate(
-        &mut self,
-        share: f64,
-        energy: impl Fn(&Self) -> f64,
-        most: usize,
-    ) -> Result<bool> {
-        while self.left_to_gain() > share * energy(self) {
-            if self.steps() > most {
+    /// Goes as far as steering needs, if that is cheap.
+    pub(super) fn steer(&mut self) -> Result<()> {
+        let is_enough = |this: &Self| this.coming_gains() <= LEFT_TO_STEER * this.energy;
+        if !self.iterate(&is_enough, STEERING_STEPS)? && self.break_even() <= STEERING_OUTRIGHT {
+            self.solve_outright()?;
+        }
+        Ok(())
+    }
+
+    /// Goes on until a run may stop on an estimate whose square is `estimated`. Returns whether the
+    /// correction has changed.
+    ///
+    /// Slow steps can look like convergence. But what is left is `r·A⁻¹r ≤ κ r·Mr`, if the preconditioner
+    /// `M` overrates no mode's stiffness by more than `κ`, and the cells themselves give that `κ`.
+    pub(super) fn settle(&mut self, estimated: f64) -> Result<bool> {
+        let left = |this: &Self| {
+            let hidden = LEFT_PER_MISMATCH * (this.last_softness - 1.0) * this.last_residual;
+            if this.is_exact { 0.0 } else { this.coming_gains().max(hidden) }
+        };
+        let is_enough = |this: &Self| left(this) <= LEFT_TO_STOP * estimated.max(this.energy);
+        if is_enough(self) {
+            return Ok(false);
+        }
+        // Conjugate gradients take about `√κ` steps to gain a factor `e⁴` in the energy.
+        let needed =
+            self.last_softness.sqrt() * 0.25 * (left(self) / (LEFT_TO_STOP * estimated)).ln();
+        let affordable = self.break_even().min(MOST_STEPS);
+        let tried = if needed > affordable as f64 && self.gains.len() > 2 { 0 } else { affordable };
+        if self.iterate(&is_enough, tried)?
+            || self.solve_outright()?
+            || self.iterate(&is_enough, MOST_STEPS)?
+        {
+            return Ok(true);
+        }
+        Err(Error::SolverCap {
+            iterations: self.gains.len(),
+            residual: (left(self) / self.energy).sqrt(),
+        })
+    }
+
+    /// Steps until that is enough, at most to step `most`. Returns whether it was.
+    fn iterate(&mut self, is_enough: &dyn Fn(&Self) -> bool, most: usize) -> Result<bool> {
+        while !is_enough(self) {
+            if self.gains.len() > most {
                 return Ok(false);
             }
+            self.rich.mesh().ranks().agree(deadline::check())?;
             self.advance(self.preconditioner.all(&self.residual)?);
         }
         Ok(true)
     }
 
-    /// From now on, judges progress by two steps at a time, unless the preconditioner is exact in
-    /// the cells. In skewed ones a small step may be followed by a larger.
-    pub(super) fn turn_wary(&mut self) {
-        self.is_wary = self.definite && !self.preconditioner.separable;
+    /// The sum of the coming gains, if they go on falling as the last ones did (Hestenes and Stiefel,
+    /// 1952). The first two reach the interiors and the skeleton, and say nothing of that.
+    fn coming_gains(&self) -> f64 {
+        let (earlier, last) = match self.gains[..] {
+            [_, .., 0.0] => return 0.0,
+            [first, second, last] => (first + second, last),
+            [.., before, previous, last] => ((previous * before).sqrt(), last),
+            _ => return f64::INFINITY,
+        };
+        let ratio = (last / earlier).min(SLOWEST_RATIO);
+        let least = if self.system.is_energy() { 0.5 } else { 1.0 };
+        last * (ratio / (1.0 - ratio)).max(least)
     }
 
-    pub(super) fn steps(&self) -> usize {
-        self.changes.len()
+    /// The number of Krylov steps that cost as much as an outright solve. The cells take `n³/3`
+    /// operations each, and the skeleton more than the old one by the cube of their sizes' ratio.
+    fn break_even(&self) -> usize {
+        let (old, components) = (self.system.space(), self.residual.components as f64);
+        let rows = |cell| components * size(self.rich.layout.shape(cell)) as f64;
+        let [coefficients, entries, cells] =
+            [1, 2, 3].map(|power| self.softness.total_by(|cell| rows(cell).powi(power)));
+        let [rich, old] = [&**self.rich, old]
+            .map(|space| self.softness.total_by(|cell| space.modes(cell).len() as f64));
+        let skeleton = self.system.form().operations() * (rich / old).powi(3);
+        LEAST_BREAK_EVEN
+            + ((cells / 3.0 + ENTRY_COST * entries + skeleton) / (STEP_COST * coefficients))
+                as usize
     }
 
-    /// The sum of the coming changes, if they go on falling as the last ones did. The first two
-    /// reach the interiors and the skeleton, and say nothing of that.
-    fn left_to_gain(&self) -> f64 {
-        match self.changes[..] {
-            [_, .., 0.0] => 0.0,
-            [first, .., previous, last] => {
-                let earlier = if self.steps() == 3 {
-                    previous + first
-                } else {
-                    (previous * self.changes[self.steps() - 3]).sqrt()
-                };
-                let ratio = (last / earlier).min(0.9);
-                let coming =
-                    last * (ratio / (1.0 - ratio)).max(if self.definite { 0.5 } else { 1.0 });
-                if self.is_wary { coming.max(2.0 * (previous + last)) } else { coming }
-            }
-            _ => f64::INFINITY,
-        }
-    }
-
-    /// Solves the enriched system outright: the last resort where the steps converge slowly, as
-    /// with dominant convection, near a resonance, or in a nearly incompressible solid.
-    pub(super) fn solve_outright(&mut self, rich: &Arc<Space<D>>) -> Result<()> {
-        let factored = self.system.enriched(rich)?;
+    /// Solves the enriched system outright. Returns whether that fitted into memory.
+    fn solve_outright(&mut self) -> Result<bool> {
+        let factored = match self.system.enriched(self.rich) {
+            Err(Error::OutOfMemory { .. }) => return Ok(false),
+            factored => factored?,
+        };
         let accuracy = Accuracy { relative: 1e-6, ..Accuracy::ROUGH };
-        self.function.add_scaled(1.0, &factored.solve_to(&self.residual, accuracy)?);
-        self.changes.push(0.0);
-        Ok(())
+        self.function.add_scaled(1.0, &factored.response(&self.residual, accuracy)?);
+        self.is_exact = true;
+        Ok(true)
     }
 
-    pub(super) fn energy(&self) -> f64 {
-        self.energy
-    }
-
-    fn advance(&mut self, mut new: Direction<D>) {
-        for (old, curvature) in &self.directions {
-            let weight = -old.function.dot(&new.product) / curvature;
-            new.function.add_scaled(weight, &old.function);
-            new.product.add_scaled(weight, &old.product);
-        }
-        let curvature = new.function.dot(&new.product);
+    fn advance(&mut self, new: Direction<D>) {
+        let is_definite = self.system.is_energy();
+        self.last_residual = new.function.dot(&self.residual).abs();
+        self.last_softness = self.mean_softness(&new);
+        let (new, curvature) = self.directions.add(new);
         let step = new.function.dot(&self.residual) / curvature;
-        if !step.is_finite() || (self.definite && curvature <= 0.0) {
-            let is_exhausted = self.definite || new.function.dot(&new.function) == 0.0;
-            return self.changes.push(if is_exhausted { 0.0 } else { f64::MAX });
+        if !step.is_finite() || (is_definite && *curvature <= 0.0) {
+            self.is_exact = is_definite || new.function.dot(&new.function) == 0.0;
+            return self.gains.push(if self.is_exact { 0.0 } else { f64::MAX });
         }
-        let overlap = if self.definite { self.function.dot(&new.product) } else { 0.0 };
+        let overlap = if is_definite { self.function.dot(&new.product) } else { 0.0 };
         self.function.add_scaled(step, &new.function);
         self.residual.add_scaled(-step, &new.product);
-        let energy =
-            if self.definite { curvature } else { self.system.energies(&new.function).sum() };
-        // A short step may be a stall, so part of the direction counts anyway; without definiteness, all.
-        let least = if self.is_wary {
-            0.01
-        } else if self.definite {
-            0.1
+        if is_definite {
+            self.gains.push((step * step).max(2.0 * LEAST_LEFT) * curvature);
+            self.energy += step * (2.0 * overlap + step * curvature);
         } else {
-            1.0
-        };
-        self.changes.push((step * step).max(least) * energy);
-        self.energy = match self.definite {
-            true => self.energy + step * (2.0 * overlap + step * curvature),
-            false => self.system.energies(&self.function).sum(),
-        };
-        if self.directions.len() == if self.definite { 1 } else { 8 } {
-            self.directions.pop_front();
+            // Nothing is minimised, so a short step says nothing, and the whole direction counts.
+            self.gains.push((step * step).max(1.0) * self.system.energies(&new.function).sum());
+            self.energy = self.system.energies(&self.function).sum();
         }
-        self.directions.push_back((new, curvature));
+    }
+
+    /// The cells' softness, weighted by a direction's energy in each.
+    fn mean_softness(&self, direction: &Direction<D>) -> f64 {
+        if self.softness.all(|&softness| softness == 1.0) {
+            return 1.0;
+        }
+        let energy = |cell| {
+            dot(direction.function.block(cell).values, direction.product.block(cell).values).abs()
+        };
+        let energies = self.rich.partition().map(energy);
+        let weighted = energies.total_by(|cell| energies[cell] * self.softness[cell]);
+        (weighted / energies.sum()).max(1.0)
     }
 }
 

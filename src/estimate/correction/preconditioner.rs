@@ -15,6 +15,7 @@ use crate::linalg::Accuracy;
 use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
+use crate::solve::directions::Direction;
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
@@ -28,12 +29,6 @@ pub(crate) struct Preconditioner<'a, const D: usize> {
     /// Whether every cell is its own separable surrogate, so that interiors are solved exactly.
     pub separable: bool,
     wires: Option<Wirebasket<'a, D>>,
-}
-
-/// A search direction `z` with its product `a(z, ·)`.
-pub(crate) struct Direction<const D: usize> {
-    pub function: ElementVector<D>,
-    pub product: ElementVector<D>,
 }
 
 impl<'a, const D: usize> Preconditioner<'a, D> {

@@ -52,7 +52,9 @@ pub struct Checkpoint {
 }
 
 /// The version of the format that is written, and the newest that is read.
-const VERSION: u32 = 1;
+///
+/// Version 2 may have whole simplices in its trees, and more numbers in the account of a run in time.
+const VERSION: u32 = 2;
 
 impl Checkpoint {
     /// Reads a file. An error is an [`Error::Input`] that names it.

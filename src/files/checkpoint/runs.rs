@@ -152,7 +152,12 @@ impl Transient {
         let is_counted =
             error_budget.steps == history.len() && error_budget.switches <= error_budget.steps;
         let is_finite = (error_budget.growth + forecast.growth + forecast.norm_squared).is_finite();
-        require(is_counted && is_finite && are_sizes(sizes), "account of errors")?;
+        let is_finite =
+            is_finite && error_budget.ranges.as_flattened().iter().all(|mean| mean.is_finite());
+        require(
+            is_counted && is_finite && are_sizes(sizes) && are_sizes([error_budget.noise]),
+            "account of errors",
+        )?;
         require(!true_sums.energy.iter().chain(&true_sums.h1).any(|&sum| sum < 0.0), "true error")?;
         let has_begun = !history.is_empty() || clock.time() > start;
         require(!has_begun || self.field.is_some() && !history.is_empty(), "history")

@@ -222,16 +222,23 @@ impl<const D: usize> Coarse<D> {
     /// For each axis, whether the halves of a patch would still have points that floating point
     /// can tell from each other and from their ends.
     pub(crate) fn divisible(&self, patch: &Patch<D>) -> [bool; D] {
-        const RESOLUTION: f64 = 4096.0 * f64::EPSILON;
+        /// Then not even the outermost Gauss point falls on an end, where data may be infinite.
+        const LAST_PLACES: f64 = 4096.0;
+        self.is_longer(patch, LAST_PLACES)
+    }
+
+    /// For each axis, whether a patch is longer than so many units in the last place of its points.
+    pub(crate) fn is_longer(&self, patch: &Patch<D>, last_places: f64) -> [bool; D] {
+        let resolution = last_places * f64::EPSILON;
         let centre = self.map_point(patch, [0.5; D]);
         let (point, jacobian) = (centre.point(0), centre.jacobian(0));
         from_fn(|j| {
             // A coordinate that hardly changes along the axis cannot vouch for it.
             let length = norm(&jacobian.map(|row| row[j]));
             let interval = patch.intervals[j];
-            interval.length > RESOLUTION * interval.at(0.5).offset.abs()
+            interval.length > resolution * interval.at(0.5).offset.abs()
                 && (0..D).any(|i| {
-                    jacobian[i][j].abs() > 0.1 * length && length > RESOLUTION * point[i].abs()
+                    jacobian[i][j].abs() > 0.1 * length && length > resolution * point[i].abs()
                 })
         })
     }

@@ -44,12 +44,7 @@ impl<const D: usize> Norm<D> {
         let problem = definite_problem(&system.setup.problem, mass);
         let setup = Setup::unscanned(&problem, cells.space.mesh())?;
         let operators = Operators::new(&setup, cells.space.clone(), 0, None, memory)?;
-        Ok(Self::Legendre(Box::new(factor(
-            &setup,
-            Arc::new(operators),
-            &LinearSolver::direct(),
-            memory,
-        )?)))
+        Ok(Self::Legendre(Box::new(factor(&setup, Arc::new(operators), &LinearSolver::direct())?)))
     }
 
     pub(super) fn chebyshev(sets: [&NodeSet; D], surrogate: &Surrogate<D>) -> Self {

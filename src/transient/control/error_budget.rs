@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::transient::scheme::norms::SquaredNorms;
 use crate::transient::tuning::budget;
 
 /// What a rough run has shown of the whole.
@@ -27,10 +28,16 @@ pub(crate) struct ErrorBudget {
     pub spent: f64,
     /// That of a fixed step.
     pub imposed: f64,
-    /// `∫ ‖u‖² dt` so far, in the energy norm.
+    /// The two terms of the [norm](crate::transient::scheme::norms) so far: the integral, and that at the end.
     pub energy: f64,
-    /// `∫ m u²` now.
     pub stored: f64,
+    /// Per component, the least and the largest mean so far. A run that was begun in a checkpoint of
+    /// version 1 has steps but none of these, and keeps its norm: `∫ ‖u‖² dt + ∫ m u(T)²`.
+    #[serde(default)]
+    pub ranges: Vec<[f64; 2]>,
+    /// The squared error that may be mere rounding.
+    #[serde(default)]
+    pub noise: f64,
     /// The integral so far of the rate at which errors grow.
     pub growth: f64,
     /// Whether rounding has let a step pass that missed its allowance.
@@ -48,10 +55,33 @@ impl ErrorBudget {
         self.energy + self.stored
     }
 
-    /// The relative error so far; 1 if only the solution is zero.
+    /// Adds a step to the norm.
+    pub(crate) fn add(&mut self, norms: &SquaredNorms) {
+        if self.steps == 0 {
+            self.ranges = norms.means.iter().map(|&[_, start, _]| [start; 2]).collect();
+        }
+        let mut even = 0.0;
+        for ([lowest, highest], &[capacity, _, mean]) in self.ranges.iter_mut().zip(&norms.means) {
+            (*lowest, *highest) = (lowest.min(mean), highest.max(mean));
+            even += 0.25 * capacity * (*highest - *lowest).powi(2);
+        }
+        let is_absolute = self.ranges.is_empty();
+        self.energy += if is_absolute { norms.energy } else { norms.variation };
+        self.stored = if is_absolute { norms.stored } else { norms.spread.max(even) };
+        self.steps += 1;
+    }
+
+    /// Whether the solution is a constant, but for rounding.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.norm_squared().max(self.spent + self.imposed) <= self.noise
+    }
+
+    /// The relative error so far. That of a constant is zero.
     pub(crate) fn estimate(&self) -> f64 {
         let error = self.spent + self.imposed;
-        if self.norm_squared() > 0.0 {
+        if self.is_constant() {
+            0.0
+        } else if self.norm_squared() > 0.0 {
             (error / self.norm_squared()).sqrt()
         } else {
             f64::from(error > 0.0)

@@ -6,6 +6,7 @@ use super::error_budget::ErrorBudget;
 use super::growth::Growth;
 use crate::Result;
 use crate::adapt::strategy::Stages;
+use crate::solve::rounding::WITHIN_ROUNDING;
 use crate::transient::scheme::attempt::{Attempt, SpaceError};
 use crate::transient::stepper::{StepSettings, Stepper};
 use crate::transient::tuning::{budget, forecast, step};
@@ -53,8 +54,9 @@ impl<const D: usize> LocalError<D> {
         if let Some(forecast) =
             error_budget.forecast.as_mut().filter(|forecast| forecast.norm_squared == 0.0)
         {
-            let norms = attempt.squared_norms();
-            forecast.norm_squared = forecast::FIRST_STEP_SHARE * (norms.energy + norms.stored);
+            let mut alone = ErrorBudget::default();
+            alone.add(&attempt.squared_norms());
+            forecast.norm_squared = forecast::FIRST_STEP_SHARE * alone.norm_squared();
         }
         if stepper.model.may_grow {
             local_error.growth =
@@ -112,9 +114,8 @@ impl<const D: usize> LocalError<D> {
         *(if is_fixed { &mut error_budget.imposed } else { &mut error_budget.spent }) += self.time;
         error_budget.grow(self.growth.rate * self.length);
         let norms = attempt.squared_norms();
-        error_budget.energy += norms.energy;
-        error_budget.stored = norms.stored;
-        error_budget.steps += 1;
+        error_budget.add(&norms);
+        error_budget.noise += self.noise + WITHIN_ROUNDING * f64::EPSILON.powi(2) * norms.stored;
         error_budget.met_rounding |= self.noise > budget::TIME_SHARE * self.allowance;
     }
 }

@@ -77,7 +77,7 @@ impl<const D: usize> Stepper<D> {
         let mut project = |mesh: &Mesh<D>| {
             let solution = mesh.stage(|| projector.onto(mesh, &request))?;
             let estimate =
-                Postprocess::new().estimate(&solution, (bound / solution.energy()).sqrt())?;
+                Postprocess::new().estimate(&solution, (bound / solution.variation()).sqrt())?;
             let loss = projector.loss(solution.field()).unwrap_or(estimate.absolute().powi(2));
             let estimate = Estimate::blend(&[(1.0, estimate.without_indicators())]);
             Ok::<_, Error>(Projection { solution, estimate, loss })

@@ -8,11 +8,11 @@
 use std::sync::Arc;
 
 use super::clock::TimeStep;
+use super::norms::SquaredNorms;
 use super::slab::{Slab, boundary_gap, combination};
 use super::tableau::Tableau;
 use super::workspace::{EquationAt, When, Workspace};
 use crate::Result;
-use crate::adapt::stop::rounding_energy;
 use crate::element::surrogate::Surrogate;
 use crate::estimate::blend::stack;
 use crate::estimate::{Estimate, Estimator};
@@ -32,14 +32,6 @@ pub(crate) struct PlannedStep<const D: usize> {
     pub step: TimeStep,
     /// Per node, the narrow features of the data.
     pub searched: Vec<Setup<D>>,
-}
-
-/// What one step adds to the squared norm of the run.
-pub(crate) struct SquaredNorms {
-    /// `∫ ‖U‖²` over the step in the energy norm, by the scheme's own quadrature.
-    pub energy: f64,
-    /// `∫ m U²` at its end.
-    pub stored: f64,
 }
 
 /// A step that has been solved, and has yet to be accepted.
@@ -157,22 +149,26 @@ impl<'a, const D: usize> Attempt<'a, D> {
     }
 
     pub(crate) fn squared_norms(&self) -> SquaredNorms {
-        let mut norms = SquaredNorms { energy: 0.0, stored: 0.0 };
+        let (mass, end) = (
+            &self.equations[self.equations.len() - 1].forms.mass,
+            self.slab.value(self.tableau, 1.0),
+        );
+        let mut norms = SquaredNorms::at_ends(mass, self.slab.start.blocks(), &end);
         for (node, equation) in self.equations.iter().enumerate() {
-            let u = self.slab.value(self.tableau, self.tableau.nodes[node]);
-            norms.energy += self.slab.step.length
-                * self.tableau.weights[node]
-                * equation.forms.spatial.energy(&u);
-            if node + 1 == self.equations.len() {
-                norms.stored = equation.forms.mass.energy(&u);
-            }
+            let sizes = equation
+                .forms
+                .spatial
+                .sizes(&self.slab.value(self.tableau, self.tableau.nodes[node]));
+            let weight = self.slab.step.length * self.tableau.weights[node];
+            norms.variation += weight * sizes.variation;
+            norms.energy += weight * sizes.energy;
         }
         norms
     }
 
     /// About the squared error per unit of time that rounding causes.
     pub(crate) fn noise(&self) -> f64 {
-        rounding_energy(&self.stage(self.tableau.stages() - 1, &self.equations[0], None))
+        self.stage(self.tableau.stages() - 1, &self.equations[0], None).rounding_floor()
     }
 
     /// `K⁻¹ R` at a fraction of the step, with the error in the Dirichlet values there. For a mode
@@ -268,7 +264,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
             equation.forms.spatial.add_product(&u, -1.0, &mut load);
             self.riesz.add_product(&u, 1.0, &mut load);
             let solution = self.stage(node, equation, Some(load));
-            let estimate = estimator.estimate(&solution, (allowed / solution.energy()).sqrt());
+            let estimate = estimator.estimate(&solution, (allowed / solution.variation()).sqrt());
             let mut estimate = solution.mesh().ranks().agree(estimate)?;
             // The quadrature bound was computed for the mass term `m u/T` of `S`. Apply it to `T u'`,
             // which is what multiplies `m` in the equation.

@@ -7,6 +7,7 @@
 pub(crate) mod attempt;
 pub(crate) mod clock;
 pub(crate) mod model;
+pub(crate) mod norms;
 pub(crate) mod slab;
 pub(crate) mod tableau;
 pub(crate) mod workspace;

@@ -15,6 +15,7 @@ use crate::solve::cells::{Loads, Operators, task};
 use crate::solve::dirichlet::Dirichlet;
 use crate::solve::factored::Factored;
 use crate::solve::galerkin::factor;
+use crate::solve::variation::Sizes;
 use crate::solve::{LinearSolver, Request};
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
@@ -54,6 +55,13 @@ impl<const D: usize> CellForms<D> {
     /// The same on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
         u.layout.partition.map(|cell| self.0[cell].energy(u.block(cell)))
+    }
+
+    /// The energy and the variation of a function.
+    pub(crate) fn sizes(&self, u: &ElementVector<D>) -> Sizes {
+        Sizes::new(u, &|cell| self.0[cell].energy_in_parts(u.block(cell)), &|cell| {
+            self.surrogates(cell)
+        })
     }
 
     pub(crate) fn surrogates(&self, cell: CellId) -> &[Surrogate<D>] {
@@ -210,9 +218,9 @@ impl<const D: usize> Workspace<D> {
         let cells = Arc::new(cells);
         let is_automatic = self.linear_solver.is_automatic() && !self.space.mesh().ranks().is_mpi();
         let solver = if is_automatic { &LinearSolver::direct() } else { &self.linear_solver };
-        let factored = match factor(&setup, cells.clone(), solver, memory / 2) {
+        let factored = match factor(&setup, cells.clone(), solver) {
             Err(Error::OutOfMemory { .. }) if is_automatic => {
-                factor(&setup, cells, &LinearSolver::default(), memory / 2)
+                factor(&setup, cells, &LinearSolver::default())
             }
             direct => direct,
         };

@@ -1,0 +1,145 @@
+//! The lengths that a cell must resolve before it may vouch for its error.
+//!
+//! `‖u* − u_h‖` is the error only if the added degrees can see it. They cannot where the problem has
+//! a length that neither space resolves in the cell. The problem itself tells those lengths:
+//!
+//! - The *thickness* of a slender part is the width of a layer at each of its ends, by Saint-Venant's
+//!   principle. Until that is resolved, a share of the energy near the end counts as error.
+//! - Anisotropy at a slant to the cells makes *inner layers*, which raise the tail.
+//! - A negative reaction gives a *wave length*. Until the cell carries those waves accurately enough
+//!   to tell the distance to the nearest resonance, the whole solution counts as error.
+//!
+//! The exponents of corners belong here too; [`singularity`](super::singularity) has them.
+
+use std::array::from_fn;
+
+use super::Estimate;
+use super::obstacle::Cause;
+use super::tuning::{ADDED_DEGREES, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED};
+use crate::Result;
+use crate::element::surrogate::Surrogate;
+use crate::mesh::CellId;
+use crate::mesh::entity::Face;
+use crate::polynomials::MAX_DEGREE;
+use crate::polynomials::tensor::TensorRef;
+use crate::solve::system::System;
+
+/// Per axis, the length of a cell over the least thickness of its coarse cell, in the metric of `A`.
+fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
+    let levels = system.space().mesh().levels(cell);
+    let along: [f64; D] =
+        from_fn(|axis| system.surrogates(cell).iter().map(|s| s.along[axis]).sum());
+    let across = |other: usize| along[other].sqrt() * 0.5_f64.powi(levels[other] as i32);
+    from_fn(|axis| {
+        (0..D).filter(|&other| other != axis).map(across).fold(0.0, f64::max) / along[axis].sqrt()
+    })
+}
+
+/// By how much an added mode of a cell may be softer than its surrogate says. Beside the surrogate's
+/// own mismatch, that is by modes which move both sides of a thin cell alike, or bend it.
+pub(super) fn softness<const D: usize>(system: &System<D>, cell: CellId) -> f64 {
+    let (degrees, slenderness) = (system.space().mesh().degrees(cell), slenderness(system, cell));
+    let thinness =
+        (0..D).map(|axis| slenderness[axis] / (degrees[axis] + 1) as f64).fold(1.0, f64::max);
+    let surrogates = system.surrogates(cell);
+    let mismatch = surrogates.iter().map(|surrogate| surrogate.mismatch).fold(1.0, f64::max);
+    // Where the reaction outweighs the diffusion, neither matters.
+    let diffusion: f64 =
+        (0..D).map(|axis| surrogates[0].along[axis] * ((degrees[axis] + 1).pow(2) as f64)).sum();
+    (mismatch * thinness.powi(if surrogates.len() > 1 { 4 } else { 2 }))
+        .min(1.0 + diffusion / surrogates[0].mass)
+}
+
+/// By axis, the squared error that may hide in layers at the ends of a slender cell.
+pub(super) fn end_layers<const D: usize>(
+    system: &System<D>,
+    cell: CellId,
+    u: TensorRef<D>,
+) -> Result<[f64; D]> {
+    let (mesh, slenderness, mut hidden) =
+        (system.space().mesh(), slenderness(system, cell), [0.0; D]);
+    for face in Face::all::<D>() {
+        let (axis, mut near_end) = (face.axis(), *mesh.place(cell));
+        let resolved = (mesh.degrees(cell)[axis] + ADDED_DEGREES).pow(2) as f64
+            / LAYER_RESOLVED[usize::from(system.setup.components() > 1)];
+        if slenderness[axis] > resolved
+            && near_end.spans[axis].reaches(face.side())
+            && is_end(system, cell, face)
+        {
+            for _ in 0..(slenderness[axis].log2().round() as usize)
+                .min(crate::mesh::MAX_LEVEL - near_end.spans[axis].level())
+            {
+                near_end.spans[axis] = near_end.spans[axis].half(face.side());
+            }
+            hidden[axis] += END_LAYER * system.energy_in(cell, &near_end, u)?;
+        }
+    }
+    Ok(hidden)
+}
+
+/// Whether a slender part ends at a face of a coarse cell, or changes its material, shape or support there.
+fn is_end<const D: usize>(system: &System<D>, cell: CellId, face: Face) -> bool {
+    let (setup, root) = (&system.setup, system.space().mesh().place(cell).root);
+    let Some((other, _)) = setup.coarse.across(root, face) else { return true };
+    let is_singular = |local| setup.exponents().at(setup.coarse.entity(root, local)).is_some();
+    setup.equation_index(other) != setup.equation_index(root)
+        || face.local().closure().any(is_singular)
+}
+
+/// The least degrees at which a cell with these surrogates carries its waves. `amplification` is one over
+/// the relative distance to a resonance.
+///
+/// At degree `p`, the relative error of the eigenvalue `k²` is about `(p!/(2p)!)² (kh)^2p / (2p + 1)`
+/// (Ainsworth, 2004).
+pub(crate) fn wave_degrees<const D: usize>(
+    surrogates: &[Surrogate<D>],
+    amplification: f64,
+) -> [usize; D] {
+    from_fn(|axis| {
+        let squares = surrogates.iter().map(|s| 4.0 * (s.negative_mass - s.mass) / s.along[axis]);
+        let (square, mut error) = (squares.fold(0.0, f64::max), 1.0);
+        let is_enough = |p: &usize| {
+            error *= square / (4 * (2 * p - 1) * (2 * p + 1)) as f64;
+            error * amplification <= DISPERSION
+        };
+        (1..MAX_DEGREE).find(is_enough).unwrap_or(MAX_DEGREE)
+    })
+}
+
+/// The least tail of a cell whose material is anisotropic at a slant to it, as a share of the error in
+/// the added degrees.
+///
+/// Layers then run along the stiff direction, across the cell, and are thinner than it by the root of the
+/// mismatch. Below that degree a layer is a kink, whose squared error falls only as `1/p`.
+pub(super) fn slanted_tail<const D: usize>(surrogates: &[Surrogate<D>], degree: usize) -> f64 {
+    let [scalar] = surrogates else { return 0.0 };
+    let unseen = (1.0 - (degree + ADDED_DEGREES) as f64 / scalar.mismatch.sqrt()).max(0.0);
+    KINK * unseen * degree as f64
+}
+
+impl<const D: usize> Estimate<D> {
+    /// If it meets the tolerance although some cells cannot carry their waves, those cells share the
+    /// whole solution as their error.
+    pub(super) fn with_unresolved_waves(
+        mut self,
+        system: &System<D>,
+        tolerance: f64,
+    ) -> Result<Self> {
+        if self.relative() > tolerance {
+            return Ok(self);
+        }
+        let (mesh, amplification) = (system.space().mesh(), system.amplification()?);
+        let is_unresolved = |&cell: &CellId| {
+            let least = wave_degrees(system.surrogates(cell), amplification);
+            (0..D).any(|axis| mesh.degrees(cell)[axis] < least[axis])
+        };
+        let cells: Vec<_> = mesh.own_cells().filter(is_unresolved).collect();
+        let count = mesh.ranks().sum(cells.len() as f64);
+        for cell in cells {
+            self.errors_squared[cell.index()] += self.norm_squared / count;
+            self.causes[cell] = Cause::Waves;
+        }
+        self.total += if count > 0.0 { self.norm_squared } else { 0.0 };
+        Ok(self)
+    }
+}

@@ -1,0 +1,116 @@
+//! The numbers that the estimators are tuned by. They were chosen on the built-in cases and on random
+//! problems, and `docs/accuracy.md` says how they fare on others.
+
+/// The degrees that the default estimator adds to a tensor cell. Three give two pairs of like parity
+/// to fit a decay to.
+pub(crate) const ADDED_DEGREES: usize = 3;
+
+// When the correction is good enough.
+
+/// The share of the correction's energy that may be left to gain when it only steers the refinement.
+pub(super) const LEFT_TO_STEER: f64 = 0.08;
+
+/// The same when a run stops on it.
+pub(super) const LEFT_TO_STOP: f64 = 0.03;
+
+/// Steering makes do with this many Krylov steps, unless an outright solve costs at most the next number.
+pub(super) const STEERING_STEPS: usize = 6;
+pub(super) const STEERING_OUTRIGHT: usize = 30;
+
+/// The most Krylov steps where an outright solve does not fit into memory.
+pub(super) const MOST_STEPS: usize = 400;
+
+/// The gains of coming steps are taken to fall at least by this factor each.
+pub(super) const SLOWEST_RATIO: f64 = 0.9;
+
+/// Even with exact cell solves, this share of `r·Mr` is taken to be left, since a short step may be a stall.
+pub(super) const LEAST_LEFT: f64 = 0.05;
+
+/// What is left grows by this share of `r·Mr` per unit of the cells' mismatch with their surrogates.
+/// The bound has 1, for a residual that lies wholly in the softest modes.
+pub(super) const LEFT_PER_MISMATCH: f64 = 0.3;
+
+/// The directions that are kept where the form is not definite.
+pub(super) const INDEFINITE_DIRECTIONS: usize = 8;
+
+/// One Krylov step takes as long as this many operations of a dense factorisation, per coefficient.
+pub(super) const STEP_COST: f64 = 2000.0;
+
+/// Forming and assembling one entry of a cell's matrix takes as long as this many.
+pub(super) const ENTRY_COST: f64 = 60.0;
+
+/// Numbering and ordering an enriched system take as long as this many steps.
+pub(super) const LEAST_BREAK_EVEN: usize = 4;
+
+// The error beyond the added degrees.
+
+/// The slowest decay `k^−s` that a fit may claim; `r^0.1` in two dimensions has 1.4.
+pub(super) const LEAST_POWER: f64 = 1.3;
+
+/// A Galerkin solution damps its last coefficients, so that a fit to them finds too small a tail:
+/// by about this factor at reentrant corners and slits. In one dimension it is a projection.
+pub(super) const DAMPING: f64 = 1.6;
+
+/// The most that a fit alone may claim beyond one dimension, where an unresolved front can give
+/// coefficients that do not fall at all. Singular data and corners have their own terms.
+pub(super) const LARGEST_TAIL: f64 = 1.0;
+
+/// The middle one of the added degrees has this many times the energy of the other two only if
+/// symmetry silences those.
+pub(super) const SILENCED: f64 = 4.0;
+
+/// A fitted tail below this share is that of a smooth function.
+pub(super) const SMOOTH_TAIL: f64 = 0.03;
+
+/// An operator that is not its own energy is taken to amplify errors of the data by at most this.
+pub(super) const LARGEST_GAIN: f64 = 1e3;
+
+// Singularities.
+
+/// A cell's error lies across a singularity along the axes with this share of that of its worst axis.
+pub(super) const AXIS_SHARE: f64 = 0.12;
+
+/// A run of halvings this long toward one side is taken for a singularity. With two, a smooth peak
+/// is mistaken for one.
+pub(crate) const RUN: usize = 3;
+
+/// The strength is measured over at most this many halvings, since the smooth part of the solution
+/// grows with the distance.
+pub(super) const MEASURED_LEVELS: usize = 6;
+
+/// No measurement can tell a larger share of the energy per halving from this one.
+pub(super) const LARGEST_MEASURED_RATIO: f64 = 0.92;
+
+/// A singularity is strong if each halving toward it keeps more than this share of the energy; a
+/// slit keeps a half.
+pub(super) const STRONG: f64 = 0.62;
+
+/// For the error that spreads from a strong singularity; measured on Kellogg's problem.
+pub(super) const SPREAD: f64 = 2.2;
+
+// Lengths that a cell must resolve.
+
+/// Degree `q` resolves a layer of width `w` at the end of a cell of length `L` if `q² w / L` is this: for
+/// one component, and for a solid, whose layers come with singular corners.
+pub(super) const LAYER_RESOLVED: [f64; 2] = [2.0, 6.0];
+
+/// An end layer of a slender part has up to this share of the energy within one thickness of the end.
+pub(super) const END_LAYER: f64 = 0.5;
+
+/// The tail of a kink, per degree. A pure `1/p` has a third, but the kinks of many cells add up.
+pub(super) const KINK: f64 = 1.0;
+
+/// The relative error of the eigenvalues near the wave number must stay below this share of the
+/// distance to the nearest, or the mesh cannot tell on which side of a resonance it is.
+pub(super) const DISPERSION: f64 = 0.3;
+
+/// The errors of films are worked out only if their local bounds exceed this share of the others'.
+pub(super) const BARRIER_SHARE: f64 = 0.5;
+
+/// From this mismatch on, a cell's error is put down to anisotropy at a slant to it.
+pub(super) const SLANTED: f64 = 300.0;
+
+// Marking.
+
+/// The weight of a share in the residual indicators, whose scale varies more from cell to cell.
+pub(super) const RESIDUAL_WEIGHT: f64 = 0.3;

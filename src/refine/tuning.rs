@@ -1,0 +1,83 @@
+//! The numbers that the default h-or-p rule is tuned by. They were chosen on the built-in cases.
+
+// The goal of a step. All factors are for the squared error.
+
+/// The last step aims at this share of the tolerance, since a near miss costs a whole step.
+pub(super) const AIM: f64 = 0.85;
+
+/// By dimension, the boldest reduction that `u*` can still predict. In 1D it is all but exact.
+pub(super) const BOLDEST: [f64; 3] = [0.015, 0.05, 0.05];
+
+/// The least reduction that is worth a step.
+pub(super) const MILDEST: f64 = 0.6;
+
+/// Above this relative error the solution is mostly wrong. So is `u*`, and splits that are made on its
+/// word are not undone; a step then aims at no more than the next factor.
+pub(super) const MOSTLY_WRONG: f64 = 0.5;
+pub(super) const CAUTIOUS: f64 = 0.12;
+
+/// By dimension, a step that cannot reach its goal asks for this much more of what it can remove. That
+/// saves steps, but in 3D costs more unknowns than they are worth.
+pub(super) const OVERREACH: [f64; 3] = [0.7, 0.7, 1.0];
+
+/// The error that `u*` shows is not pressed below this share of what the step is to leave in all. Where
+/// the data cause the rest, finer polynomials would only fit the noise of that.
+pub(super) const VISIBLE_SHARE: f64 = 0.1;
+
+/// The price is sought from this share of the squared error up, in this many bisections.
+pub(super) const LEAST_PRICE: f64 = 1e-14;
+pub(super) const BISECTIONS: usize = 16;
+
+// The choices of a cell.
+
+/// A split is tried only along an axis that holds this share of the cell's error.
+pub(super) const LEAST_SHARE: f64 = 0.1;
+
+/// The errors of a cell's choices are scaled to its estimate, by a factor in this range.
+pub(super) const WEIGHTS: [f64; 2] = [0.3, 8.0];
+
+/// Unmarked cells give back degrees at a little less than the price, so that none goes to and fro.
+pub(super) const GIVE_BACK: f64 = 0.7;
+
+/// They do so only if that adds at most this share of what the step gains.
+pub(super) const MOST_GIVEN_BACK: f64 = 0.5;
+
+// Grading toward a singularity.
+
+pub(super) const MOST_LEVELS: usize = 30;
+
+/// A smooth function loses far more than nine tenths of its squared error with each halving.
+pub(super) const LEAST_RATIO: f64 = 0.1;
+
+/// The rings' degrees fall by the ratio of their errors, which is taken to be at most this.
+pub(super) const LARGEST_RATIO: f64 = 0.93;
+
+/// A run of halvings is trusted for this many times its length.
+pub(super) const TRUST: usize = 3;
+
+/// The innermost cell is to keep this share of the error that the step leaves.
+pub(super) const CORE_SHARE: f64 = 0.7;
+
+// Lengths that are known beforehand.
+
+/// By dimension, the highest degree that a cell is raised to at once for its waves. Beyond, it is halved.
+pub(super) const WAVE_DEGREE: [usize; 3] = [16, 10, 8];
+
+/// Waves are resolved for this multiple of the amplification, which the next mesh finds anew.
+pub(super) const MARGIN: f64 = 2.0;
+
+/// A layer at an outflow is graded toward if the cell is this many times as long as the layer's width, per
+/// square of its degree. Galerkin's method then oscillates all the way upstream.
+pub(super) const OUTFLOW_UNRESOLVED: f64 = 3.0;
+
+/// The innermost cell of that grading is this many widths long, and has at least this degree across.
+pub(super) const OUTFLOW_CELL: f64 = 8.0;
+pub(super) const OUTFLOW_DEGREE: usize = 3;
+
+// Stacks of thin cells.
+
+/// A stack is thin while it is this much stiffer across than a mode is along it.
+pub(super) const THIN: f64 = 2.0;
+
+/// Away from Dirichlet data a mismatch only slows convergence, and more of it is let pass.
+pub(super) const THIN_INSIDE: f64 = 32.0;

@@ -1,0 +1,41 @@
+//! Semi-conjugate directions (Yuan, Golub, Plemmons and Cecílio, 2004) for functions on a mesh.
+//!
+//! Each new direction `z` is made to satisfy `a(z, zᵢ) = 0` for the last few `zᵢ`. For a symmetric
+//! operator this is flexible conjugate gradients, and it needs no symmetry.
+
+use std::collections::VecDeque;
+
+use crate::space::blocks::ElementVector;
+
+/// A search direction `z` with its product `a(z, ·)`.
+pub(crate) struct Direction<const D: usize> {
+    pub function: ElementVector<D>,
+    pub product: ElementVector<D>,
+}
+
+pub(crate) struct Directions<const D: usize> {
+    /// Each with `a(z, z)`.
+    last: VecDeque<(Direction<D>, f64)>,
+    kept: usize,
+}
+
+impl<const D: usize> Directions<D> {
+    pub(crate) fn keeping(kept: usize) -> Self {
+        Self { last: VecDeque::new(), kept }
+    }
+
+    /// Makes a direction conjugate to the kept ones. Returns it with `a(z, z)`.
+    pub(crate) fn add(&mut self, mut new: Direction<D>) -> &(Direction<D>, f64) {
+        for (old, curvature) in self.last.iter().filter(|old| old.1 != 0.0) {
+            let weight = -old.function.dot(&new.product) / curvature;
+            new.function.add_scaled(weight, &old.function);
+            new.product.add_scaled(weight, &old.product);
+        }
+        if self.last.len() == self.kept {
+            self.last.pop_front();
+        }
+        let curvature = new.function.dot(&new.product);
+        self.last.push_back((new, curvature));
+        &self.last[self.last.len() - 1]
+    }
+}
