@@ -12,7 +12,8 @@ use crate::files::{AnyProblemFile, Film, ProblemFile, Report, Vtu};
 use crate::mesh::MeshBuilder;
 use crate::refine::{CoefficientRate, Priced, Projector, Refiner};
 use crate::solve::{Collocation, Galerkin, LeastSquares, Solver, Splines};
-use crate::{Adapt, Coefficient, Field, Heat, Mesh, Solution, Strategy};
+use crate::space::Facet;
+use crate::{Adapt, Coefficient, Field, Heat, Mesh, Problem, Solution, Strategy};
 
 /// The compiler generates the code of whatever a static refers to, whether that is used or not.
 #[allow(dead_code)]
@@ -60,17 +61,22 @@ fn entry_points<const D: usize>() {
         Mesh::<D>::point,
         Mesh::<D>::can_split,
         Mesh::<D>::measure,
+        Mesh::<D>::cell_diameter,
+        Mesh::<D>::distance,
         Mesh::<D>::contains,
         Mesh::<D>::bounds,
         Mesh::<D>::group_bounds,
     ];
     compile![
+        Problem::<D>::warnings,
         Coefficient::<D>::from_field,
         Field::<D>::component,
         Field::<D>::sample,
         Field::<D>::probe,
         Field::<D>::integral,
         Field::<D>::series,
+        Field::<D>::facets,
+        Facet::<D>::points,
         Field::<D>::gathered,
         Field::<D>::transfer,
         Solution::<D>::true_error,

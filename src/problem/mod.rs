@@ -6,9 +6,11 @@ pub(crate) mod contacts;
 mod derived;
 pub(crate) mod equation;
 pub(crate) mod exponents;
+pub mod form;
 mod jumps;
 mod scan;
 pub(crate) mod setup;
+mod unused;
 
 use std::sync::Arc;
 
@@ -64,7 +66,8 @@ impl<const D: usize> Problem<D> {
     }
 
     /// Sets a boundary condition. For each component, a face takes the first condition that
-    /// matches it; with none, it is insulated.
+    /// matches it; with none, it is insulated. So put [`On::all`] last; [`warnings`](Self::warnings)
+    /// names any condition that earlier ones hide.
     pub fn boundary(self, on: impl Into<On<D>>, condition: Condition<D>) -> Self {
         self.change(|parts| parts.conditions.push((on.into(), condition)))
     }
