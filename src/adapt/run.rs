@@ -129,9 +129,12 @@ impl<const D: usize> Sealed<D> for Adapt<D> {
     }
 
     fn conclude(&self, status: Status) -> Option<Result<Outcome<D>>> {
+        let solution = self.solution()?.clone();
+        let estimate = self.estimate().filter(|_| !status.is_success());
         Some(Ok(Outcome {
             status,
-            solution: self.solution()?.clone(),
+            obstacle: estimate.map(|estimate| estimate.obstacle(solution.mesh())),
+            solution,
             estimate: self.estimate().cloned(),
             history: self.history().to_vec(),
             seconds: self.state.seconds,

@@ -4,10 +4,9 @@ use std::array::from_fn;
 
 use rustc_hash::FxHashMap;
 
-use super::GmshMesh;
 use super::contents::{Contents, Element, Owner};
-use super::partitions;
 use super::scanner::{Mistake, Scanned};
+use super::{GmshMesh, partitions};
 use crate::mesh::import::builder::{Built, Fault};
 use crate::mesh::{AnyMesh, ElementShape, Mesh, MeshBuilder};
 
