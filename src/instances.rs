@@ -56,6 +56,7 @@ fn entry_points<const D: usize>() {
         Mesh::<D>::from_box,
         Mesh::<D>::with_curves,
         Mesh::<D>::with_degree,
+        Mesh::<D>::with_simplices_cut,
         Mesh::<D>::distributed,
         Mesh::<D>::refined,
         Mesh::<D>::point,

@@ -28,6 +28,11 @@ class Settings:
     bisect_once: int = 0  # 1: a marked element is cut in two, not in 2^d
     bddc: float = 0  # the tolerance of CG, or 0 for Cholesky
 
+    @staticmethod
+    def parse(words: list[str]) -> "Settings":
+        pairs = (word.split("=") for word in words)
+        return Settings(**{name: json.loads(value) for name, value in pairs})
+
 
 @dataclass
 class Case:
@@ -133,7 +138,12 @@ def refine(mesh: ng.Mesh, u: ng.GridFunction, settings: Settings) -> None:
     flux = ng.GridFunction(ng.HDiv(mesh, order=settings.degree - 1))
     flux.Set(ng.grad(u))
     gap = flux - ng.grad(u)
-    integrals = ng.Integrate((gap * gap).Compile(), mesh, order=2 * settings.degree - 2, element_wise=True)
+    bisect(mesh, gap * gap, settings)
+
+
+def bisect(mesh: ng.Mesh, square: ng.CF, settings: Settings) -> None:
+    """Refines the elements that hold the bulk of the integral of `square`."""
+    integrals = ng.Integrate(square.Compile(), mesh, order=2 * settings.degree - 2, element_wise=True)
     squares = np.array(integrals.NumPy())
     falling = -np.sort(-squares)
     least = falling[np.argmax(falling.cumsum() >= settings.bulk * squares.sum())]
@@ -163,6 +173,4 @@ def main(case: Case, tolerance: float, settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    pairs = (word.split("=") for word in sys.argv[3:])
-    given = Settings(**{name: json.loads(value) for name, value in pairs})
-    main(CASES[sys.argv[1]](), float(sys.argv[2]), given)
+    main(CASES[sys.argv[1]](), float(sys.argv[2]), Settings.parse(sys.argv[3:]))

@@ -1,4 +1,4 @@
-"""One solve with NGSolve, for both of its drivers."""
+"""One solve with NGSolve, for all of its drivers."""
 
 import ngsolve as ng
 
@@ -15,14 +15,20 @@ def solve(
     bddc: float = 0,
     extra_order: int = 0,
 ) -> None:
+    """`solve_form` for a diffusion and a source."""
+    trial, test = u.space.TnT()
+    product = ng.grad(trial) * ng.grad(test)
+    load = ng.LinearForm(u.space)
+    if source is not None:
+        load += source * test * ng.dx(bonus_intorder=extra_order)
+    solve_form(u, product if diffusion is None else diffusion * product, load, bddc)
+
+
+def solve_form(u: ng.GridFunction, integrand: ng.CF, load: ng.LinearForm, bddc: float) -> None:
     """Completes `u`, which holds the Dirichlet values, with static condensation.
 
     The skeleton is solved by CG with BDDC to the tolerance `bddc`, or by Cholesky if that is 0.
     """
-    space = u.space
-    trial, test = space.TnT()
-    product = ng.grad(trial) * ng.grad(test)
-    integrand = product if diffusion is None else diffusion * product
     form = ng.BilinearForm(integrand * ng.dx, symmetric=True, condense=True)
     if bddc:
         preconditioner = ng.Preconditioner(form, "bddc", inverse="sparsecholesky")
@@ -30,11 +36,8 @@ def solve(
         inverse = ng.CGSolver(form.mat, preconditioner.mat, tol=bddc, maxiter=2000)
     else:
         form.Assemble()
-        inverse = form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
+        inverse = form.mat.Inverse(u.space.FreeDofs(coupling=True), inverse="sparsecholesky")
 
-    load = ng.LinearForm(space)
-    if source is not None:
-        load += source * test * ng.dx(bonus_intorder=extra_order)
     residual = load.Assemble().vec
     residual.data += form.harmonic_extension_trans * residual
     residual.data -= form.mat * u.vec

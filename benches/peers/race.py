@@ -44,6 +44,14 @@ RACES = [
     ("fichera", "1e-2", "degree=3 max_degree=3 bulk=0.8 cg=1", "degree=3 bulk=0.5 bisect_once=1"),
     ("fichera", "1e-3", "degree=4 max_degree=5 bulk=0.8 decay=1.5", "degree=4 bulk=0.6 bisect_once=1 bddc=1e-5"),
 ]
+# A part of parts.py, the tolerance, and the fastest settings that we know for NGSolve.
+GMSH_RACES = [
+    ("comb", "1e-3", "degree=3 bulk=0.95"),
+    ("link", "1e-2", "degree=3 bulk=0.95"),
+    ("manifold", "1e-2", "degree=3 bulk=0.8"),
+    ("tee", "3e-2", "degree=4 bulk=0.8"),
+    ("shoulder", "5e-2", "degree=4 bulk=0.75"),
+]
 # Dimension, cells per axis and degree.
 GRIDS = [(2, 250, 4), (2, 125, 8), (3, 15, 4)]
 TENFOLD = [((2, 79, 4), (2, 250, 4)), ((3, 15, 4), (3, 32, 4))]
@@ -139,6 +147,26 @@ def adaptive(runner: Runner) -> None:
     print(f"\nGeometric mean {statistics.geometric_mean(speeds):.2f}×, worst {min(speeds):.2f}×.")
 
 
+def gmsh_parts(runner: Runner) -> None:
+    """The true energy is that of a run to a third of the tolerance, plus its estimated deficit."""
+    columns = [column for name in ("hpadapt", "NGSolve") for column in (f"{name}: unknowns", "time", "memory")]
+    table("Parts from Gmsh", "Part", "Elements", "Error over tolerance", *columns, "Speed")
+    speeds = []
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(python("parts.py", folder), check=True)
+        for part, tolerance, settings in GMSH_RACES:
+            file = f"{folder}/{part}.toml"
+            fine = measure([runner.binary, "solve", file, "--tol", str(float(tolerance) / 3), "--json"])
+            energy = fine["energy"] * (1 + fine["estimate"] ** 2)
+            ours = runner.hpadapt(file, "--tol", tolerance)
+            theirs = runner.best("NGSolve", python("ngsolve_part.py", file, energy, tolerance, *settings.split()))
+            error = math.sqrt(1 - ours["energy"] / energy) / float(tolerance)
+            speeds.append(theirs["seconds"] / ours["seconds"])
+            cells = [show(run) for run in (ours, theirs) for show in (unknowns, seconds, memory)]
+            row(f"`{part}` {tolerance}", ours["history"][0]["cells"], f"{error:.2f}", *cells, f"{speeds[-1]:.2f}×")
+    print(f"\nGeometric mean {statistics.geometric_mean(speeds):.2f}×, worst {min(speeds):.2f}×.")
+
+
 def single_solves(runner: Runner, kind: str) -> None:
     columns = ("Unknowns", "hpadapt: time", "memory", "NGSolve: time", "memory", "Speed", "Share of memory")
     table(f"One solve on a {kind} mesh", "Mesh", *columns)
@@ -190,6 +218,7 @@ def scaling(runner: Runner) -> None:
 
 PARTS = {
     "adaptive": adaptive,
+    "gmsh": gmsh_parts,
     "uniform": lambda runner: single_solves(runner, "uniform"),
     "distorted": lambda runner: single_solves(runner, "distorted"),
     "bvp": bvp,

@@ -5,7 +5,7 @@ import math
 from . import meshes
 from .domain import Domain
 from .draw import Draw
-from .problem import Case, Gauged, table
+from .problem import Case, table
 
 
 def history(draw: Draw, shape: str, unit: list[str], time: str, end: float) -> str:
@@ -42,21 +42,16 @@ def transient(draw: Draw, offset: float) -> Case:
     condition = draw.variant("dirichlet", "neumann", "robin")
     transfer = draw.log_uniform(0.1, 100) * diffusion / length
 
-    def stated(level: float, flat: bool = False) -> str:
-        source = 0 if flat or shape != "moving" else None
+    def stated(level: float) -> str:
+        source = 0 if shape != "moving" else None
         text = table("equation", diffusion=diffusion, capacity=capacity, source=source, exact=f"{level} + {rise}")
         if condition == "robin":
-            text += table("boundary", robin={"coefficient": transfer, "value": transfer * level if flat else "exact"})
+            text += table("boundary", robin={"coefficient": transfer, "value": "exact"})
         elif condition == "neumann":
-            text += table("boundary", neumann=0 if flat else "exact")
-        elif flat:
-            text += table("boundary", dirichlet=level)
-        if flat:
-            text += table("time", end=end * period, initial=level, step=end * period / 4)
-            return mesh + text + table("adapt", strategy="none")
+            text += table("boundary", neumann="exact")
         return mesh + text + table("time", end=end * period)
 
-    return Case(stated(offset), Gauged(stated(offset, flat=True)), twin=stated(0)) if offset else Case(stated(0))
+    return Case(stated(offset), twin=stated(0) if offset else None)
 
 
 def heat(draw: Draw) -> Case:

@@ -31,16 +31,6 @@ class Withheld:
 
 
 @dataclass
-class Gauged:
-    """The file states `exact`, an offset plus `v`. In `text` the data give the bare offset, so its error is `v`.
-
-    The quotient of the two errors is relative to `v`, however much the offset counts in the reported ones.
-    """
-
-    text: str
-
-
-@dataclass
 class Energy:
     """A symmetric positive problem whose squared error is a difference of energies.
 
@@ -65,7 +55,7 @@ class Case:
     """A problem file. `twin` is the same with the offset of the temperatures removed."""
 
     text: str
-    truth: Exact | Withheld | Gauged | Energy = field(default_factory=Exact)
+    truth: Exact | Withheld | Energy = field(default_factory=Exact)
     twin: str | None = None
 
 

@@ -7,7 +7,7 @@ its gradient plus the reaction times its squared distance from its mean.
 import math
 from typing import NamedTuple
 
-from .problem import Energy, Gauged, Problem, Withheld
+from .problem import Energy, Problem, Withheld
 from .runs import Result, Runner
 
 
@@ -81,10 +81,4 @@ def true_error(problem: Problem, result: Result, runner: Runner) -> Error:
         if any(told.get(key) != result[key] for key in ("dofs", "energy")):
             return Error(math.inf, remark=f"`exact` changes the run {told.get('message', '')}")
         return reported(told)
-    error = reported(result)
-    if isinstance(truth, Gauged) and not error.bound:
-        gauge = runner.solve(f"{problem.seed}-gauge", truth.text, problem.tolerance)
-        if not gauge.get("error"):
-            return Error(error.size, True, f"the gauge: {gauge['status']} {gauge.get('message', '')}")
-        return Error(error.size / min(gauge["error"], 1))
-    return error
+    return reported(result)

@@ -226,9 +226,10 @@ impl<const D: usize> Adapt<D> {
 
     /// Goes on to the next mesh, or gives the reason why not.
     fn advance(&mut self, last: &mut Last<D>) -> Result<Option<Status>> {
-        let (Some(stages), Some(estimate)) = (&mut self.strategy.stages, &last.estimate) else {
+        let (Some(stages), Some(estimate)) = (&mut self.strategy.stages, &mut last.estimate) else {
             return Ok(Some(Status::Solved));
         };
+        estimate.follows_setback = stop::had_setback(&self.state.history);
         let (seconds, solution) = (&mut self.state.seconds, &last.solution);
         let marked = timed(&mut seconds.mark, || stages.mark(estimate));
         let mesh = timed(&mut seconds.refine, || {
@@ -247,12 +248,14 @@ impl<const D: usize> Adapt<D> {
         let norm = solution.variation().sqrt();
         let expected_error = (EXPECTED_FALL * estimate.absolute().min(norm))
             .max(EXPECTED_AIM * self.tolerance * norm);
+        let is_trusted = estimate.relative() < TRUSTED
+            || solution.system.as_ref().is_some_and(|system| system.is_energy());
         last.solution = last.solution.without_system();
         match self.solve_on(mesh, expected_error, true, false) {
             Ok(()) => Ok(None),
-            // The previous system was regular and accurate, so this failure is ill-conditioning and
+            // The previous system was definite or accurate, so this failure is ill-conditioning and
             // not a resonance.
-            Err(Error::Singular(_)) if estimate.relative() < TRUSTED => Ok(Some(Status::Rounding)),
+            Err(Error::Singular(_)) if is_trusted => Ok(Some(Status::Rounding)),
             Err(error) => budget::limit_behind(&error).map(Some).ok_or(error),
         }
     }

@@ -76,3 +76,14 @@ pub(super) fn check_magnitude<const D: usize>(solution: &Solution<D>) -> Result<
         "the solution is of size {largest:.0e} and its energy {energy:.0e}, too far from 1 for floating point; change the units"
     )))
 }
+
+/// Whether one of the last steps has neither lowered the estimate nor added many unknowns. The degrees that
+/// it gave back have then cost more than predicted, as where a slender part locks.
+pub(super) fn had_setback(history: &[Step]) -> bool {
+    const REMEMBERED: usize = 4;
+    let is_setback = |pair: &[Step]| {
+        let has_grown = pair[1].dofs as f64 > 1.2 * pair[0].dofs as f64;
+        !has_grown && pair[1].estimate >= pair[0].estimate.map(|before| 0.97 * before)
+    };
+    history.windows(2).rev().take(REMEMBERED).any(is_setback)
+}

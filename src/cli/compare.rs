@@ -16,7 +16,7 @@ use super::{Exit, Result, terminal};
 #[derive(clap::Args)]
 #[command(
     mut_arg("max_dofs", |flag| flag.help("Stop a run before a mesh with more unknowns [default: 100000]")),
-    mut_arg("max_seconds", |flag| flag.help("Begin no step of a run after this many seconds [default: 5]"))
+    mut_arg("max_seconds", |flag| flag.help("Stop each run after this many seconds [default: 5]"))
 )]
 pub(super) struct Options {
     /// Problem files or built-in cases [default: all stationary cases]

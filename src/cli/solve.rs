@@ -55,10 +55,10 @@ pub(super) struct Limits {
     /// Stop after this many solves, or steps in time [default: 200, or 1000000]
     #[arg(long, value_name = "N", value_parser = count)]
     max_steps: Option<usize>,
-    /// Begin no step after this many seconds
+    /// Stop after this many seconds, with the last whole solution
     #[arg(long, value_name = "S", value_parser = positive)]
     max_seconds: Option<f64>,
-    /// Stop before matrices of more megabytes [default: half of the machine's or the job's memory]
+    /// Stop before a step of more megabytes [default: three quarters of the machine's or the job's memory]
     #[arg(long, value_name = "MB", value_parser = positive)]
     max_memory: Option<f64>,
     /// The number of threads [default: one per core; under MPI, one per rank]

@@ -23,7 +23,7 @@ pub(crate) struct ConsistencyError<const D: usize> {
 
 impl<const D: usize> ConsistencyError<D> {
     /// `None` where there is nothing to doubt.
-    pub(super) fn new(
+    pub(crate) fn new(
         task: &CellTask<D>,
         surrogates: &[Surrogate<D>],
     ) -> Result<Option<Box<Self>>> {
@@ -115,10 +115,25 @@ impl<const D: usize> ConsistencyError<D> {
         from_fn(|axis| self.per_energy[axis].min(1.0) * energy + self.per_square[axis] * square)
     }
 
-    /// By axis, the further squared error per unit of [flux energy](super::tensor::operator::CellOperator::flux_energy)
+    /// By axis, the further squared error per unit of [flux energy](super::operator::CellOperator::flux_energy)
     /// if the whole flux must cross the cell's poorest conductor, as it must a film.
     pub(crate) fn barrier(&self) -> [f64; D] {
-        self.per_energy.map(|factor| (factor - 1.0).max(0.0))
+        /// The grid misses only part of a jump, but no polynomial can make the kink that all of it causes.
+        const WHOLE_JUMP: f64 = 4.0;
+        self.per_energy.map(|factor| WHOLE_JUMP * (factor - 1.0).max(0.0))
+    }
+
+    /// For a simplex, from those of its pieces. A piece may have most of the energy, so the largest
+    /// bound counts for all; it lies along no axis.
+    pub(crate) fn of_pieces<'a>(pieces: impl Iterator<Item = &'a Self>) -> Option<Box<Self>> {
+        let totals = pieces.map(|piece| {
+            [piece.per_energy, piece.per_square].map(|errors| errors.iter().sum::<f64>())
+        });
+        let [energy, square] = totals.reduce(|a, b| [a[0].max(b[0]), a[1] + b[1]])?;
+        Some(Box::new(Self {
+            per_energy: [energy / D as f64; D],
+            per_square: [square / D as f64; D],
+        }))
     }
 }
 

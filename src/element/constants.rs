@@ -1,18 +1,21 @@
 //! The constant functions on a cell, and how far a function is from them.
 
+use crate::base::buffer::Buffer;
 use crate::base::kernel::dot;
 use crate::polynomials::rule::modal;
-use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
+use crate::polynomials::simplex::tables::Tables;
+use crate::polynomials::tensor::{Tensor, TensorRef, size};
 use crate::space::blocks::ElementVector;
-
-/// Where a cell's block has the values at its vertices. All other shape functions vanish there.
-pub(crate) fn vertex_entries<const D: usize>(shape: Shape<D>) -> impl Iterator<Item = usize> {
-    indices([2; D]).map(move |corner| offset(shape, corner))
-}
+use crate::space::shapes::{simplex_degree, vertex_entries};
 
 /// The mean of one component over the reference cell, and the mean square of the rest.
 pub(crate) fn mean_and_variance<const D: usize>(u: TensorRef<D>) -> [f64; 2] {
     let (first, rest) = (u.values[0], less_first_vertex(u));
+    if let Some(degree) = simplex_degree(u.shape) {
+        let mut series = Buffer::zeros(u.shape[0]);
+        Tables::get(D, degree).values.forward.add_product(&rest.values, &mut series);
+        return [first + series[0], dot(&series[1..], &series[1..])];
+    }
     let series = rest.view().mapped(u.shape.map(|count| modal(0, count))).values;
     let volume = f64::from(1 << D);
     [first + series[0] / volume.sqrt(), dot(&series[1..], &series[1..]) / volume]

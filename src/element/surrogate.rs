@@ -1,5 +1,6 @@
 //! A separable surrogate for a cell's operator: `−Σ aᵢ ∂ᵢ² + c` in reference coordinates.
 //!
+//! That is the operator which fast diagonalisation inverts. A simplex has the same `aᵢ` along all axes.
 //! It turns loads, residuals and Legendre coefficients into energies, so that every indicator is in
 //! the units of the energy norm whatever the size of the cell and of the coefficients.
 
@@ -7,6 +8,9 @@ use std::array::from_fn;
 
 use crate::mesh::entity::SubEntity;
 use crate::mesh::geometry::patch::Patch;
+
+/// Beyond this ratio of two stiffnesses, the iterations of a Schwarz method grow with the aspect of a cell.
+const THIN: f64 = 20.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Surrogate<const D: usize> {
@@ -73,6 +77,19 @@ impl<const D: usize> Surrogate<D> {
         }
     }
 
+    /// About that of a piece, from the surrogate of a whole simplex.
+    pub(crate) fn of_piece(&self) -> Self {
+        let share = f64::from(1 << D) / (D + 1) as f64;
+        let half = self.scaled([0.5; D]);
+        Self {
+            along: half.along.map(|a| share * a),
+            mass: share * half.mass,
+            negative_mass: share * half.negative_mass,
+            volume: share * half.volume,
+            ..half
+        }
+    }
+
     /// The least diffusion along any axis, in physical units.
     pub(crate) fn conductivity(&self) -> f64 {
         let physical =
@@ -82,13 +99,16 @@ impl<const D: usize> Surrogate<D> {
 
     /// Whether the cell is far stiffer across an entity than along it.
     pub(crate) fn is_thin_at(&self, entity: SubEntity<D>) -> bool {
-        /// Beyond this ratio, the iterations of a Schwarz method grow with the aspect of the cell.
-        const THIN: f64 = 20.0;
         let largest = |along: bool| {
             let axes = (0..D).filter(|&a| entity.extends(a) == along);
             axes.fold(0.0, |max, a| self.along[a].max(max))
         };
         largest(false) > THIN * (largest(true) + self.mass)
+    }
+
+    /// The same for a simplex, in any direction.
+    pub(crate) fn is_sliver(&self) -> bool {
+        self.mismatch * self.along[0] > THIN * (self.along[0] + self.mass)
     }
 
     /// The energy per unit of `∫ u²` of a wave with `Σ aᵢ kᵢ² = waves` on an entity. On a face the

@@ -34,6 +34,7 @@ impl<const D: usize> Estimate<D> {
         let largest = parts.iter().max_by(|a, b| (a.0 * a.1.total).total_cmp(&(b.0 * b.1.total)));
         let largest = &largest.unwrap_or(&parts[0]).1;
         Self {
+            follows_setback: false,
             singularities: largest.singularities.clone(),
             causes: largest.causes.clone(),
             total,

@@ -7,7 +7,7 @@ use super::data_error::{DataError, data_errors};
 use super::obstacle::Cause;
 use super::singularity::Singularity;
 use super::tail::Tail;
-use super::tuning::{ADDED_DEGREES, LARGEST_GAIN, RESIDUAL_WEIGHT, RUN, SLANTED};
+use super::tuning::{ADDED_DEGREES, LARGEST_GAIN, MAY_STOP, RESIDUAL_WEIGHT, RUN, SLANTED};
 use super::{Estimate, Estimator, lengths, residual};
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
@@ -83,7 +83,7 @@ impl Postprocess {
                 (residual, indicators)
             },
         );
-        let Some(residuals) = residuals else {
+        let Some(mut residuals) = residuals else {
             let (corrected, squares) = judge.corrected(&jacobi_step(&system, &rich, residual));
             return Ok(Estimate {
                 corrected: Some(corrected),
@@ -92,10 +92,16 @@ impl Postprocess {
         };
         let estimate = judge.converge(Correction::new(&system, &rich, residual), tolerance)?;
         let estimate = estimate.with_unresolved_waves(&system, tolerance)?;
+        // On a simplex the residual indicator is the first step toward the estimate, and adds nothing to it.
+        let simplices =
+            solution.mesh().own_cells().filter(|&cell| solution.mesh().is_simplex(cell));
+        simplices
+            .for_each(|cell| residuals[cell.index()] = estimate.errors_squared()[cell.index()]);
         let indicators = larger_shares(
             solution.mesh().ranks(),
             estimate.errors_squared(),
             solution.functional().unwrap_or(&residuals),
+            estimate.data_errors.total(|errors| errors.iter().sum()),
         );
         estimate.with_indicators_squared(indicators)
     }
@@ -114,6 +120,14 @@ impl<const D: usize> Judge<'_, D> {
     fn converge(&self, mut correction: Correction<D>, tolerance: f64) -> Result<Estimate<D>> {
         let data_errors = data_errors(self.system, self.solution)?;
         correction.steer()?;
+        // Where the run may well stop, the estimate need then be worked out only once.
+        let least = correction.energy() + data_errors.total(|data| data.total().iter().sum());
+        if (self.solution.rounding_floor()
+            ..MAY_STOP * tolerance * tolerance * self.solution.variation())
+            .contains(&least)
+        {
+            correction.settle(least)?;
+        }
         let estimate = self.estimate(&correction.function, &data_errors)?;
         // An error at the level of rounding has no pattern that further steps could bring out.
         let squared = estimate.absolute().powi(2);
@@ -185,7 +199,8 @@ impl<const D: usize> Judge<'_, D> {
                 seen[cell]
             };
             let degree = mesh.degrees(cell).into_iter().max().unwrap_or(1);
-            let share = singularity.map_or(tail.share, |s| tail.share_at(&s, degree));
+            let share = singularity
+                .map_or(tail.share, |s| tail.share_at(&s, degree, mesh.is_simplex(cell)));
             let beyond =
                 caused * share.max(lengths::slanted_tail(self.system.surrogates(cell), degree));
             let parts @ [oscillation, of_loads, consistency, layers] = data_errors[cell].by_cause();
@@ -224,9 +239,16 @@ impl<const D: usize> Judge<'_, D> {
 }
 
 /// Per cell, the larger of its shares in the errors and in the residual indicators.
-fn larger_shares(ranks: &Ranks, a: &[f64], b: &[f64]) -> Vec<f64> {
-    let [total_a, total_b] = ranks
-        .sums([a, b].map(|squares| squares.iter().sum()))
-        .map(|sum| sum.max(f64::MIN_POSITIVE));
-    a.iter().zip(b).map(|(a, b)| (a / total_a).max(RESIDUAL_WEIGHT * b / total_b)).collect()
+///
+/// The residuals do not show the errors `of_data`. Where those are nearly all, the residuals may be mere
+/// rounding, and lose their weight.
+fn larger_shares(ranks: &Ranks, errors: &[f64], residuals: &[f64], of_data: f64) -> Vec<f64> {
+    let totals = ranks.sums([errors, residuals].map(|squares| squares.iter().sum()));
+    let [all_errors, all_residuals] = totals.map(|sum| sum.max(f64::MIN_POSITIVE));
+    let weight = (1.0 - of_data / all_errors).clamp(0.0, RESIDUAL_WEIGHT);
+    errors
+        .iter()
+        .zip(residuals)
+        .map(|(error, residual)| (error / all_errors).max(weight * residual / all_residuals))
+        .collect()
 }

@@ -15,14 +15,18 @@ use std::array::from_fn;
 
 use super::Estimate;
 use super::obstacle::Cause;
-use super::tuning::{ADDED_DEGREES, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED};
-use crate::Result;
+use super::tuning::{
+    ADDED_DEGREES, BENDS, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED, SIMPLEX_SOFTNESS,
+};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::entity::Face;
 use crate::polynomials::MAX_DEGREE;
+use crate::polynomials::simplex::{MOST_ADDED, Support};
 use crate::polynomials::tensor::TensorRef;
+use crate::solve::rounding::WEIGHT_ERROR;
 use crate::solve::system::System;
+use crate::{Error, Result};
 
 /// Per axis, the length of a cell over the least thickness of its coarse cell, in the metric of `A`.
 fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
@@ -38,6 +42,12 @@ fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
 /// By how much an added mode of a cell may be softer than its surrogate says. Beside the surrogate's
 /// own mismatch, that is by modes which move both sides of a thin cell alike, or bend it.
 pub(super) fn softness<const D: usize>(system: &System<D>, cell: CellId) -> f64 {
+    if system.space().mesh().is_simplex(cell) {
+        let surrogates = system.surrogates(cell);
+        let mismatch = surrogates.iter().map(|surrogate| surrogate.mismatch).fold(1.0, f64::max);
+        let bending = if surrogates.len() > 1 { (mismatch / BENDS).max(1.0) } else { 1.0 };
+        return SIMPLEX_SOFTNESS * mismatch * bending;
+    }
     let (degrees, slenderness) = (system.space().mesh().degrees(cell), slenderness(system, cell));
     let thinness =
         (0..D).map(|axis| slenderness[axis] / (degrees[axis] + 1) as f64).fold(1.0, f64::max);
@@ -56,8 +66,11 @@ pub(super) fn end_layers<const D: usize>(
     cell: CellId,
     u: TensorRef<D>,
 ) -> Result<[f64; D]> {
-    let (mesh, slenderness, mut hidden) =
-        (system.space().mesh(), slenderness(system, cell), [0.0; D]);
+    let mesh = system.space().mesh();
+    if mesh.is_simplex(cell) {
+        return Ok([flat_simplex(system, cell, u) / D as f64; D]);
+    }
+    let (slenderness, mut hidden) = (slenderness(system, cell), [0.0; D]);
     for face in Face::all::<D>() {
         let (axis, mut near_end) = (face.axis(), *mesh.place(cell));
         let resolved = (mesh.degrees(cell)[axis] + ADDED_DEGREES).pow(2) as f64
@@ -77,9 +90,36 @@ pub(super) fn end_layers<const D: usize>(
     Ok(hidden)
 }
 
+/// The same for a flat simplex at the boundary. It has no axes to tell its ends by, so the share of its
+/// energy that lies within one thickness of any side counts.
+fn flat_simplex<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D>) -> f64 {
+    let (mesh, is_system) = (system.space().mesh(), system.setup.components() > 1);
+    let slenderness = system.operator(cell).on_simplex().map_or(1.0, |form| form.slenderness);
+    let resolved = (mesh.degrees(cell)[0] + MOST_ADDED).pow(2) as f64 / LAYER_RESOLVED[0];
+    let is_at_corner = || {
+        mesh.simplex(cell).is_some_and(|simplex| {
+            let entities = || Support::skeleton(D).map(|part| simplex.entity(mesh.coarse(), part));
+            let has_condition = |entity| {
+                (0..system.setup.components())
+                    .any(|c| system.setup.condition_on(entity, c).is_some())
+            };
+            entities().any(|entity| {
+                system.setup.exponents().at(entity).is_some()
+                    || (is_system && has_condition(entity))
+            })
+        })
+    };
+    if slenderness > resolved && is_at_corner() {
+        END_LAYER * system.operator(cell).energy_in_parts(u).gradient.max(0.0) * D as f64
+            / slenderness
+    } else {
+        0.0
+    }
+}
+
 /// Whether a slender part ends at a face of a coarse cell, or changes its material, shape or support there.
 fn is_end<const D: usize>(system: &System<D>, cell: CellId, face: Face) -> bool {
-    let (setup, root) = (&system.setup, system.space().mesh().place(cell).root);
+    let (setup, root) = (&system.setup, system.space().mesh().root(cell));
     let Some((other, _)) = setup.coarse.across(root, face) else { return true };
     let is_singular = |local| setup.exponents().at(setup.coarse.entity(root, local)).is_some();
     setup.equation_index(other) != setup.equation_index(root)
@@ -129,6 +169,12 @@ impl<const D: usize> Estimate<D> {
             return Ok(self);
         }
         let (mesh, amplification) = (system.space().mesh(), system.amplification()?);
+        if amplification * WEIGHT_ERROR > tolerance.max(f64::EPSILON.sqrt()) {
+            return Err(Error::Singular(
+                "the negative reaction is at an eigenvalue, as far as double precision can tell"
+                    .into(),
+            ));
+        }
         let is_unresolved = |&cell: &CellId| {
             let least = wave_degrees(system.surrogates(cell), amplification);
             (0..D).any(|axis| mesh.degrees(cell)[axis] < least[axis])

@@ -9,7 +9,8 @@ pub(crate) mod obstacle;
 pub(crate) mod recovered;
 pub(crate) mod residual;
 pub(crate) mod singularity;
-mod tail;
+
+pub(crate) mod tail;
 pub(crate) mod tuning;
 
 pub use hierarchical::Postprocess;
@@ -35,7 +36,7 @@ pub trait Estimator<const D: usize>: Send {
     /// work harder before it lets that happen.
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>>;
 
-    /// By how many degrees it enriches the space, for [`Request::headroom`](crate::solve::Request::enrichment).
+    /// By how many degrees it enriches the space, for [`Request::headroom`](crate::solve::Request::headroom).
     fn headroom(&self) -> usize {
         0
     }
@@ -59,6 +60,8 @@ pub struct Estimate<const D: usize> {
     /// Per cell, the singularity that it may touch, if the estimator looks for those.
     pub(crate) singularities: Owned<Option<Singularity<D>>>,
     causes: Owned<Cause>,
+    /// Whether a recent step has gained nothing, so that refinement should lower no degree.
+    pub(crate) follows_setback: bool,
 }
 
 impl<const D: usize> Estimate<D> {
@@ -78,6 +81,7 @@ impl<const D: usize> Estimate<D> {
             singularities: partition.owned(vec![None; partition.len()]),
             causes: partition.owned(vec![Cause::Unknown; partition.len()]),
             corrected: None,
+            follows_setback: false,
             data_errors: partition.owned(vec![[0.0; D]; partition.len()]),
             partition,
         })
@@ -124,11 +128,16 @@ impl<const D: usize> Estimate<D> {
         self.corrected.as_ref()
     }
 
+    /// Whether most of a cell's error comes from a coefficient that jumps inside it.
+    pub(crate) fn is_at_jump(&self, cell: CellId) -> bool {
+        self.causes[cell] == Cause::Jump
+    }
+
     /// For each axis, whether a cell of its mesh can be halved. At a jump of a coefficient, which is
     /// finite on both sides, cells may be far smaller than elsewhere.
     pub(crate) fn can_split(&self, mesh: &Mesh<D>, cell: CellId) -> [bool; D] {
         const LAST_PLACES_AT_JUMP: f64 = 32.0;
-        if self.causes[cell] != Cause::Jump {
+        if !self.is_at_jump(cell) {
             return mesh.can_split(cell);
         }
         let is_longer = mesh.coarse().is_longer(&mesh.place(cell).patch(), LAST_PLACES_AT_JUMP);

@@ -12,7 +12,6 @@ use super::{Estimate, Estimator, Postprocess};
 use crate::Result;
 use crate::base::parallel;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::contact::Contact;
@@ -30,6 +29,7 @@ use crate::space::facing::Facing;
 ///
 /// It knows nothing of the equation, and can fall short where the solution is not yet resolved. So
 /// before it lets a run stop, it takes the larger of its own and the [`Postprocess`] estimate.
+/// A whole simplex has no superconvergent points, so a mesh with any gets that estimate alone.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct RecoveredGradient;
@@ -44,6 +44,9 @@ impl RecoveredGradient {
 impl<const D: usize> Estimator<D> for RecoveredGradient {
     #[inline(never)]
     fn estimate(&mut self, solution: &Solution<D>, tolerance: f64) -> Result<Estimate<D>> {
+        if solution.mesh().has_simplices() {
+            return Postprocess::new().estimate(solution, tolerance);
+        }
         let own = solution.mesh().stage(|| unconfirmed(solution))?;
         if own.relative() > tolerance {
             return Ok(own);
@@ -59,7 +62,8 @@ impl<const D: usize> Estimator<D> for RecoveredGradient {
 
 fn unconfirmed<const D: usize>(solution: &Solution<D>) -> Result<Estimate<D>> {
     let (system, mesh) = (solution.galerkin(0)?.0, solution.mesh());
-    let solution = &Solution { field: solution.field().with_neighbours(), ..solution.clone() };
+    let pairs = solution.mesh().contacts().iter().map(|contact| [contact.small.0, contact.large.0]);
+    let solution = &Solution { field: solution.field().with_partners(pairs), ..solution.clone() };
     let tails = parallel::map(mesh.cell_count(), |index| {
         let cell = CellId::new(index);
         if !solution.field().blocks().layout.has(cell) {
@@ -100,7 +104,7 @@ pub(crate) fn energies_by_degree<const D: usize>(
     cell: CellId,
 ) -> [Vec<f64>; D] {
     let surrogate = system.surrogates(cell);
-    marginals(Spectrum::new(solution.field().blocks().block(cell), surrogate).energies().view())
+    crate::element::energies_by_degree(solution.field().blocks().block(cell), surrogate)
 }
 
 /// The energy of the next two degrees along an axis, if that of a cell's own goes on falling.

@@ -10,10 +10,11 @@
 
 use std::array::from_fn;
 
+use super::correction::jacobi::Jacobi;
 use super::data_error::data_errors;
 use super::{Estimate, Estimator};
 use crate::Result;
-use crate::base::kernel::dot;
+use crate::base::kernel::{add_scaled, dot};
 use crate::base::parallel;
 use crate::element::surrogate::Surrogate;
 use crate::element::tensor::load::{bubble_moments, bubble_weights};
@@ -51,8 +52,17 @@ impl<const D: usize> Estimator<D> for Residual {
         let (system, _) = solution.galerkin(enrichment)?;
         let u = solution.field().blocks().in_layout(&system.space().layout.widened(enrichment));
         let data_errors = data_errors(&system, solution)?;
-        let mut estimate =
-            Estimate::new(solution, indicators_squared(&system, &system.residual(&u)))?;
+        let residual = system.residual(&u);
+        let mut squares = indicators_squared(&system, &residual);
+        if solution.mesh().has_simplices() {
+            let rich = system.space().enriched(enrichment);
+            add_scaled(
+                &mut squares,
+                1.0,
+                &Jacobi::new(&system, &rich).indicators_squared(&residual),
+            );
+        }
+        let mut estimate = Estimate::new(solution, squares)?;
         estimate.add_data_errors(|cell| data_errors[cell].total());
         estimate.with_unresolved_waves(&system, tolerance)
     }
@@ -63,14 +73,15 @@ impl<const D: usize> Estimator<D> for Residual {
 }
 
 /// `η²` of each cell, from the residual on shape functions of at least two more degrees; zero
-/// on the cells of other ranks.
+/// on the cells of other ranks, and on whole simplices, for which see [`Jacobi::indicators_squared`].
 pub(crate) fn indicators_squared<const D: usize>(
     system: &System<D>,
     residual: &ElementVector<D>,
 ) -> Vec<f64> {
     let mesh = system.space().mesh();
     let indicators = Indicators { system, mesh, residual: &residual.with_neighbours(mesh) };
-    let mut squares = mesh.partition().map(|cell| indicators.own(cell));
+    let mut squares =
+        mesh.partition().map(|cell| if mesh.is_simplex(cell) { 0.0 } else { indicators.own(cell) });
     let contacts = mesh.own_contacts();
     for (contact, shares) in
         contacts.iter().zip(parallel::map(contacts.len(), |i| indicators.jump(contacts[i])))
@@ -120,7 +131,7 @@ impl<const D: usize> Indicators<'_, D> {
                 / self.resistance(cell, component, interior);
             for face in self
                 .mesh
-                .boundary_faces(cell)
+                .boundary_faces(self.mesh.place(cell))
                 .filter(|&face| !self.is_dirichlet(cell, face, component))
             {
                 let robin = self.surrogate(cell, component).robin[face.axis()][face.side()];

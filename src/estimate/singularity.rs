@@ -6,16 +6,15 @@
 
 use std::array::from_fn;
 
-use super::tuning::{
-    ADDED_DEGREES, AXIS_SHARE, LARGEST_MEASURED_RATIO, MEASURED_LEVELS, RUN, SPREAD, STRONG,
-};
+use super::tuning::{AXIS_SHARE, LARGEST_MEASURED_RATIO, MEASURED_LEVELS, RUN, SPREAD, STRONG};
 use crate::mesh::CellId;
 use crate::mesh::entity::{EXTENDED, SubEntity};
+use crate::polynomials::simplex::Support;
 use crate::solve::Solution;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Singularity<const D: usize> {
-    /// The vertex, edge or face of the cell that the error lies at.
+    /// The vertex, edge or face of a tensor cell that the error lies at.
     pub entity: SubEntity<D>,
     /// `q`.
     pub ratio: f64,
@@ -32,6 +31,19 @@ pub(crate) struct Singularity<const D: usize> {
 impl<const D: usize> Singularity<D> {
     /// For a cell whose error is spread over the axes by `shares`, if it may touch a singularity.
     pub(super) fn find(solution: &Solution<D>, cell: CellId, shares: [f64; D]) -> Option<Self> {
+        if solution.mesh().is_simplex(cell) {
+            let (known, contact) = known(solution, cell);
+            let (ratio, is_known) = (known.map_or(0.0, |known| known.1), known.is_some());
+            let found = Self {
+                entity: SubEntity::INTERIOR,
+                ratio,
+                halvings: 0,
+                is_known,
+                known_ratio: ratio,
+                contact,
+            };
+            return (is_known || contact > 0.0).then_some(found);
+        }
         let (spans, largest) =
             (solution.mesh().place(cell).spans, shares.into_iter().fold(0.0, f64::max));
         let is_across = shares.map(|share| share >= AXIS_SHARE * largest);
@@ -69,7 +81,7 @@ impl<const D: usize> Singularity<D> {
     }
 
     /// `λ`, for a ratio that is known beforehand.
-    pub(super) fn known_exponent(&self) -> Option<f64> {
+    pub(crate) fn known_exponent(&self) -> Option<f64> {
         (self.known_ratio > 0.0).then(|| -0.5 * self.known_ratio.log2())
     }
 
@@ -78,9 +90,9 @@ impl<const D: usize> Singularity<D> {
     ///
     /// The error goes as `(p (p + 1))^(log₂ q)`, since degree `p` resolves the distance `h / (p (p + 1))`
     /// from an end.
-    pub(super) fn strong_tail(&self, degree: usize, is_rough: bool) -> f64 {
+    pub(super) fn strong_tail(&self, degree: usize, added: usize, is_rough: bool) -> f64 {
         let resolution = |p: usize| (p * (p + 1)) as f64;
-        let rich = resolution(degree + ADDED_DEGREES);
+        let rich = resolution(degree + added);
         let ratio = if is_rough && self.is_corner() { self.ratio } else { self.known_ratio };
         let tail = SPREAD / ((rich / resolution(degree)).powf(-ratio.log2()) - 1.0);
         (if ratio > STRONG { tail } else { 0.0 }).max(self.contact / rich)
@@ -92,18 +104,27 @@ fn known<const D: usize>(
     solution: &Solution<D>,
     cell: CellId,
 ) -> (Option<(SubEntity<D>, f64)>, f64) {
-    let (setup, place) = (&solution.setup, solution.mesh().place(cell));
+    let (setup, mesh) = (&solution.setup, solution.mesh());
     let (exponents, mut strongest, mut contact) =
         (setup.exponents(), None::<(SubEntity<D>, f64)>, 0.0_f64);
     if exponents.is_empty() {
         return (strongest, contact);
     }
+    let place = &mesh.cell(cell).place;
     let is_touched = |local: &SubEntity<D>| {
         local.dimension() + 2 <= D
             && (0..D).all(|a| local.extends(a) || place.spans[a].reaches(local.0[a]))
     };
-    for local in SubEntity::skeleton().filter(is_touched) {
-        let entity = setup.coarse.entity(place.root, local);
+    let of_tensor = SubEntity::skeleton()
+        .take(if mesh.is_simplex(cell) { 0 } else { usize::MAX })
+        .filter(is_touched);
+    let of_simplex = mesh.simplex(cell).into_iter().flat_map(|simplex| {
+        let parts = Support::skeleton(D).filter(|part| part.dimension() + 2 <= D);
+        parts.map(move |part| (SubEntity::INTERIOR, simplex.entity(&setup.coarse, part)))
+    });
+    for (local, entity) in
+        of_tensor.map(|local| (local, setup.coarse.entity(place.root, local))).chain(of_simplex)
+    {
         let ratio = exponents.at(entity).map(|exponent| 0.25_f64.powf(exponent));
         if ratio > strongest.map(|known| known.1) {
             strongest = ratio.map(|ratio| (local, ratio));

@@ -4,11 +4,16 @@
 use std::array::from_fn;
 
 use super::singularity::Singularity;
-use super::tuning::{DAMPING, LARGEST_TAIL, LEAST_POWER, SILENCED, SMOOTH_TAIL};
+use super::tuning::{
+    ADDED_DEGREES, DAMPING, LARGEST_TAIL, LEAST_POWER, LEAST_SIMPLEX_POWER, SILENCED, SMOOTH_TAIL,
+};
+use crate::element::simplex;
 use crate::element::surrogate::Surrogate;
 use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
+use crate::polynomials::simplex::MOST_ADDED;
 use crate::space::blocks::ElementVector;
+use crate::space::shapes::simplex_degree;
 
 /// What the correction says about one cell.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +35,12 @@ impl<const D: usize> Tail<D> {
         degrees: [usize; D],
         surrogates: &[Surrogate<D>],
     ) -> Self {
+        if simplex_degree(correction.layout.shape(cell)).is_some() {
+            return Self::on_simplex(
+                &simplex::energies_by_degree(correction.block(cell), surrogates),
+                degrees[0],
+            );
+        }
         let by_degree = |u: &ElementVector<D>| {
             marginals(Spectrum::new(u.block(cell), surrogates).energies().view())
         };
@@ -53,9 +64,46 @@ impl<const D: usize> Tail<D> {
         Self { source, share: if D == 1 { share } else { share.min(LARGEST_TAIL) } }
     }
 
-    /// The same share for a cell of this highest degree that may touch a singularity.
-    pub(super) fn share_at(&self, singularity: &Singularity<D>, degree: usize) -> f64 {
-        let fitted = if singularity.is_corner() { DAMPING * self.share } else { self.share };
-        fitted.max(singularity.strong_tail(degree, self.share >= SMOOTH_TAIL))
+    /// The same on a simplex of degree `p`, from the energy `g` of each total degree.
+    fn on_simplex(g: &[f64], p: usize) -> Self {
+        let source = g[p + 1..].iter().sum::<f64>();
+        let share = match g.get(p + 2) {
+            Some(&last) if source > 0.0 => simplex_tail(p, simplex_power(p, g[p + 1], last)),
+            _ => 0.0,
+        };
+        Self { source: [source / D as f64; D], share: share.min(LARGEST_TAIL) }
     }
+
+    /// The same share for a cell of this highest degree that may touch a singularity.
+    pub(super) fn share_at(
+        &self,
+        singularity: &Singularity<D>,
+        degree: usize,
+        is_simplex: bool,
+    ) -> f64 {
+        let is_rough = self.share >= SMOOTH_TAIL;
+        let fitted = match singularity.known_exponent() {
+            Some(exponent) if is_simplex => {
+                self.share.max(simplex_tail(degree, 1.0 + 4.0 * exponent))
+            }
+            _ if singularity.is_corner() => DAMPING * self.share,
+            _ => self.share,
+        };
+        fitted.max(singularity.strong_tail(
+            degree,
+            if is_simplex { MOST_ADDED } else { ADDED_DEGREES },
+            is_rough,
+        ))
+    }
+}
+
+/// The `s` of a decay `k^−s` through the energies of the degrees `p + 1` and `p + 2`.
+pub(crate) fn simplex_power(p: usize, first: f64, second: f64) -> f64 {
+    let p = p as f64;
+    ((first / second).ln() / ((p + 1.5) / (p + 0.5)).ln()).max(LEAST_SIMPLEX_POWER)
+}
+
+/// What such a decay leaves beyond those two degrees, as a share of theirs.
+fn simplex_tail(p: usize, power: f64) -> f64 {
+    1.0 / (((p as f64 + 2.5) / (p as f64 + 0.5)).powf(power - 1.0) - 1.0)
 }

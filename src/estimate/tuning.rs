@@ -13,6 +13,9 @@ pub(super) const LEFT_TO_STEER: f64 = 0.08;
 /// The same when a run stops on it.
 pub(super) const LEFT_TO_STOP: f64 = 0.03;
 
+/// A run is likely to stop if the correction has less than this share of the squared tolerance.
+pub(super) const MAY_STOP: f64 = 0.7;
+
 /// Steering makes do with this many Krylov steps, unless an outright solve costs at most the next number.
 pub(super) const STEERING_STEPS: usize = 6;
 pub(super) const STEERING_OUTRIGHT: usize = 30;
@@ -30,6 +33,15 @@ pub(super) const LEAST_LEFT: f64 = 0.05;
 /// The bound has 1, for a residual that lies wholly in the softest modes.
 pub(super) const LEFT_PER_MISMATCH: f64 = 0.3;
 
+/// On a regular simplex, the diagonal overrates the stiffness of the added modes by about this factor.
+pub(super) const SIMPLEX_SOFTNESS: f64 = 2.0;
+
+/// A solid simplex with a larger mismatch is flat enough to bend, and is softer by the excess once more.
+pub(super) const BENDS: f64 = 8.0;
+
+/// The share of its energy that the response of the old space may miss, in a preconditioner that is rougher than that anyway.
+pub(super) const OLD_SPACE_ACCURACY: f64 = 0.05;
+
 /// The directions that are kept where the form is not definite.
 pub(super) const INDEFINITE_DIRECTIONS: usize = 8;
 
@@ -46,6 +58,9 @@ pub(super) const LEAST_BREAK_EVEN: usize = 4;
 
 /// The slowest decay `k^−s` that a fit may claim; `r^0.1` in two dimensions has 1.4.
 pub(super) const LEAST_POWER: f64 = 1.3;
+
+/// The same on a simplex, where the fit has two degrees only.
+pub(super) const LEAST_SIMPLEX_POWER: f64 = 1.8;
 
 /// A Galerkin solution damps its last coefficients, so that a fit to them finds too small a tail:
 /// by about this factor at reentrant corners and slits. In one dimension it is a projection.

@@ -12,6 +12,17 @@ use crate::mesh::{CellId, Mesh};
 /// Cells with fewer unknowns than this left among them are not cut further.
 const SMALLEST: i64 = 24;
 
+/// Cells with about this many unknowns among them are simply halved across their longest extent, since
+/// the search for a better cut would cost more than it saves.
+const SEARCHED: usize = 160;
+
+/// The smaller side of a cut has at least one cell in this many.
+const BALANCE: usize = 5;
+
+/// Simplices lie in no rows, so no direction is lucky. The sweeps are compared only until there are about
+/// this many parts, which the shape of the domain no longer matters to.
+const COMPARED_PARTS: usize = 3;
+
 /// A set of cells, with the entities that are eliminated when it is condensed.
 #[derive(Clone)]
 pub(crate) struct Part {
@@ -41,8 +52,21 @@ pub(super) fn nested_dissection<const D: usize>(
         cells.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
         cells
     });
+    let unknowns = weights.iter().map(|&weight| weight as usize).sum::<usize>().max(1);
+    let extent = |sweep: usize, cells: &[u32]| {
+        let [first, last] = [cells[0], cells[cells.len() - 1]].map(|cell| cell as usize);
+        if sweep < D {
+            centres[last][sweep] - centres[first][sweep]
+        } else {
+            (depths[last] - depths[first]) as f64
+        }
+    };
     let mut dissection = Dissection {
         of_cells,
+        extent: &extent,
+        dimension: D,
+        compared: if mesh.has_simplices() { of_cells.len() / COMPARED_PARTS } else { 0 },
+        searched: SEARCHED * of_cells.len() / unknowns,
         weights: weights.to_vec(),
         stamps: vec![0; weights.len()],
         stamp: 0,
@@ -59,6 +83,13 @@ pub(super) fn nested_dissection<const D: usize>(
 
 struct Dissection<'a> {
     of_cells: &'a [Vec<u32>],
+    /// The range of a sweep's key over some of its cells.
+    extent: &'a dyn Fn(usize, &[u32]) -> f64,
+    dimension: usize,
+    /// The most cells that are simply halved.
+    searched: usize,
+    /// The most cells that are searched along their longest extent alone.
+    compared: usize,
     /// Zero once an entity has its place.
     weights: Vec<u32>,
     /// An entity has been met in the current pass if its stamp is `stamp`.
@@ -107,9 +138,7 @@ impl Dissection<'_> {
     /// Rearranges the sweeps into two halves. Returns the entities that those share, and where
     /// the second begins.
     fn cut(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> (Vec<u32>, usize) {
-        let tried = if end - start == 2 { 1 } else { sweeps.len() };
-        let cuts = (0..tried).map(|sweep| (self.best_cut(&sweeps[sweep][start..end]), sweep));
-        let ((_, cut), best) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or(((0.0, 1), 0));
+        let (best, cut) = self.choose(sweeps, start, end);
         let (lower, upper) = sweeps[best][start..end].split_at(cut);
         self.stamp += 1;
         for &cell in lower {
@@ -122,6 +151,33 @@ impl Dissection<'_> {
         let separator = self.take(upper, |this, entity| this.stamps[entity] == this.stamp);
         sweeps.iter_mut().for_each(|sweep| self.partition(&mut sweep[start..end]));
         (separator, start + cut)
+    }
+
+    /// A sweep, and the number of cells before its cut.
+    fn choose(&mut self, sweeps: &[Vec<u32>], start: usize, end: usize) -> (usize, usize) {
+        let extent = |sweep: &usize| (self.extent)(*sweep, &sweeps[*sweep][start..end]);
+        let count = end - start;
+        let longest =
+            (0..self.dimension).max_by(|a, b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
+        let balanced = start + count / BALANCE..end - count / BALANCE;
+        let is_graded = sweeps
+            .get(self.dimension)
+            .is_some_and(|by_size| (self.extent)(self.dimension, &by_size[balanced]) > 0.0);
+        if count == 2 || (count <= self.searched && !is_graded) {
+            return (longest, count / 2);
+        }
+        let is_tried = |&sweep: &usize| {
+            if sweep == self.dimension {
+                is_graded
+            } else {
+                sweep == longest || count > self.compared
+            }
+        };
+        let tried: Vec<_> = (0..sweeps.len()).filter(is_tried).collect();
+        let cuts =
+            tried.into_iter().map(|sweep| (self.best_cut(&sweeps[sweep][start..end]), sweep));
+        let ((_, cut), best) = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or(((0.0, 1), 0));
+        (best, cut)
     }
 
     /// The score of the best cut of a sweep, and the number of cells before it.
@@ -143,7 +199,7 @@ impl Dissection<'_> {
         for cut in 1..n {
             weight += self.changes[cut - 1];
             let score = (weight as f64 + 0.5) / (cut as f64 * (n - cut) as f64);
-            if score < best.0 && 5 * cut.min(n - cut) >= n {
+            if score < best.0 && BALANCE * cut.min(n - cut) >= n {
                 best = (score, cut);
             }
         }

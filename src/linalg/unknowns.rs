@@ -152,8 +152,7 @@ fn entities_of_cells<const D: usize>(space: &Space<D>, sizes: &[u32]) -> Vec<Vec
         entities
     };
     for &id in &topology.hanging {
-        let mut sources = topology.sources(id).map(|(cell, local)| topology.of_cell(cell, local).0);
-        behind[id.index()] = resolve(&mut sources, &behind);
+        behind[id.index()] = resolve(&mut topology.sources(id), &behind);
     }
     let of_cell =
         |cell| resolve(&mut topology.all_of_cell(cell).iter().map(|entity| entity.0), &behind);

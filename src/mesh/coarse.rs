@@ -77,6 +77,9 @@ pub(crate) struct Coarse<const D: usize> {
     pub groups: Vec<Group>,
     /// The elements, if they were cut. The cells of each follow one another.
     pub cut_from: Vec<ElementShape>,
+    /// Per cell, its number among the pieces of a [simplex](super::simplex) that may be whole. Empty if
+    /// there is none.
+    pub piece_numbers: Vec<Option<u8>>,
     /// Built on first use. Whoever moves points or bends cells afterwards must reset it.
     pub locator: OnceLock<Arc<Locator>>,
     /// `3^D` per cell.
@@ -107,6 +110,7 @@ impl<const D: usize> Coarse<D> {
             order: 1,
             groups: Vec::new(),
             cut_from: Vec::new(),
+            piece_numbers: Vec::new(),
             locator: OnceLock::new(),
             entities: Vec::with_capacity(count * SubEntity::<D>::COUNT),
             entity_count: 0,
@@ -160,7 +164,12 @@ impl<const D: usize> Coarse<D> {
 
     pub(crate) fn first_tangled(&self) -> Option<RootId> {
         let roots = (0..self.root_count() as u32).into_par_iter().map(RootId);
-        roots.find_first(|&root| self.is_tangled(root))
+        // One piece of a straight simplex speaks for all.
+        let is_repeated = |root: RootId| {
+            self.piece_numbers.get(root.index()).is_some_and(|&number| number > Some(0))
+                && self.curved_maps[root.index()].is_none()
+        };
+        roots.find_first(|&root| !is_repeated(root) && self.is_tangled(root))
     }
 
     /// Whether a cell's map folds over or collapses: its Jacobian determinant changes sign at the

@@ -145,11 +145,15 @@ pub(crate) struct Orientation<const D: usize> {
 }
 
 impl<const D: usize> Orientation<D> {
+    /// The cell's own axes are the common ones.
+    pub(crate) fn identity() -> Self {
+        Self { common_axis: from_fn(|axis| axis as u8), reversed: [false; D] }
+    }
+
     /// The common origin is the entity's corner of lowest vertex number; the common axes are
     /// ordered by the vertex they lead to.
     pub(crate) fn new(entity: SubEntity<D>, vertices: &[u32]) -> Self {
-        let mut orientation =
-            Self { common_axis: from_fn(|axis| axis as u8), reversed: [false; D] };
+        let mut orientation = Self::identity();
         if entity.dimension() < D {
             let origin = entity.corners().min_by_key(|&corner| vertices[corner]).unwrap_or(0);
             let rank = |a: usize| (!entity.extends(a), vertices[origin ^ 1 << a], a);

@@ -9,6 +9,7 @@ pub(crate) mod import;
 pub(crate) mod partition;
 mod queries;
 pub(crate) mod shape;
+pub(crate) mod simplex;
 
 use std::array::from_fn;
 use std::sync::Arc;
@@ -25,19 +26,23 @@ pub use shape::ElementShape;
 use crate::base::kernel::dot;
 use crate::base::parallel;
 use crate::polynomials::rule::Rule;
+use crate::polynomials::simplex::highest_degree;
+use crate::polynomials::simplex::pieces::collapsed;
 use crate::{Error, Ranks, Result};
-use coarse::Coarse;
+use coarse::{Coarse, RootId};
 use entity::Face;
 use forest::cell::{Cell, Place};
 use forest::contact::{Contact, Contacts};
 use forest::plan::{Change, check_degrees};
 use forest::{Forest, Growth};
 use partition::Partition;
+use simplex::Simplex;
 
 /// The most cells that a coarse mesh may have.
 pub(crate) const MAX_CELLS: usize = 20_000_000;
 
-/// Intervals, quadrilaterals or hexahedra, each with a polynomial degree along each of its axes.
+/// Intervals, quadrilaterals or hexahedra, each with a polynomial degree along each of its axes; and
+/// triangles or tetrahedra, each with one total degree until it is *cut* into such cells.
 ///
 /// A mesh never changes: refining makes a new one. Clones share their memory. A new mesh has
 /// degree 2, or 1 from 20 000 cells up, and at least the order of its geometry.
@@ -56,8 +61,12 @@ impl<const D: usize> Mesh<D> {
     /// and never below the order of its geometry.
     pub(crate) fn from_coarse(coarse: Coarse<D>) -> Self {
         const FINE: usize = 20_000;
-        let degrees = [coarse.order.max(if coarse.root_count() < FINE { 2 } else { 1 }); D];
-        let leaf = |_| Growth::Leaf { degrees, memo: Memo::default() };
+        let cells = coarse.root_count() - D * coarse.simplex_roots().count();
+        let (degree, memo) = (coarse.order.max(if cells < FINE { 2 } else { 1 }), Memo::default());
+        let leaf = |root: usize| match coarse.piece_numbers.get(root) {
+            Some(Some(_)) if degree <= highest_degree(D) => Growth::Simplex { degree, memo },
+            _ => Growth::Leaf { degrees: [degree; D], memo },
+        };
         let forest = Forest::grow(0..coarse.root_count(), leaf);
         let contacts = Contacts::find(&coarse, &forest).nested.into();
         let partition = Partition::new(&Ranks::default(), &coarse, &forest.cells, None);
@@ -80,7 +89,7 @@ impl<const D: usize> Mesh<D> {
             let splits: Vec<_> = forest.cells.iter().zip(axes).map(split).collect();
             let change =
                 |cell: CellId| (Some(&splits[cell.index()]), forest.cells[cell.index()].memo);
-            forest = forest.changed(change, |_| None);
+            forest = forest.changed(&self.coarse, change, |_| None);
         }
     }
 
@@ -124,12 +133,34 @@ impl<const D: usize> Mesh<D> {
     }
 
     /// The same cells, all with this degree, or with the order of the geometry if that is higher.
+    /// Triangles are cut above degree 14, and tetrahedra above 8.
     #[inline(never)]
     pub fn with_degree(&self, degree: usize) -> Result<Self> {
         check_degrees([degree; D])?;
-        let mut forest = Forest::clone(&self.forest);
-        forest.cells.iter_mut().for_each(|cell| cell.degrees = [degree.max(self.coarse.order); D]);
-        Ok(self.with_cells(forest, self.contacts.clone()))
+        let leaf = Subdivision::cell([degree.max(self.coarse.order); D]);
+        let change = |cell| (Some(&leaf), self.memo(cell));
+        Ok(self.with_nested_forest(self.forest.changed(&self.coarse, change, |_| None)))
+    }
+
+    /// The same mesh with every triangle and tetrahedron cut into tensor cells of its degree.
+    #[inline(never)]
+    pub fn with_simplices_cut(&self) -> Self {
+        self.cut_where(&|_| true)
+    }
+
+    /// The same for the whole simplices that pass a test.
+    pub(crate) fn cut_where(&self, test: &dyn Fn(Simplex<D>) -> bool) -> Self {
+        let mut cut = self.cells().filter(|&cell| self.simplex(cell).is_some_and(test)).peekable();
+        if cut.peek().is_none() {
+            return self.clone();
+        }
+        let mut changes = vec![None; self.cell_count()];
+        cut.for_each(|cell| {
+            changes[cell.index()] =
+                Some(Subdivision::cut(|_| Subdivision::cell(self.degrees(cell))))
+        });
+        let change = |cell: CellId| (changes[cell.index()].as_ref(), self.memo(cell));
+        self.with_nested_forest(self.forest.changed(&self.coarse, change, |_| None))
     }
 
     /// Carries out a plan, or refuses all of it.
@@ -156,7 +187,7 @@ impl<const D: usize> Mesh<D> {
         let mut changes = vec![None; self.cell_count()];
         for (cell, change) in &plan.changes {
             match change {
-                Change::Replace(subdivision) => subdivision.check(self.place(*cell))?,
+                Change::Replace(subdivision) => subdivision.check(&self.cell(*cell).place)?,
                 Change::Merge(degrees) => check_degrees(*degrees)?,
             }
             changes[cell.index()] = Some(change);
@@ -164,6 +195,7 @@ impl<const D: usize> Mesh<D> {
         let mut memos: Vec<Memo> = self.forest.cells.iter().map(|cell| cell.memo).collect();
         plan.memos.iter().for_each(|&(cell, memo)| memos[cell.index()] = memo);
         let forest = self.forest.changed(
+            &self.coarse,
             |cell| match changes[cell.index()] {
                 Some(Change::Replace(subdivision)) => (Some(subdivision), memos[cell.index()]),
                 _ => (None, memos[cell.index()]),
@@ -190,14 +222,20 @@ impl<const D: usize> Mesh<D> {
         (0..self.cell_count()).map(CellId::new)
     }
 
-    /// The polynomial degree of a cell along each of its axes.
+    /// Whether a cell is a whole triangle or tetrahedron.
+    #[inline]
+    pub fn is_simplex(&self, cell: CellId) -> bool {
+        self.cell(cell).is_simplex
+    }
+
+    /// The polynomial degree of a cell along each of its axes. A simplex has its total degree along all.
     pub fn degrees(&self, cell: CellId) -> [usize; D] {
         self.forest.cells[cell.index()].degrees
     }
 
     /// How often the coarse cell was halved along each axis to make this cell.
     pub fn levels(&self, cell: CellId) -> [usize; D] {
-        self.place(cell).spans.map(forest::dyadic::Span::level)
+        self.cell(cell).place.spans.map(forest::dyadic::Span::level)
     }
 
     /// What a strategy left on a cell with [`Plan::remember`].
@@ -205,17 +243,21 @@ impl<const D: usize> Mesh<D> {
         self.forest.cells[cell.index()].memo
     }
 
-    /// The point at the given fractions, from 0 to 1, of a cell's axes.
+    /// The point at the given fractions, from 0 to 1, of a cell's axes. A simplex is covered by a
+    /// collapsed cube, whose corners are its vertices and whose centre is its centroid.
     #[inline(never)]
     pub fn point(&self, cell: CellId, fractions: [f64; D]) -> [f64; D] {
-        self.coarse.map_point(&self.place(cell).patch(), fractions).point(0)
+        match self.simplex(cell) {
+            Some(simplex) => simplex.position(&self.coarse, collapsed(fractions)),
+            None => self.coarse.map_point(&self.place(cell).patch(), fractions).point(0),
+        }
     }
 
     /// For each axis, whether a cell can be halved again without its points running together in
     /// floating point or its level passing [`MAX_LEVEL`].
     #[inline(never)]
     pub fn can_split(&self, cell: CellId) -> [bool; D] {
-        self.can_split_place(self.place(cell))
+        if self.is_simplex(cell) { [true; D] } else { self.can_split_place(self.place(cell)) }
     }
 
     pub(crate) fn can_split_place(&self, place: &Place<D>) -> [bool; D] {
@@ -269,11 +311,7 @@ impl<const D: usize> Mesh<D> {
 
     /// About the number of coefficients, as a measure of the work on this mesh.
     pub(crate) fn weight(&self) -> usize {
-        self.forest
-            .cells
-            .iter()
-            .map(|cell| cell.degrees.iter().map(|degree| degree + 2).product::<usize>())
-            .sum()
+        self.forest.cells.iter().map(|cell| cell.weight(1)).sum()
     }
 
     /// Runs one stage of the work on this mesh. Messages to other ranks stay on this thread.
@@ -293,8 +331,43 @@ impl<const D: usize> Mesh<D> {
         &self.forest
     }
 
+    #[inline]
+    pub(crate) fn cell(&self, cell: CellId) -> &Cell<D> {
+        &self.forest.cells[cell.index()]
+    }
+
+    /// The place of a tensor cell.
+    #[inline]
     pub(crate) fn place(&self, cell: CellId) -> &Place<D> {
-        &self.forest.cells[cell.index()].place
+        debug_assert!(!self.is_simplex(cell), "a whole simplex has no one place");
+        &self.cell(cell).place
+    }
+
+    /// The coarse cell that a cell lies in; for a whole simplex, its first piece.
+    #[inline]
+    pub(crate) fn root(&self, cell: CellId) -> RootId {
+        self.cell(cell).place.root
+    }
+
+    #[inline]
+    pub(crate) fn simplex(&self, cell: CellId) -> Option<Simplex<D>> {
+        self.is_simplex(cell).then(|| self.coarse.simplex(self.root(cell))).flatten()
+    }
+
+    pub(crate) fn has_simplices(&self) -> bool {
+        self.forest.cells.iter().any(|cell| cell.is_simplex)
+    }
+
+    /// The boxes that make up a cell: its own place, or the pieces of a whole simplex.
+    pub(crate) fn pieces(&self, cell: CellId) -> impl Iterator<Item = Place<D>> + Clone + use<D> {
+        let Cell { place, is_simplex, .. } = *self.cell(cell);
+        let count = if is_simplex { D as u32 + 1 } else { 1 };
+        (0..count).map(move |piece| Place { root: RootId(place.root.0 + piece), ..place })
+    }
+
+    /// The one of them that lies in a coarse cell.
+    pub(crate) fn piece_in(&self, cell: CellId, root: RootId) -> Place<D> {
+        Place { root, ..self.cell(cell).place }
     }
 
     pub(crate) fn contacts(&self) -> &[Contact] {
@@ -308,9 +381,12 @@ impl<const D: usize> Mesh<D> {
         self.contacts.iter().filter(is_own).collect()
     }
 
-    /// The faces of a cell that lie on the boundary of the domain.
-    pub(crate) fn boundary_faces(&self, cell: CellId) -> impl Iterator<Item = Face> {
-        let place = self.place(cell);
+    /// The faces of a place that lie on the boundary of the domain.
+    pub(crate) fn boundary_faces(
+        &self,
+        place: &Place<D>,
+    ) -> impl Iterator<Item = Face> + use<'_, D> {
+        let place = *place;
         Face::all::<D>().filter(move |&face| {
             place.spans[face.axis()].reaches(face.side())
                 && self.coarse.across(place.root, face).is_none()
@@ -319,7 +395,7 @@ impl<const D: usize> Mesh<D> {
 
     /// Whether both have the same cells with the same degrees.
     pub(crate) fn same_cells(&self, other: &Self) -> bool {
-        let key = |cell: &Cell<D>| (cell.place, cell.degrees);
+        let key = |cell: &Cell<D>| (cell.place, cell.is_simplex, cell.degrees);
         Arc::ptr_eq(&self.coarse, &other.coarse)
             && (Arc::ptr_eq(&self.forest, &other.forest)
                 || self.forest.cells.iter().map(key).eq(other.forest.cells.iter().map(key)))

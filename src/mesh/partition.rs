@@ -111,7 +111,7 @@ impl Split {
     fn new<const D: usize>(ranks: &Ranks, roots: Arc<[RootId]>, cells: &[Cell<D>]) -> Self {
         // For `n` coefficients, memory grows like `n²` and most of the work like `n^(4/3)`.
         let cost = |cell: &Cell<D>| {
-            let coefficients = cell.degrees.iter().map(|p| p + 2).product::<usize>() as f64;
+            let coefficients = cell.weight(1) as f64;
             coefficients * coefficients.sqrt()
         };
         let per_rank = cells.iter().map(cost).sum::<f64>() / ranks.count() as f64;

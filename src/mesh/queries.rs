@@ -1,6 +1,7 @@
 //! The size and the groups of a cell, and the distance from the domain.
 
 use super::entity::{Face, SubEntity};
+use super::forest::cell::Place;
 use super::geometry::norm;
 use super::geometry::patch::Patch;
 use super::{CellId, Group, Mesh};
@@ -13,22 +14,26 @@ impl<const D: usize> Mesh<D> {
     /// The length, area or volume of a cell.
     #[inline(never)]
     pub fn cell_measure(&self, cell: CellId) -> f64 {
-        let place = self.place(cell);
-        let grid = [Rule::gauss(self.geometry_points(place)); D];
-        dot(&self.coarse.map(&place.patch(), grid).measures(None), &grid_weights(grid).values)
+        let of_piece = |place: Place<D>| {
+            let grid = [Rule::gauss(self.geometry_points(&place)); D];
+            dot(&self.coarse.map(&place.patch(), grid).measures(None), &grid_weights(grid).values)
+        };
+        self.pieces(cell).map(of_piece).sum()
     }
 
     /// The largest distance between two corners of a cell.
     #[inline(never)]
     pub fn cell_diameter(&self, cell: CellId) -> f64 {
-        let corners = self.coarse.map(&self.place(cell).patch(), [Rule::lobatto(2); D]);
+        let corners: Vec<_> = indices([2; D])
+            .map(|corner| self.point(cell, corner.map(|side| side as f64)))
+            .collect();
         let pairs = (0..corners.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
-        pairs.map(|(a, b)| between(corners.point(a), corners.point(b))).fold(0.0, f64::max)
+        pairs.map(|(a, b)| between(corners[a], corners[b])).fold(0.0, f64::max)
     }
 
     /// The groups of cells that a cell belongs to.
     pub fn cell_groups(&self, cell: CellId) -> impl Iterator<Item = &Group> {
-        let interior = self.coarse.entity(self.place(cell).root, SubEntity::INTERIOR);
+        let interior = self.coarse.entity(self.root(cell), SubEntity::INTERIOR);
         self.groups().iter().filter(move |group| group.contains(interior))
     }
 

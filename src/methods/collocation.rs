@@ -9,7 +9,6 @@ use crate::mesh::{CellId, Mesh};
 use crate::polynomials::nodes::{Family, NodeSet};
 use crate::polynomials::tensor::{Tensor, TensorRef, offset, size};
 use crate::problem::Problem;
-use crate::solve::cells::mode_indices;
 use crate::solve::factored::Factored;
 use crate::solve::system::System;
 use crate::solve::{Galerkin, Request, Solution, Solver};
@@ -80,6 +79,7 @@ impl<const D: usize> Solver<D> for Collocation<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Solution<D>> {
+        let mesh = &mesh.with_simplices_cut();
         let companion =
             GalerkinReference::new("collocation", &mut self.galerkin, problem, mesh, request)?;
         let u = mesh.stage(|| collocate(&companion.system, self.nodes, request.memory))?;
@@ -127,8 +127,7 @@ fn add_residual<const D: usize>(
 }
 
 fn condense<const D: usize>(space: &Space<D>, cell: CellId, nodal: &NodalCell<D>) -> Condensed {
-    let places: Vec<usize> =
-        mode_indices(space, cell).map(|mode| offset(nodal.shape, mode)).collect();
+    let places: Vec<usize> = space.all_modes(cell).map(|mode| offset(nodal.shape, mode)).collect();
     let mut matrix = Vec::with_capacity(places.len().pow(2));
     for &place in &places {
         let [mut mode, mut column] = [0; 2].map(|_| Tensor::zeros(nodal.shape, 1));

@@ -113,7 +113,7 @@ impl<const D: usize> NodalCell<D> {
         };
         let patch = mesh.place(cell).patch();
         nodal.sample_equation(setup, &patch)?;
-        for face in mesh.boundary_faces(cell) {
+        for face in mesh.boundary_faces(mesh.place(cell)) {
             nodal.natural.extend(nodal.sample_condition(setup, &patch, face)?);
         }
         Ok(nodal)

@@ -7,6 +7,7 @@ pub(crate) mod legendre;
 pub(crate) mod nodes;
 pub(crate) mod restriction;
 pub(crate) mod rule;
+pub(crate) mod simplex;
 pub(crate) mod table;
 pub(crate) mod tensor;
 

@@ -106,6 +106,24 @@ impl<'a, const D: usize> TensorRef<'a, D> {
         (0..D - 1).rev().fold(first, |tensor, axis| tensor.view().along(axis, matrices[axis]))
     }
 
+    /// The tensor whose axis `a` is axis `sources[a]` of this one.
+    pub(crate) fn permuted(self, sources: [usize; D]) -> Tensor<D> {
+        let (shape, steps) = (
+            sources.map(|source| self.shape[source]),
+            sources.map(|source| strides(self.shape)[source]),
+        );
+        let mut result = Tensor::dirty(shape, self.channel_count());
+        for (to, from) in
+            result.values.chunks_exact_mut(size(shape)).zip(self.values.chunks_exact(size(shape)))
+        {
+            for (to, line) in to.chunks_exact_mut(shape[0]).zip(lines(shape)) {
+                let from = &from[(0..D).map(|axis| line[axis] * steps[axis]).sum::<usize>()..];
+                to.iter_mut().zip(from.iter().step_by(steps[0])).for_each(|(to, from)| *to = *from);
+            }
+        }
+        result
+    }
+
     /// The entries from `start` on in a tensor of the given shape: cut off, or padded with zeros.
     pub(crate) fn block(self, start: [usize; D], shape: Shape<D>) -> Tensor<D> {
         let mut block = Tensor::zeros(shape, self.channel_count());

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use crate::mesh::CellId;
 use crate::mesh::coarse::RootId;
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::geometry::patch::Patch;
 use crate::problem::setup::Setup;
 use crate::solve::Solution;
@@ -24,14 +25,13 @@ impl<const D: usize> Solution<D> {
     #[inline(never)]
     pub fn corner_cells(&self) -> Vec<CellId> {
         let (mesh, singular) = (self.mesh(), singular_entities(&self.setup));
-        let touches = |cell: &CellId| {
-            let place = mesh.place(*cell);
+        let touches = |place: Place<D>| {
             SubEntity::<D>::skeleton().any(|local| {
                 singular[mesh.coarse().entity(place.root, local).0 as usize]
                     && (0..D).all(|a| local.extends(a) || place.spans[a].reaches(local.0[a]))
             })
         };
-        mesh.cells().filter(touches).collect()
+        mesh.cells().filter(|&cell| mesh.pieces(cell).any(touches)).collect()
     }
 }
 

@@ -7,20 +7,23 @@
 use std::array::from_fn;
 
 use crate::base::kernel::dot;
-use crate::element::tensor::load::CellLoad;
-use crate::element::tensor::operator::CellOperator;
+use crate::element::Task;
+use crate::element::load::CellLoad;
+use crate::element::operator::CellOperator;
 use crate::mesh::coarse::RootId;
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
+use crate::polynomials::simplex::Support;
 use crate::polynomials::tensor::Tensor;
 use crate::problem::setup::{Batch, Quadrature, Setup};
 use crate::problem::{Coefficient, On, Operand};
 use crate::quadrature::adaptive::Goal;
 use crate::solve::Solution;
-use crate::solve::cells::task;
 use crate::solve::system::System;
 use crate::space::blocks::ElementVector;
+use crate::space::shapes::on_piece;
 use crate::space::{Field, Space};
 use crate::{Error, Result};
 
@@ -143,19 +146,40 @@ impl<const D: usize> Balance<'_, D> {
         fixed
     }
 
-    /// The fixed vertices whose hats reach a corner of a cell, with their values there.
-    fn hats_at(&self, cell: CellId, corner: SubEntity<D>, fixed: &[bool]) -> Vec<(usize, f64)> {
-        let dof = self.space.numbering.dofs(self.space.topology().of_cell(cell, corner).0).start;
-        self.space.expansion(dof).filter(|&(dof, value)| fixed[dof] && value > 0.0).collect()
+    /// The fixed vertices whose hats reach a corner of a piece of a cell, with their values there.
+    fn hats_at(
+        &self,
+        cell: CellId,
+        root: RootId,
+        corner: SubEntity<D>,
+        fixed: &[bool],
+    ) -> Vec<(usize, f64)> {
+        let (topology, dof) = (self.space.topology(), |id| self.space.numbering.dofs(id).start);
+        let mut hats: Vec<_> = match self.space.mesh().simplex(cell) {
+            Some(simplex) => {
+                let point = simplex.barycentric(root, corner.0.map(|side| side as f64));
+                (0..=D)
+                    .map(|vertex| {
+                        (dof(topology.of_simplex(cell, Support(1 << vertex))), point[vertex])
+                    })
+                    .collect()
+            }
+            None => self.space.expansion(dof(topology.of_cell(cell, corner).0)).collect(),
+        };
+        hats.retain(|&(dof, value)| fixed[dof] && value > 0.0);
+        hats
     }
 
     /// Adds the cell's residual where a flux depends on it, and returns its faces.
     fn on_cell(&self, cell: CellId, fixed: &[bool], residual: &mut [f64]) -> Result<Vec<FaceFlux>> {
         let (mesh, u) = (self.field.mesh(), self.field.blocks().block(cell));
-        let mut corners = SubEntity::<D>::skeleton().filter(|local| local.dimension() == 0);
-        if mesh.boundary_faces(cell).next().is_none()
-            && corners.all(|corner| self.hats_at(cell, corner, fixed).is_empty())
-        {
+        let matters = |place: Place<D>| {
+            let mut corners = SubEntity::<D>::skeleton().filter(|local| local.dimension() == 0);
+            let mut corners = corners.by_ref().take(if mesh.is_simplex(cell) { 1 } else { 1 << D });
+            mesh.boundary_faces(&place).next().is_some()
+                || corners.any(|corner| !self.hats_at(cell, place.root, corner, fixed).is_empty())
+        };
+        if !mesh.pieces(cell).any(matters) {
             return Ok(Vec::new());
         }
         let made;
@@ -168,8 +192,12 @@ impl<const D: usize> Balance<'_, D> {
         };
         load.add_to(u.shape, residual);
         operator.add_product(u, -1.0, residual);
-        let (place, mut faces) = (mesh.place(cell), Vec::new());
-        for face in Face::all::<D>().filter(|face| place.spans[face.axis()].reaches(face.side())) {
+        let all =
+            mesh.pieces(cell).flat_map(|place| Face::all::<D>().map(move |face| (place, face)));
+        let mut faces = Vec::new();
+        for (place, face) in
+            all.filter(|(place, face)| place.spans[face.axis()].reaches(face.side()))
+        {
             for component in 0..self.field.components() {
                 let mut part =
                     FaceFlux { root: place.root, face, component, flux: 0.0, hats: Vec::new() };
@@ -177,7 +205,8 @@ impl<const D: usize> Balance<'_, D> {
                 if condition.is_some_and(|condition| condition.is_dirichlet()) {
                     part.hats = self.hats_on(cell, &part, fixed);
                 } else if mesh.coarse().across(place.root, face).is_none() {
-                    part.flux = load.through(face, component) - self.robin_loss(cell, &part);
+                    part.flux =
+                        load.through(place.root, face, component) - self.robin_loss(cell, &part);
                 } else {
                     continue;
                 }
@@ -188,7 +217,7 @@ impl<const D: usize> Balance<'_, D> {
     }
 
     fn integrate(&self, cell: CellId) -> Result<(CellOperator<D>, CellLoad<D>)> {
-        let task = task(self.setup, self.space, cell, 0);
+        let task = Task::new(self.setup, self.space, cell, 0);
         let floor = 1e-20 * self.energy / self.field.mesh().cell_count() as f64;
         let goal = Goal {
             share: 1e-6,
@@ -196,13 +225,13 @@ impl<const D: usize> Balance<'_, D> {
             most_pieces: if self.setup.quadrature == Quadrature::Lobatto { 1 } else { 200 },
             caution: 1.0,
         };
-        let operator = CellOperator::new(&task)?;
+        let operator = CellOperator::new(&task, None)?;
         let load = CellLoad::new(&task, &operator.surrogates, goal)?;
         Ok((operator, load))
     }
 
     fn grid(&self, cell: CellId, face: Face) -> Grid<'static, D> {
-        let shape = self.field.blocks().block(cell).shape;
+        let shape = on_piece(self.field.blocks().block(cell).shape);
         from_fn(|axis| match axis == face.axis() {
             true => Rule::end(face.side()),
             false => Rule::gauss((shape[axis] + 3).next_multiple_of(2)),
@@ -214,16 +243,22 @@ impl<const D: usize> Balance<'_, D> {
         let Some(robin) = self.setup.robin(part.root, part.face, part.component) else {
             return 0.0;
         };
-        let (grid, patch) = (self.grid(cell, part.face), self.field.mesh().place(cell).patch());
+        let (grid, patch) =
+            (self.grid(cell, part.face), self.field.mesh().piece_in(cell, part.root).patch());
         let batch = self.setup.at(&patch, grid.map(|rule| &rule.fractions[..]), Some(part.face));
         let mut values = batch.densities(robin, Some(part.face)).values;
-        let u = evaluate(self.field.blocks().block(cell).channel(part.component), grid, None);
+        let u = evaluate(
+            self.field.on_piece(cell, part.root).view().channel(part.component),
+            grid,
+            None,
+        );
         values.iter_mut().zip(&*u.values).for_each(|(value, u)| *value *= u);
         dot(&values, &grid_weights(grid).values)
     }
 
     fn hats_on(&self, cell: CellId, part: &FaceFlux, fixed: &[bool]) -> Vec<Hat> {
-        let (grid, patch) = (self.grid(cell, part.face), self.field.mesh().place(cell).patch());
+        let (grid, patch) =
+            (self.grid(cell, part.face), self.field.mesh().piece_in(cell, part.root).patch());
         let batch = self.setup.at(&patch, grid.map(|rule| &rule.fractions[..]), Some(part.face));
         let (measures, flux) =
             (batch.mapped.measures(Some(part.face)), self.conormal(&batch, part));
@@ -239,11 +274,13 @@ impl<const D: usize> Balance<'_, D> {
             let area: f64 = weights.iter().sum();
             // Data need not be finite on the boundary itself. The residual then says it all.
             let flux = Some(dot(&weights, &flux)).filter(|flux| flux.is_finite()).unwrap_or(0.0);
-            hats.extend(self.hats_at(cell, corner, fixed).into_iter().map(|(dof, value)| Hat {
-                entry: dof * self.field.components() + part.component,
-                area: value * area,
-                flux: value * flux,
-            }));
+            hats.extend(self.hats_at(cell, part.root, corner, fixed).into_iter().map(
+                |(dof, value)| Hat {
+                    entry: dof * self.field.components() + part.component,
+                    area: value * area,
+                    flux: value * flux,
+                },
+            ));
         }
         hats
     }

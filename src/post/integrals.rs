@@ -1,6 +1,5 @@
 //! Integrals of a field over parts of the domain.
 
-use crate::base::parallel;
 use crate::mesh::CellId;
 use crate::mesh::entity::SubEntity;
 use crate::problem::On;
@@ -11,10 +10,12 @@ impl<const D: usize> Field<D> {
     pub fn integral_over(&self, on: impl Into<On<D>>) -> Result<f64> {
         let (on, mesh) = (on.into(), self.mesh());
         let selection = on.resolve(mesh, D)?;
-        let is_inside =
-            |cell: &CellId| selection.contains(mesh.place(*cell).root, SubEntity::INTERIOR);
-        let cells: Vec<_> = mesh.own_cells().filter(is_inside).collect();
-        let integrals = parallel::map(cells.len(), |index| self.cell_integral(cells[index], 0));
-        Ok(mesh.ranks().sum(integrals.iter().sum()))
+        let on_cell = |cell: CellId| {
+            let inside = mesh
+                .pieces(cell)
+                .filter(|place| selection.contains(place.root, SubEntity::INTERIOR));
+            inside.map(|place| self.piece_integral(cell, &place, 0)).sum()
+        };
+        Ok(mesh.partition().map(on_cell).sum())
     }
 }

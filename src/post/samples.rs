@@ -24,25 +24,30 @@ pub struct Samples<const D: usize> {
 
 impl<const D: usize> Solution<D> {
     /// Its superconvergent samples on a cell. They are so for the Galerkin method and for
-    /// collocation at Lobatto or Gauss points.
+    /// collocation at Lobatto or Gauss points. A whole simplex has no such points, and gives those of its
+    /// pieces as plain samples.
     ///
     /// # Panics
     ///
     /// If the mesh has no such cell, or another rank owns it.
     #[inline(never)]
     pub fn superconvergent_samples(&self, cell: CellId) -> Samples<D> {
-        let (mesh, u) = (self.mesh(), self.field().blocks().block(cell).channel(0));
-        let (patch, degrees) = (mesh.place(cell).patch(), mesh.degrees(cell));
-        let fractions = degrees.map(|p| &Rule::lobatto(p + 1).fractions[..]);
-        let lobatto = mesh.coarse().map_fractions(&patch, fractions);
-        let values = evaluate_at(u, fractions, None).values;
-        let fractions = degrees.map(|p| &Rule::gauss(p).fractions[..]);
-        let gauss = mesh.coarse().map_fractions(&patch, fractions);
-        let (slopes, n) = (gradients(u, fractions, &gauss).values, gauss.len());
-        Samples {
-            values: (0..lobatto.len()).map(|q| (lobatto.point(q), values[q])).collect(),
-            gradients: (0..n).map(|q| (gauss.point(q), from_fn(|i| slopes[i * n + q]))).collect(),
+        let (mesh, degrees) = (self.mesh(), self.mesh().degrees(cell));
+        let mut samples = Samples { values: Vec::new(), gradients: Vec::new() };
+        for (place, u) in self.field().pieces(cell) {
+            let (patch, u) = (place.patch(), u.view().channel(0));
+            let fractions = degrees.map(|p| &Rule::lobatto(p + 1).fractions[..]);
+            let lobatto = mesh.coarse().map_fractions(&patch, fractions);
+            let values = evaluate_at(u, fractions, None).values;
+            samples.values.extend((0..lobatto.len()).map(|q| (lobatto.point(q), values[q])));
+            let fractions = degrees.map(|p| &Rule::gauss(p).fractions[..]);
+            let gauss = mesh.coarse().map_fractions(&patch, fractions);
+            let (slopes, n) = (gradients(u, fractions, &gauss).values, gauss.len());
+            samples
+                .gradients
+                .extend((0..n).map(|q| (gauss.point(q), from_fn(|i| slopes[i * n + q]))));
         }
+        samples
     }
 }
 

@@ -7,6 +7,7 @@ use crate::base::buffer::Buffer;
 use crate::base::kernel::dot;
 use crate::mesh::CellId;
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::geometry::patch::Patch;
 use crate::mesh::partition::Owned;
 use crate::polynomials::rule::{Grid, Rule, evaluate, evaluate_at, grid_weights};
@@ -22,6 +23,9 @@ use std::sync::Arc;
 /// From this share of the squared error up, the error of many pieces counts only by the next factor.
 const ROUGH: f64 = 1e-4;
 const ROUGH_CAUTION: f64 = 0.01;
+
+/// A cell then has at most this many pieces: enough for the strongest singular point.
+const ROUGH_PIECES: usize = 300;
 
 /// Three norms of one function.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -59,7 +63,7 @@ impl TrueError {
 }
 
 impl<const D: usize> Solution<D> {
-    /// The error against the problem's [exact solution](Problem::exact), if it has one, integrated
+    /// The error against the problem's [exact solution](crate::Problem::exact), if it has one, integrated
     /// adaptively to about six digits.
     #[inline(never)]
     pub fn true_error(&self) -> Result<Option<TrueError>> {
@@ -131,25 +135,27 @@ pub(crate) fn squares<const D: usize>(
 ) -> Result<Squares> {
     let (count, partition) = (field.mesh().cell_count(), field.mesh().partition());
     let feature_points = partition.ranks.agree(setup.exact_feature_points())?;
-    let integrate = |cell: CellId, floor: f64| {
-        let patch = field.mesh().place(cell).patch();
+    let on_piece = |place: &Place<D>, u: TensorRef<D>, floor: f64| {
+        let patch = place.patch();
         // Along a jump each digit takes ten times the pieces, so rough work stops sooner there.
-        let caution = if share >= ROUGH { ROUGH_CAUTION } else { 1.0 };
-        let goal = Goal { share, floor, most_pieces: 4000, caution };
+        let (caution, most_pieces) =
+            if share >= ROUGH { (ROUGH_CAUTION, ROUGH_PIECES) } else { (1.0, 4000) };
+        let goal = Goal { share, floor, most_pieces, caution };
         let feature_points = feature_points.get(patch.root.index()).map_or(&[][..], Vec::as_slice);
-        let task = Task { setup, patch, u: field.blocks().block(cell), feature_points, goal };
+        let task = Task { setup, patch, u, feature_points, goal };
         let robin = |face: &Face| {
             (0..setup.components()).any(|c| setup.robin(patch.root, *face, c).is_some())
         };
-        let faces = field.mesh().boundary_faces(cell).filter(robin).map(Some);
-        let parts: Result<Vec<_>> =
-            [None].into_iter().chain(faces).map(|face| task.integrate(face)).collect();
-        parts.map(|parts| {
-            (
-                parts.iter().map(|part| part.0).sum::<Squares>(),
-                parts.iter().map(|part| part.1).fold(0.0, f64::max),
-            )
-        })
+        let faces = field.mesh().boundary_faces(place).filter(robin).map(Some);
+        [None].into_iter().chain(faces).map(|face| task.integrate(face)).collect::<Result<Vec<_>>>()
+    };
+    let integrate = |cell: CellId, floor: f64| {
+        let pieces = field.pieces(cell).map(|(place, u)| on_piece(&place, u.view(), floor));
+        let parts = pieces.collect::<Result<Vec<_>>>()?.concat();
+        Ok((
+            parts.iter().map(|part| part.0).sum::<Squares>(),
+            parts.iter().map(|part| part.1).fold(0.0, f64::max),
+        ))
     };
     let total = |cells: &Owned<(Squares, f64)>| {
         let own: Squares = cells.values().map(|cell| cell.0).sum();
@@ -159,13 +165,15 @@ pub(crate) fn squares<const D: usize>(
     };
     // The floor follows from the error itself, so cells are redone until it stands.
     let mut cells = partition.try_map(|cell| integrate(cell, f64::INFINITY))?;
+    let mut tried = f64::INFINITY;
     for _ in 0..8 {
         let total = total(&cells);
         let size = |which: usize| total.energy[which];
         let floor = (share * size(0)).max(1e-29 * size(1)).max(f64::MIN_POSITIVE) / count as f64;
-        if cells.all(|cell| cell.1 <= 4.0 * floor) {
+        if tried <= 4.0 * floor || cells.all(|cell| cell.1 <= 4.0 * floor) {
             break;
         }
+        tried = floor;
         cells = partition.try_map(|cell| {
             if cells[cell].1 > floor { integrate(cell, floor) } else { Ok(cells[cell]) }
         })?;

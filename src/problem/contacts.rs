@@ -7,7 +7,7 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::exponents::{conductivity, is_held};
+use super::exponents::{conductivity, has_varying_diffusion, is_held};
 use super::setup::Setup;
 use crate::mesh::coarse::{CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
@@ -36,16 +36,28 @@ pub(super) fn find<const D: usize>(
     for (root, &corner) in coarse.roots().flat_map(|root| corners.iter().map(move |c| (root, c))) {
         stars.entry(coarse.entity(root, corner)).and_modify(|star| star.push((root, corner)));
     }
-    let contrasts = stars.iter().map(|(&vertex, star)| (vertex, contrast(setup, star)));
+    let (varies, mut of_equations) = (has_varying_diffusion(setup), FxHashMap::default());
+    let mut conductivity = |&(root, corner): &(RootId, SubEntity<D>)| match varies {
+        true => conductivity(setup, root, corner),
+        false => *of_equations
+            .entry(setup.equation_index(root))
+            .or_insert_with(|| conductivity(setup, root, corner)),
+    };
+    let contrasts = stars.iter().map(|(&vertex, star)| {
+        (vertex, contrast(setup, star, star.iter().map(&mut conductivity).collect()))
+    });
     contrasts.filter(|found| found.1 > HARMLESS).collect()
 }
 
 /// Joins the cells round a vertex from the best conductor down. When two groups meet, the lesser of
 /// their best conductivities is compared with that of the cell which joins them. The Dirichlet faces
 /// are one more group, of infinite conductivity.
-fn contrast<const D: usize>(setup: &Setup<D>, star: &[(RootId, SubEntity<D>)]) -> f64 {
-    let mut best: Vec<f64> =
-        star.iter().map(|&(root, corner)| conductivity(setup, root, corner)).collect();
+fn contrast<const D: usize>(
+    setup: &Setup<D>,
+    star: &[(RootId, SubEntity<D>)],
+    conductivities: Vec<f64>,
+) -> f64 {
+    let mut best = conductivities;
     let (ground, mut links) = (star.len(), Vec::new());
     for (i, &(root, corner)) in star.iter().enumerate() {
         for face in (0..D).map(|axis| Face::new(axis, corner.0[axis])) {

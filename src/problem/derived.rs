@@ -6,6 +6,7 @@ use super::coefficient::Site;
 use super::{Coefficient, Feature, Function, Operand, Points};
 use crate::base::buffer::Buffer;
 use crate::mesh::CellId;
+use crate::mesh::forest::cell::Place;
 use crate::mesh::forest::{Cursor, Node};
 use crate::mesh::geometry::patch::Interval;
 use crate::polynomials::rule::evaluate_at;
@@ -98,8 +99,8 @@ impl<const D: usize> Function<D> for OfField<D> {
             return self.on_grid(&site, &mesh.forest().root(site.patch.root), all, values);
         }
         for (value, point) in values.iter_mut().zip(points.iter()) {
-            let in_cell = |(cell, at): (CellId, [f64; D])| {
-                self.in_cell(cell, at.each_ref().map(std::slice::from_ref)).values[0]
+            let in_cell = |(cell, place, at): (CellId, Place<D>, [f64; D])| {
+                self.in_cell(cell, &place, at.each_ref().map(std::slice::from_ref)).values[0]
             };
             *value = mesh.locate(point).map_or(f64::NAN, in_cell);
         }
@@ -126,7 +127,7 @@ impl<const D: usize> OfField<D> {
             let own: [Vec<f64>; D] = from_fn(|axis| {
                 chosen[axis].iter().map(|&i| fraction(axis, site.fractions[axis][i])).collect()
             });
-            let found = self.in_cell(cell, own.each_ref().map(Vec::as_slice));
+            let found = self.in_cell(cell, &cursor.place, own.each_ref().map(Vec::as_slice));
             for (index, &value) in indices(found.shape).zip(&*found.values) {
                 values[offset(
                     site.fractions.map(<[f64]>::len),
@@ -154,13 +155,13 @@ impl<const D: usize> OfField<D> {
         }
     }
 
-    fn in_cell(&self, cell: CellId, fractions: [&[f64]; D]) -> Tensor<D> {
-        let (mesh, block) =
-            (self.field.mesh(), self.field.blocks().block(cell).channel(self.operand.component));
+    fn in_cell(&self, cell: CellId, place: &Place<D>, fractions: [&[f64]; D]) -> Tensor<D> {
+        let (mesh, all) = (self.field.mesh(), self.field.on_piece(cell, place.root));
+        let block = all.view().channel(self.operand.component);
         let Some(direction) = self.operand.derivative else {
             return evaluate_at(block, fractions, None);
         };
-        let inverses = mesh.coarse().map_fractions(&mesh.place(cell).patch(), fractions).inverses();
+        let inverses = mesh.coarse().map_fractions(&place.patch(), fractions).inverses();
         let mut sum = Tensor::zeros(fractions.map(<[f64]>::len), 1);
         for axis in 0..D {
             let slopes = evaluate_at(block, fractions, Some(axis));

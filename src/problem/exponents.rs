@@ -114,11 +114,15 @@ pub(super) fn is_held<const D: usize>(setup: &Setup<D>, root: RootId, face: Face
     (0..setup.components()).any(|component| setup.dirichlet(entity, component).is_some())
 }
 
+pub(super) fn has_varying_diffusion<const D: usize>(setup: &Setup<D>) -> bool {
+    let terms = setup.problem.equations().flat_map(|equation| &equation.terms);
+    terms.filter(|term| term.order() == 2).any(|term| term.coefficient.constant().is_none())
+}
+
 /// The coarse faces on the boundary, with a Dirichlet condition, or between unlike materials.
 fn borders<const D: usize>(setup: &Setup<D>) -> Vec<(RootId, Face)> {
     let coarse = &setup.coarse;
-    let terms = setup.problem.equations().flat_map(|equation| &equation.terms);
-    let varies = terms.filter(|term| term.order() == 2).any(|t| t.coefficient.constant().is_none());
+    let varies = has_varying_diffusion(setup);
     let at_centre = |root: usize| conductivity(setup, RootId(root as u32), SubEntity::INTERIOR);
     let centres = parallel::map(if varies { coarse.root_count() } else { 0 }, at_centre);
     let is_border = |&(root, face): &(RootId, Face)| match coarse.across(root, face) {

@@ -26,6 +26,16 @@ impl<const D: usize> Setup<D> {
     /// A jump `j` adds only about `j²` to the energy with each halving of the cells, so one far
     /// below the tolerance, such as two formulas that round differently, does no harm.
     pub(crate) fn check_dirichlet_jumps(&self, negligible: f64) -> Result<()> {
+        let mut values = self
+            .problem
+            .parts
+            .conditions
+            .iter()
+            .filter(|entry| entry.1.is_dirichlet())
+            .map(|entry| entry.1.value.constant());
+        if values.next().is_none_or(|first| first.is_some() && values.all(|value| value == first)) {
+            return Ok(());
+        }
         let faces =
             self.coarse.roots().flat_map(|root| Face::all::<D>().map(move |face| (root, face)));
         let mut lines = Vec::new();

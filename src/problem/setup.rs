@@ -12,6 +12,8 @@ use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::patch::Patch;
 use crate::mesh::geometry::{Mapped, Matrix};
+use crate::mesh::simplex::Simplex;
+use crate::polynomials::simplex::Support;
 use crate::polynomials::tensor::Tensor;
 use crate::quadrature::sampling::FeaturePoint;
 use crate::{Error, Result};
@@ -34,6 +36,8 @@ pub(crate) struct Setup<const D: usize> {
     /// Per coarse cell, the narrow features of the data.
     feature_points: Vec<Vec<FeaturePoint<D>>>,
     exact_feature_points: OnceLock<Vec<Vec<FeaturePoint<D>>>>,
+    /// See [`find_uneven_conditions`](Self::find_uneven_conditions).
+    has_uneven_conditions: bool,
     /// Found on first use, and shared by all that are made from this setup.
     exponents: Arc<OnceLock<Exponents>>,
     /// The problem that they are found for, which `recast` leaves as it is.
@@ -88,12 +92,15 @@ impl<const D: usize> Setup<D> {
             conditions: assign_conditions(problem, mesh)?,
             feature_points: Vec::new(),
             exact_feature_points: OnceLock::new(),
+            has_uneven_conditions: false,
             exponents: Arc::default(),
             original: problem.clone(),
             floating: Vec::new(),
             coarse,
         };
         setup.floating = setup.floating_parts();
+        setup.has_uneven_conditions =
+            !setup.coarse.piece_numbers.is_empty() && setup.find_uneven_conditions();
         Ok(setup)
     }
 
@@ -183,6 +190,55 @@ impl<const D: usize> Setup<D> {
         }
         let found = scan::exact_feature_points(self)?;
         Ok(self.exact_feature_points.get_or_init(|| found))
+    }
+
+    /// The mesh with those simplices cut that cannot be whole in this problem.
+    pub(crate) fn admissible(&self, mesh: &Mesh<D>) -> Mesh<D> {
+        mesh.cut_where(&|simplex| !self.may_be_whole(simplex))
+    }
+
+    /// Whether all pieces of a simplex have the same equation, and each of its edges and sides one condition.
+    /// The Lobatto rule is for tensor cells alone.
+    pub(crate) fn may_be_whole(&self, simplex: Simplex<D>) -> bool {
+        let (components, first) = (self.components(), self.equation_index(simplex.root(0)));
+        let conditions = |root, local| {
+            &self.conditions[self.coarse.entity(root, local).0 as usize * components..]
+                [..components]
+        };
+        let is_even = |part: Support| {
+            let mut shares = part
+                .vertices()
+                .map(|vertex| simplex.root(vertex))
+                .map(|root| conditions(root, simplex.share(root, part)));
+            shares.next().is_none_or(|first| shares.all(|other| other == first))
+        };
+        self.quadrature == Quadrature::Gauss
+            && simplex.roots().all(|root| self.equation_index(root) == first)
+            && (!self.has_uneven_conditions || Support::skeleton(D).all(is_even))
+    }
+
+    /// Whether any side of a simplex has other conditions in one piece than in another.
+    fn find_uneven_conditions(&self) -> bool {
+        let has_condition = |&(root, face): &(RootId, Face)| {
+            (0..self.components()).any(|c| self.condition(root, face, c).is_some())
+        };
+        let same = |a: Option<&Condition<D>>, b: Option<&Condition<D>>| {
+            a.map(std::ptr::from_ref) == b.map(std::ptr::from_ref)
+        };
+        let faces =
+            self.coarse.roots().flat_map(|root| (0..D).map(move |axis| (root, Face::new(axis, 0))));
+        faces.filter(has_condition).any(|(root, face)| {
+            let others = self
+                .coarse
+                .simplex(root)
+                .into_iter()
+                .flat_map(|simplex| simplex.faces(simplex.ends(root)[face.axis()]));
+            let mut pairs =
+                others.flat_map(|other| (0..self.components()).map(move |c| (other, c)));
+            pairs.any(|((other, its), c)| {
+                !same(self.condition(root, face, c), self.condition(other, its, c))
+            })
+        })
     }
 
     /// The singular corners and edges.

@@ -20,9 +20,22 @@ pub(crate) struct Choice<const D: usize> {
     pub axes: [bool; D],
     /// Per child.
     degrees: [[u8; D]; 8],
+    /// For a simplex that is cut, the levels to go down at its singularities, the cut included.
+    pub levels: u8,
 }
 
 impl<const D: usize> Choice<D> {
+    /// For a simplex, which is cut if it goes down any levels.
+    pub(crate) fn uniform(unknowns: f64, error_squared: f64, degree: usize, levels: usize) -> Self {
+        Self {
+            unknowns,
+            error_squared: blunted(error_squared),
+            axes: [levels > 0; D],
+            degrees: [[degree as u8; D]; 8],
+            levels: levels as u8,
+        }
+    }
+
     pub(crate) fn degrees(&self, sides: [usize; D]) -> [usize; D] {
         let split = (0..D).rev().filter(|&axis| self.axes[axis]);
         self.degrees[split.fold(0, |number, axis| 2 * number + sides[axis])].map(usize::from)
@@ -165,6 +178,7 @@ fn merge<const D: usize>(
                 error_squared,
                 axes,
                 degrees: [[1; D]; 8],
+                levels: 0,
             };
             choice.degrees.iter_mut().zip(points()).for_each(|(degrees, point)| *degrees = point.2);
             choices.push(choice);

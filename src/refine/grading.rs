@@ -9,13 +9,16 @@ use std::array::from_fn;
 
 use rustc_hash::FxHashMap;
 
-use super::choices::Hull;
+use super::choices::{Choice, Hull};
+use super::simplices::{Rings, graded};
 use super::tuning::{CORE_SHARE, LARGEST_RATIO, LEAST_RATIO, MOST_LEVELS, TRUST};
 use crate::estimate::singularity::Singularity;
 use crate::estimate::tuning::RUN;
 use crate::mesh::entity::SubEntity;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Memo, Mesh, Subdivision};
+use crate::polynomials::simplex::Support;
+use crate::problem::exponents::Exponents;
 use crate::space::topology::{EntityId, Topology};
 
 /// The memo of a cell whose parent had this squared error and was split by this many levels.
@@ -46,6 +49,8 @@ struct Target {
     levels: usize,
     /// The size across the entity to go down to.
     size: f64,
+    /// For the pieces of a simplex that is cut there.
+    degree: usize,
 }
 
 pub(super) struct Singularities<'a, const D: usize> {
@@ -85,10 +90,67 @@ impl<'a, const D: usize> Singularities<'a, D> {
         let levels = wanted.min(TRUST * halvings).clamp(1, MOST_LEVELS);
         let across = (0..D).filter(|&axis| !entity.extends(axis));
         let size = across.map(|axis| sizes[axis]).fold(0.0, f64::max) * 0.5_f64.powi(levels as i32);
+        let degree = self.topology.mesh.degrees(cell).into_iter().fold(2, usize::max);
         self.note(
             self.key(cell, entity),
-            Target { cell, error_squared, weight, ratio, levels, size },
+            Target { cell, error_squared, weight, ratio, levels, size, degree },
         );
+    }
+
+    /// Notes the singular vertices or edges of a simplex of this size that has chosen to be cut. The others
+    /// round them must follow, or they would hold its pieces to their own traces.
+    pub(super) fn note_simplex(
+        &mut self,
+        exponents: &Exponents,
+        suspect: Option<(Support, f64)>,
+        cell: CellId,
+        error_squared: f64,
+        size: f64,
+        choice: &Choice<D>,
+    ) {
+        let (levels, degree) = (usize::from(choice.levels), choice.degrees([0; D])[0]);
+        for part in Support::skeleton(D).filter(|part| part.dimension() + 2 == D) {
+            let id = self.topology.of_simplex(cell, part);
+            let suspected = suspect.filter(|suspect| suspect.0 == part).map(|suspect| suspect.1);
+            if let Some(exponent) = exponents.at(self.topology.entity(id).coarse).or(suspected) {
+                let (ratio, size) = (
+                    0.25_f64.powf(exponent).min(LARGEST_RATIO),
+                    size * 0.5_f64.powi(levels as i32),
+                );
+                self.note(
+                    (id, None),
+                    Target { cell, error_squared, weight: 1.0, ratio, levels, size, degree },
+                );
+            }
+        }
+    }
+
+    /// The pieces of a simplex of this size with their rings, and the levels that those go down, if it
+    /// touches a singularity.
+    pub(super) fn cut(&self, cell: CellId, size: f64) -> Option<(Subdivision<D>, usize)> {
+        let simplex = self.topology.mesh.simplex(cell).filter(|_| !self.found.is_empty())?;
+        let parts = Support::skeleton(D).filter(|part| part.dimension() + 2 <= D);
+        let targets: Vec<_> = parts
+            .filter_map(|part| {
+                Some((part, self.found.get(&(self.topology.of_simplex(cell, part), None))?))
+            })
+            .collect();
+        let degree = targets.iter().map(|target| target.1.degree).max()?;
+        let levels = |target: &Target| {
+            ((size / target.size).log2().round() as usize).clamp(1, target.levels + 1)
+        };
+        let roots: Vec<_> = simplex.roots().collect();
+        let piece = |number: usize| {
+            let touched =
+                targets.iter().filter(|(part, _)| part.has(simplex.vertex(roots[number])));
+            let rings = touched.map(|&(part, target)| Rings {
+                entity: simplex.share(roots[number], part),
+                levels: levels(target) - 1,
+                ratio: target.ratio,
+            });
+            graded(&rings.collect::<Vec<_>>(), degree, 0)
+        };
+        Some((Subdivision::cut(piece), targets.iter().map(|target| levels(target.1)).max()?))
     }
 
     /// Keeps the view of the cell with the largest error; of equals, that of the first.
@@ -111,14 +173,23 @@ impl<'a, const D: usize> Singularities<'a, D> {
                 s.weight,
                 s.ratio,
                 s.size,
+                s.degree as f64,
             ]
         });
         let all = self.topology.mesh.ranks().gather(words.collect()).concat();
-        for &[id, cell, levels, error_squared, weight, ratio, size] in all.as_chunks().0 {
+        for &[id, cell, levels, error_squared, weight, ratio, size, degree] in all.as_chunks().0 {
             let (cell, levels) = (CellId(cell as u32), levels as usize);
             self.note(
                 (EntityId(id as u32), None),
-                Target { cell, error_squared, weight, ratio, levels, size },
+                Target {
+                    cell,
+                    error_squared,
+                    weight,
+                    ratio,
+                    levels,
+                    size,
+                    degree: degree as usize,
+                },
             );
         }
     }

@@ -11,6 +11,7 @@ use crate::estimate::lengths::wave_degrees;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
+use crate::polynomials::simplex::Support;
 use crate::solve::system::System;
 
 /// The plan that resolves them; `None` if they are. A layer need not be there, so it is for a solution
@@ -19,8 +20,10 @@ pub(super) fn resolve<const D: usize>(system: &System<D>) -> Result<Option<Plan<
     let (mesh, amplification, mut plan) =
         (system.space().mesh(), MARGIN * system.amplification()?, Plan::new());
     for cell in mesh.own_cells() {
-        let layers = outflow_levels(system, cell);
-        if layers != [[0; 2]; D] {
+        let layers = if mesh.is_simplex(cell) { [[0; 2]; D] } else { outflow_levels(system, cell) };
+        if mesh.is_simplex(cell) && may_have_outflow(system, cell) {
+            plan.split(cell, [true; D], mesh.degrees(cell));
+        } else if layers != [[0; 2]; D] {
             plan.subdivide(cell, graded(mesh, *mesh.place(cell), layers, mesh.degrees(cell)));
         } else if let Some(subdivision) = for_waves(system, cell, amplification) {
             plan.subdivide(cell, subdivision);
@@ -92,6 +95,26 @@ fn outflow_levels<const D: usize>(system: &System<D>, cell: CellId) -> [[usize; 
         }
     }
     levels
+}
+
+/// Whether a simplex has a Dirichlet face by which the flow leaves in a layer that it cannot resolve. It is
+/// then cut, so that its pieces can be graded.
+fn may_have_outflow<const D: usize>(system: &System<D>, cell: CellId) -> bool {
+    let (mesh, setup) = (system.space().mesh(), &system.setup);
+    let (Some(simplex), Some(form)) = (mesh.simplex(cell), system.operator(cell).on_simplex())
+    else {
+        return false;
+    };
+    let unresolved =
+        (OUTFLOW_UNRESOLVED * mesh.degrees(cell)[0].pow(2) as f64).max(2.0 * OUTFLOW_CELL);
+    (0..=D).flat_map(|opposite| (0..setup.components()).map(move |c| (opposite, c))).any(
+        |(opposite, c)| {
+            form.outflow(opposite, c) > unresolved
+                && setup
+                    .dirichlet(simplex.entity(&setup.coarse, Support::side(D, opposite)), c)
+                    .is_some()
+        },
+    )
 }
 
 /// A place halved again and again toward its faces, as often as `levels` says.

@@ -7,6 +7,7 @@ mod grading;
 pub(crate) mod lengths;
 mod priced;
 mod projection;
+pub(crate) mod simplices;
 mod stacks;
 mod superconvergence;
 pub(crate) mod tuning;

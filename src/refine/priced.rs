@@ -7,20 +7,25 @@ use super::grading::{Evidence, Singularities, memo};
 use super::lengths::{least_degrees, resolve};
 use super::stacks::carry_through_stacks;
 use super::tuning::{
-    AIM, BISECTIONS, BOLDEST, CAUTIOUS, GIVE_BACK, LEAST_PRICE, LEAST_SHARE, MARGIN, MILDEST,
-    MOST_GIVEN_BACK, MOSTLY_WRONG, OVERREACH, VISIBLE_SHARE, WEIGHTS,
+    AIM, BISECTIONS, BLIND, BOLDEST, CAUTIOUS, GIVE_BACK, JUMP_DEGREE, LEAST_PRICE, LEAST_SHARE,
+    MARGIN, MILDEST, MOST_CUT_DEGREE, MOST_GIVEN_BACK, MOSTLY_WRONG, OVERREACH, VISIBLE_SHARE,
+    WEIGHTS,
 };
-use super::{Refiner, check_marks, highest_degree};
+use super::{Refiner, check_marks, highest_degree, simplices};
 use crate::base::parallel;
+use crate::element::simplex::energies_by_degree;
 use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::estimate::singularity::Singularity;
+use crate::estimate::tuning::ADDED_DEGREES;
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
+use crate::polynomials::simplex::Support;
 use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
+use crate::space::shapes::widened;
 use crate::{Ranks, Result};
 
 /// Lets the postprocessed solution pick h or p: projection-based hp selection with a Lagrange multiplier.
@@ -59,9 +64,11 @@ impl<const D: usize> Refiner<D> for Priced {
             return Ok(plan);
         }
         let is_rich = |field: &Field<D>| {
-            mesh.cells().all(|cell| {
-                (0..D).all(|a| field.blocks().layout.shape(cell)[a] > mesh.degrees(cell)[a] + 3)
-            })
+            let holds = |cell| {
+                let least = widened(system.space().layout.shape(cell), ADDED_DEGREES);
+                (0..D).all(|a| field.blocks().layout.shape(cell)[a] >= least[a])
+            };
+            mesh.cells().all(holds)
         };
         let own;
         let postprocessed = match estimate.corrected().is_some_and(is_rich) {
@@ -79,6 +86,7 @@ impl<const D: usize> Refiner<D> for Priced {
             singularities: &postprocessed.singularities,
             estimate,
             amplification: MARGIN * system.amplification()?,
+            remaining: (tolerance / estimate.relative()).powi(2),
         };
         let reduction = step_reduction::<D>(estimate.relative(), tolerance);
         mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction)))
@@ -109,6 +117,8 @@ pub(crate) struct Planner<'a, const D: usize> {
     pub estimate: &'a Estimate<D>,
     /// What waves are resolved for; see [`System::amplification`].
     pub amplification: f64,
+    /// The factor by which the squared error has yet to fall in all.
+    pub remaining: f64,
 }
 
 /// A marked cell.
@@ -119,6 +129,8 @@ struct Candidate<const D: usize> {
     now: f64,
     /// That scale, over the energies of `u*`.
     weight: f64,
+    /// See [`simplices::suspect`].
+    suspect: Option<(Support, f64)>,
 }
 
 impl<const D: usize> Planner<'_, D> {
@@ -148,12 +160,15 @@ impl<const D: usize> Planner<'_, D> {
         let mut plan = Plan::new();
         if ranks.all(changes.is_empty()) {
             // An error that no tail sum accounts for may still give way to higher degrees.
-            marked
-                .iter()
-                .for_each(|&cell| plan.set_degrees(cell, self.degrees(cell, [true; D]).highest));
+            for &cell in marked {
+                match self.mesh.is_simplex(cell) {
+                    true => plan.subdivide(cell, simplices::enriched(self.mesh.degrees(cell)[0])),
+                    false => plan.set_degrees(cell, self.degrees(cell, [true; D]).highest),
+                }
+            }
             return plan;
         }
-        if self.solution.is_best_approximation() {
+        if self.solution.is_best_approximation() && !self.estimate.follows_setback {
             let gain: f64 = candidates.iter().map(|c| c.now - c.hull.at(price).error_squared).sum();
             for (cell, degrees) in
                 self.give_back(marked, GIVE_BACK * price, MOST_GIVEN_BACK * ranks.sum(gain))
@@ -183,7 +198,13 @@ impl<const D: usize> Planner<'_, D> {
         let lowered = parallel::map_owned(cells, |_, cell| {
             let degrees = self.mesh.degrees(cell);
             let tried = self.degrees_up_to(cell, [false; D], degrees);
-            let hull = Hull::of_split(&self.spectrum(cell), [false; D], tried);
+            let hull = match self.mesh.is_simplex(cell) {
+                true => simplices::lowered(
+                    &self.energies_by_degree(cell),
+                    [tried.lowest[0], degrees[0]],
+                ),
+                false => Hull::of_split(&self.spectrum(cell), [false; D], tried),
+            };
             let (choice, best) = (hull.at(price), hull.at(0.0));
             let lower = choice.degrees([0; D]);
             (lower != degrees).then_some(((cell, lower), choice.error_squared - best.error_squared))
@@ -203,7 +224,14 @@ impl<const D: usize> Planner<'_, D> {
             .mesh
             .degrees(cell)
             .map(|degree| (degree + raise).min(highest_degree(D)).max(degree));
-        self.degrees_up_to(cell, axes, highest)
+        let mut degrees = self.degrees_up_to(cell, axes, highest);
+        // What `u*` does not need, another method than Galerkin's may need all the same.
+        if self.estimate.follows_setback
+            || (self.solution.method.is_some() && !axes.contains(&true))
+        {
+            degrees.lowest = self.mesh.degrees(cell);
+        }
+        degrees
     }
 
     /// From the least that the waves allow, for the children of a split along `axes`.
@@ -212,7 +240,34 @@ impl<const D: usize> Planner<'_, D> {
         Degrees { lowest: from_fn(|axis| least[axis].min(highest[axis])), highest }
     }
 
+    fn energies_by_degree(&self, simplex: CellId) -> Vec<f64> {
+        energies_by_degree(self.corrected.blocks().block(simplex), self.system.surrogates(simplex))
+    }
+
+    fn simplex_candidate(&self, cell: CellId) -> Candidate<D> {
+        let error_squared = self.estimate.errors_squared()[cell.index()];
+        let (degree, energies) = (self.mesh.degrees(cell)[0], &self.energies_by_degree(cell));
+        let known = self.singularities[cell].and_then(|singularity| singularity.known_exponent());
+        let suspect = simplices::suspect(self.corrected.blocks().block(cell), energies, degree)
+            .filter(|_| known.is_none());
+        let evidence = simplices::Evidence {
+            degree,
+            lowest: least_degrees(self.system, cell, [true; D], self.amplification)[0].max(
+                if self.estimate.follows_setback { degree.min(MOST_CUT_DEGREE[D - 1]) } else { 1 },
+            ),
+            energies,
+            error_squared,
+            remaining: self.remaining,
+            is_blind: self.estimate.data_errors[cell].iter().sum::<f64>() > BLIND * error_squared,
+            exponent: known.or(suspect.map(|suspect| suspect.1)),
+        };
+        Candidate { cell, hull: evidence.hull(), now: error_squared, weight: 1.0, suspect }
+    }
+
     fn candidate(&self, cell: CellId) -> Candidate<D> {
+        if self.mesh.is_simplex(cell) {
+            return self.simplex_candidate(cell);
+        }
         let (spectrum, degrees) = (self.spectrum(cell), self.mesh.degrees(cell));
         let energies = spectrum.energies();
         let tails = tail_sums(energies.view(), degrees.map(|degree| degree + 1));
@@ -223,17 +278,22 @@ impl<const D: usize> Planner<'_, D> {
             (self.estimate.data_errors[cell], self.estimate.can_split(self.mesh, cell));
         let (error, all_missed) =
             (self.estimate.errors_squared()[cell.index()], data_errors.iter().sum::<f64>());
-        let is_blind = all_missed > 0.5 * error;
+        let is_blind = all_missed > BLIND * error;
         let forced: [bool; D] = from_fn(|axis| {
             is_blind && can_split[axis] && data_errors[axis] * 2.0 * D as f64 >= all_missed
         });
+        // Across a jump `u*` shows little but the errors of its quadrature.
+        let is_at_jump = self.estimate.is_at_jump(cell) && forced.contains(&true);
         let worthwhile: [bool; D] =
-            from_fn(|axis| can_split[axis] && seen[axis] > LEAST_SHARE * now);
+            from_fn(|axis| !is_at_jump && can_split[axis] && seen[axis] > LEAST_SHARE * now);
 
         let mut choices = Vec::new();
         // Staying as it is remains a choice, although the errors of choices have only six digits.
-        let worst = now * (1.0 + 1e-5);
+        let worst = if is_at_jump { f64::INFINITY } else { now * (1.0 + 1e-5) };
         let of_children = |axes| {
+            if is_at_jump {
+                return Degrees { lowest: [JUMP_DEGREE; D], highest: [JUMP_DEGREE; D] };
+            }
             let Degrees { lowest, highest } = self.degrees(cell, axes);
             Degrees {
                 lowest: lowest.map(|degree| degree.max(if is_blind { 2 } else { 1 })),
@@ -253,7 +313,7 @@ impl<const D: usize> Planner<'_, D> {
         let mut hull = Hull::new(choices);
         let weight = if now > 0.0 { (error / now).clamp(WEIGHTS[0], WEIGHTS[1]) } else { 1.0 };
         hull.scale_errors(weight);
-        Candidate { cell, hull, now: weight * now, weight }
+        Candidate { cell, hull, now: weight * now, weight, suspect: None }
     }
 
     /// The cells at singularities, each with its rings and their number.
@@ -266,11 +326,20 @@ impl<const D: usize> Planner<'_, D> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
         let sizes = |cell: CellId| self.system.surrogates(cell)[0].sizes;
         let mut singularities = Singularities::new(space.topology());
-        for &Candidate { cell, weight, .. } in
+        for &Candidate { cell, weight, ref hull, suspect, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
         {
-            if let Some(singularity) = self.singularities[cell] {
-                let error_squared = errors[cell.index()];
+            let error_squared = errors[cell.index()];
+            if self.mesh.is_simplex(cell) {
+                singularities.note_simplex(
+                    self.system.setup.exponents(),
+                    suspect,
+                    cell,
+                    error_squared,
+                    sizes(cell)[0],
+                    hull.at(price),
+                );
+            } else if let Some(singularity) = self.singularities[cell] {
                 singularities.examine(
                     Evidence { cell, error_squared, singularity, sizes: sizes(cell), weight },
                     reduction,
@@ -278,16 +347,22 @@ impl<const D: usize> Planner<'_, D> {
             }
         }
         singularities.pool();
-        let gradings: Vec<_> = self
-            .mesh
-            .own_cells()
+        let (simplices, others): (Vec<_>, Vec<_>) =
+            self.mesh.own_cells().partition(|&cell| self.mesh.is_simplex(cell));
+        let cut = simplices.into_iter().filter_map(|cell| {
+            let (subdivision, levels) = singularities.cut(cell, sizes(cell)[0])?;
+            Some((cell, subdivision, levels))
+        });
+        let gradings: Vec<_> = others
+            .into_iter()
             .filter_map(|cell| Some((cell, singularities.grading(cell, sizes(cell))?)))
             .collect();
-        parallel::map_owned(gradings, |_, (cell, grading)| {
+        let graded = parallel::map_owned(gradings, |_, (cell, grading)| {
             let spectrum = self.spectrum(cell);
             let hull = |axes| Hull::of_split(&spectrum, axes, self.degrees(cell, axes));
             (cell, grading.subdivision(self.mesh, cell, &hull, price), grading.depth())
-        })
+        });
+        graded.into_iter().chain(cut).collect()
     }
 }
 

@@ -6,15 +6,19 @@ use std::sync::Arc;
 use super::choices::tail_sums;
 use crate::Result;
 use crate::base::kernel::add_scaled;
+use crate::element::simplex::energies_by_degree;
 use crate::mesh::CellId;
 use crate::mesh::forest::cell::{Place, child_count};
 use crate::polynomials::restriction::legendre_restriction;
 use crate::polynomials::rule::modal;
+use crate::polynomials::simplex::traces::Projection;
+use crate::polynomials::simplex::{MOST_ADDED, count};
 use crate::polynomials::table::Table;
 use crate::polynomials::tensor::{Shape, Tensor, indices, offset};
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
+use crate::space::shapes::line;
 
 /// Projects a field that stands in for the true solution onto the cells that a rule could make.
 ///
@@ -58,7 +62,7 @@ impl<const D: usize> Projector<D> {
     }
 
     /// One entry per child of a split along `axes`, the lowest axis alternating fastest; along no
-    /// axis, one for the cell itself.
+    /// axis, one for the cell itself. The children of a simplex share the errors of its pieces evenly.
     ///
     /// # Panics
     ///
@@ -67,8 +71,57 @@ impl<const D: usize> Projector<D> {
     pub fn errors(&self, cell: CellId, axes: [bool; D]) -> Vec<ProjectionErrors<D>> {
         let mesh = self.system.space().mesh();
         assert!((0..D).all(|axis| !axes[axis] || mesh.can_split(cell)[axis]), "too small to split");
+        if mesh.is_simplex(cell) {
+            return vec![self.on_simplex(cell, child_count(axes)); child_count(axes)];
+        }
         let child = |number| self.on_child(cell, &mesh.place(cell).child(axes, number));
         (0..child_count(axes)).map(child).collect()
+    }
+
+    /// For a simplex that stays whole, or for each of several `children` that stand for its pieces.
+    fn on_simplex(&self, cell: CellId, children: usize) -> ProjectionErrors<D> {
+        let mesh = self.system.space().mesh();
+        let pieces: Vec<_> = mesh.pieces(cell).map(|piece| self.on_child(cell, &piece)).collect();
+        let (shape, cut) = (pieces[0].shape, |degrees| {
+            pieces.iter().map(|piece| piece.squared(degrees)).sum::<f64>()
+        });
+        if children > 1 {
+            return ProjectionErrors {
+                shape,
+                squares: indices(shape).map(|degrees| cut(degrees) / children as f64).collect(),
+            };
+        }
+        let degree = mesh.degrees(cell)[0] + MOST_ADDED;
+        let energies = energies_by_degree(
+            self.nearest_polynomial(cell, degree).view(),
+            self.system.surrogates(cell),
+        );
+        let whole = |p: usize| energies.iter().skip(p + 1).sum::<f64>() + cut([degree; D]);
+        ProjectionErrors {
+            shape,
+            squares: indices(shape)
+                .map(|degrees| whole(degrees.into_iter().fold(0, usize::max)))
+                .collect(),
+        }
+    }
+
+    /// The polynomial of a total degree that is nearest to the better field on a simplex, in the mean square.
+    fn nearest_polynomial(&self, cell: CellId, degree: usize) -> Tensor<D> {
+        let mesh = self.system.space().mesh();
+        let (simplex, mut nearest) = (
+            mesh.simplex(cell).expect("it is a simplex"),
+            Tensor::zeros(line(count(D, degree)), self.better.components()),
+        );
+        let projection = Projection::get(D, degree);
+        for (q, &point) in projection.points.iter().enumerate() {
+            let (root, fractions) = simplex.locate(point);
+            let values = self.better.values_in(root, fractions);
+            for (channel, value) in nearest.values.chunks_exact_mut(count(D, degree)).zip(&*values)
+            {
+                add_scaled(channel, *value, projection.matrix.col_as_slice(q));
+            }
+        }
+        nearest
     }
 
     fn on_child(&self, cell: CellId, child: &Place<D>) -> ProjectionErrors<D> {
@@ -79,12 +132,15 @@ impl<const D: usize> Projector<D> {
             from_fn(|a| pieces.iter().map(|piece| piece.1.shape[a]).fold(kept[a], usize::max));
         let pieces: Vec<_> =
             pieces.iter().map(|(place, u)| Overlap::new(child, place, u, shape)).collect();
-        let ratios = from_fn(|axis| mesh.place(cell).spans[axis].part(child.spans[axis]).ratio);
+        let ratios =
+            from_fn(|axis| mesh.cell(cell).place.spans[axis].part(child.spans[axis]).ratio);
         let surrogate = self.system.surrogates(cell);
 
         let (mut energies, mut rest) = (Tensor::zeros(shape.map(|count| count + 1), 1), 0.0);
         for component in 0..self.better.components() {
-            let surrogate = surrogate[component % surrogate.len()].scaled(ratios);
+            let surrogate = surrogate[component % surrogate.len()];
+            let surrogate =
+                if mesh.is_simplex(cell) { surrogate.of_piece() } else { surrogate.scaled(ratios) };
             let weights = surrogate.along.into_iter().chain([surrogate.mass]).enumerate();
             for (kind, weight) in weights.filter(|weight| weight.1 > 0.0) {
                 let (series, left) = project(&pieces, component, kind);

@@ -14,6 +14,7 @@ use crate::base::{deadline, parallel};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::contact::Contact;
+use crate::mesh::forest::plan::Change;
 use crate::mesh::{CellId, Mesh, Plan};
 use crate::solve::system::System;
 use crate::space::facing::Facing;
@@ -24,7 +25,11 @@ pub(super) fn carry_through_stacks<const D: usize>(
     system: &System<D>,
     mut plan: Plan<D>,
 ) -> Result<Plan<D>> {
-    if D == 1 {
+    let has_stacks = |change: &(CellId, Change<D>)| {
+        !system.space().mesh().is_simplex(change.0)
+            || matches!(&change.1, Change::Replace(new) if !new.children().is_empty())
+    };
+    if D == 1 || !system.space().mesh().ranks().any(plan.changes.iter().any(has_stacks)) {
         return Ok(plan);
     }
     let mut mesh = system.space().mesh().refined(&plan);
@@ -49,7 +54,7 @@ struct Stacks<'a, const D: usize> {
 }
 
 /// The axes to split a cell along, and its degrees.
-type Change<const D: usize> = ([bool; D], [usize; D]);
+type Wish<const D: usize> = ([bool; D], [usize; D]);
 
 impl<'a, const D: usize> Stacks<'a, D> {
     fn new(system: &'a System<D>, mesh: &'a Mesh<D>) -> Self {
@@ -67,26 +72,27 @@ impl<'a, const D: usize> Stacks<'a, D> {
         let (solved, mut sources) = (system.space().mesh(), Vec::with_capacity(mesh.cell_count()));
         // Both meshes list their cells depth first, and this one refines the other.
         let mut source = 0;
-        for place in mesh.cells().map(|cell| mesh.place(cell)) {
-            source += solved.forest().cells[source..]
-                .iter()
-                .take_while(|cell| !cell.place.contains(place))
-                .count();
+        for place in mesh.cells().map(|cell| &mesh.cell(cell).place) {
+            while !solved.pieces(CellId::new(source)).any(|piece| piece.contains(place)) {
+                source += 1;
+            }
             sources.push(CellId::new(source));
         }
         let surrogates = parallel::map(sources.len(), |cell| {
             let (old, new) = (solved.levels(sources[cell]), mesh.levels(CellId::new(cell)));
             let ratios = from_fn(|axis| 0.5_f64.powi((new[axis] - old[axis]) as i32));
-            system.surrogates(sources[cell])[0].scaled(ratios)
+            let source = system.surrogates(sources[cell])[0];
+            (if solved.is_simplex(sources[cell]) { source.of_piece() } else { source })
+                .scaled(ratios)
         });
         Self { system, mesh, surrogates, behind }
     }
 
     fn plan(&self) -> Result<Plan<D>> {
         let mesh = self.mesh;
-        let mut changes: Vec<Change<D>> =
+        let mut changes: Vec<Wish<D>> =
             mesh.cells().map(|cell| ([false; D], mesh.degrees(cell))).collect();
-        for cell in mesh.cells() {
+        for cell in mesh.cells().filter(|&cell| !mesh.is_simplex(cell)) {
             deadline::check()?;
             for face in Face::all::<D>() {
                 let thickness = if self.has_varying_data(cell, face) {
@@ -124,7 +130,7 @@ impl<'a, const D: usize> Stacks<'a, D> {
         mut cell: CellId,
         mut face: Face,
         mut thickness: f64,
-        changes: &mut [Change<D>],
+        changes: &mut [Wish<D>],
     ) {
         let (first, mut degrees, has_data) =
             (&self.surrogates[cell.index()], self.mesh.degrees(cell), thickness > 0.0);

@@ -30,6 +30,13 @@ pub(super) const BISECTIONS: usize = 16;
 
 // The choices of a cell.
 
+/// A cell is split in any case if data that are too fine for it cause this share of its error.
+pub(super) const BLIND: f64 = 0.5;
+
+/// The children of a cell with a jump inside have this degree. With more they would follow the jump at the
+/// points of the quadrature, and be far too steep between those.
+pub(super) const JUMP_DEGREE: usize = 2;
+
 /// A split is tried only along an axis that holds this share of the cell's error.
 pub(super) const LEAST_SHARE: f64 = 0.1;
 
@@ -57,6 +64,41 @@ pub(super) const TRUST: usize = 3;
 
 /// The innermost cell is to keep this share of the error that the step leaves.
 pub(super) const CORE_SHARE: f64 = 0.7;
+
+// Whole simplices.
+
+/// By dimension, the highest degree that a simplex is raised to.
+pub(super) const HIGHEST_SIMPLEX_DEGREE: [usize; 3] = [0, 12, 7];
+
+/// One step raises it by at most this many degrees.
+pub(super) const BOLDEST_RAISE: usize = 3;
+
+/// By dimension, an unknown in a skewed piece costs as much time as this many in a whole simplex.
+pub(super) const CUT_COST: [f64; 3] = [1.0, 1.0, 2.0];
+
+/// From this degree on, a simplex whose energies fall more slowly than `k` to the next power is taken to touch
+/// a singularity. The power is less in 3D, since there most simplices near an edge are somewhat rough.
+pub(super) const ROUGH_DEGREE: usize = 4;
+pub(super) const ROUGH_POWER: [f64; 3] = [0.0, 6.5, 3.0];
+
+/// A slower decay than that of a slit is more likely a front that is not yet resolved.
+pub(super) const LEAST_SUSPECTED: f64 = 0.5;
+
+/// By dimension, the highest degree that pieces start with. Their own `u*` then says where more pays.
+pub(super) const MOST_CUT_DEGREE: [usize; 3] = [0, 12, 4];
+
+/// A simplex at a singularity is not raised further if its highest degree would leave it this many times its
+/// share of the tolerance.
+pub(super) const HOPELESS: f64 = 5.0;
+
+/// The squared error of a ring round a singularity falls by this factor with each degree.
+pub(super) const RING_DECAY: f64 = 0.14;
+
+/// By dimension, the most levels that a simplex goes down at once, the cut included.
+pub(super) const MOST_CUT_LEVELS: [usize; 3] = [0, 6, 3];
+
+/// By dimension, the share of its error that stays because its neighbours are whole.
+pub(super) const PINNED_SHARE: [f64; 3] = [0.0, 0.0, 0.08];
 
 // Lengths that are known beforehand.
 

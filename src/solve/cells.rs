@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 
 use crate::Result;
 use crate::base::parallel;
-use crate::element::CellTask;
+use crate::element::Task;
+use crate::element::load::CellLoad;
+use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::load::CellLoad;
-use crate::element::tensor::operator::CellOperator;
 use crate::linalg::condense::Condensed;
 use crate::linalg::local::LocalMatrix;
 use crate::linalg::unknowns::Unknowns;
@@ -21,13 +21,17 @@ use crate::mesh::entity::SubEntity;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::tensor::{Shape, indices, size};
+use crate::polynomials::tensor::{Shape, size};
 use crate::problem::setup::{Quadrature, Setup};
 use crate::quadrature::adaptive::Goal;
 use crate::space::Space;
+use crate::space::shapes::on_piece;
 
 /// Beyond this, the weights of varying operators are computed for each use instead of kept.
 const MOST_WEIGHT_BYTES: usize = 600 << 20;
+
+/// Any process has this much memory at hand, so it does not count against a budget.
+const AT_HAND_BYTES: usize = 1 << 20;
 
 /// The left side, cell by cell.
 #[derive(Clone)]
@@ -69,24 +73,34 @@ impl<const D: usize> Operators<D> {
         let (partition, components) = (space.partition(), setup.components());
         let previous =
             old.map_or_else(|| partition.map(|_| None), |old| unchanged_cells(&old.space, &space));
-        let points = |cell| size(space.layout.shape(cell).map(|n| n + enrichment.max(3)));
+        let varies = |cell| {
+            let root = space.mesh().root(cell);
+            setup.coarse.curved_maps[root.index()].is_some()
+                || setup
+                    .equation(root)
+                    .terms
+                    .iter()
+                    .any(|term| term.coefficient.constant().is_none())
+        };
+        let points = |cell| {
+            let each = size(on_piece(space.layout.shape(cell)).map(|n| n + enrichment.max(3)));
+            if space.mesh().is_simplex(cell) {
+                usize::from(varies(cell)) * (D + 1) * each
+            } else {
+                each
+            }
+        };
         let weights =
             partition.cells().map(points).sum::<usize>() * D * components * (D * components + 1)
                 / 2;
         let keeps_weights = 8 * weights <= MOST_WEIGHT_BYTES.min(memory / 4);
         let shared = (!keeps_weights).then(|| Arc::new(setup.clone()));
-        let mut bytes = step_bytes(setup, &space, enrichment);
+        let mut bytes = step_bytes(setup, &space, enrichment).saturating_sub(AT_HAND_BYTES);
         afford(&partition.ranks, bytes, memory)?;
         let operators = partition.try_map(|cell| match old.zip(previous[cell]) {
             Some((old, was)) => Ok(old.operators[was].clone()),
-            None => {
-                let task = task(setup, &space, cell, enrichment);
-                let operator = CellOperator::new(&task)?;
-                Ok(Arc::new(match &shared {
-                    Some(setup) => operator.without_weights(setup, task.patch),
-                    None => operator,
-                }))
-            }
+            None => CellOperator::new(&Task::new(setup, &space, cell, enrichment), shared.as_ref())
+                .map(Arc::new),
         })?;
         bytes += operators.values().map(|operator| operator.bytes()).sum::<usize>();
         let own = operators.values().flat_map(|operator| &operator.surrogates);
@@ -147,11 +161,11 @@ impl<const D: usize> Operators<D> {
         let condensed = parallel::try_map(leaders.len(), |position| {
             let cell = partition.cell(position);
             Ok(is_leader(position).then(|| match old.zip(self.previous[cell]) {
-                Some((old, was)) if mode_indices(&old.space, was).eq(mode_indices(space, cell)) => {
+                Some((old, was)) if old.space.all_modes(was).eq(space.all_modes(cell)) => {
                     old.condensed[old.space.partition().position(was)].clone()
                 }
                 _ => {
-                    let modes: Vec<_> = mode_indices(space, cell).collect();
+                    let modes: Vec<_> = space.all_modes(cell).collect();
                     let (shape, interior) = (space.layout.shape(cell), size(space.interior(cell)));
                     Arc::new(self.operators[cell].condensed(
                         shape,
@@ -197,7 +211,7 @@ impl<const D: usize> Operators<D> {
             {
                 Some(load) => Ok(load.clone()),
                 None => {
-                    let task = task(setup, &self.space, cell, self.enrichment);
+                    let task = Task::new(setup, &self.space, cell, self.enrichment);
                     CellLoad::new(&task, self.surrogates(cell), goal).map(Arc::new)
                 }
             }
@@ -219,6 +233,14 @@ impl<const D: usize> CellMatrices for Operators<D> {
         let topology = self.space.topology();
         let mut is_tied = vec![false; topology.entities.len()];
         for (cell, operator) in self.operators.iter() {
+            if self.space.mesh().is_simplex(cell) {
+                let is_sliver = operator.surrogates.iter().any(Surrogate::is_sliver);
+                topology
+                    .all_of_cell(cell)
+                    .iter()
+                    .for_each(|part| is_tied[part.0.index()] |= is_sliver);
+                continue;
+            }
             for (local, &(id, _)) in SubEntity::<D>::skeleton().zip(topology.all_of_cell(cell)) {
                 let is_thin =
                     operator.surrogates.iter().any(|surrogate| surrogate.is_thin_at(local));
@@ -255,50 +277,17 @@ fn step_bytes<const D: usize>(setup: &Setup<D>, space: &Space<D>, enrichment: us
             });
     let coefficients = space.layout.widened(enrichment).len() * setup.components();
     8 * VECTORS[usize::from(!is_definite)] * coefficients
-        + PER_ENTITY * SubEntity::<D>::COUNT * space.partition().len()
-}
-
-/// A cell with all that its operator and load depend on, for functions of up to `enrichment` more degrees.
-pub(crate) fn task<'a, const D: usize>(
-    setup: &'a Setup<D>,
-    space: &Space<D>,
-    cell: CellId,
-    enrichment: usize,
-) -> CellTask<'a, D> {
-    let (mesh, shape) = (space.mesh(), space.layout.shape(cell));
-    let enrichment = if setup.quadrature == Quadrature::Lobatto { 0 } else { enrichment };
-    let has_functions =
-        setup.equation(mesh.place(cell).root).data().any(|datum| datum.1.constant().is_none())
-            || mesh.boundary_faces(cell).next().is_some();
-    let least = mesh.metric_points(mesh.place(cell));
-    CellTask {
-        setup,
-        patch: mesh.place(cell).patch(),
-        boundary: mesh.boundary_faces(cell).collect(),
-        degrees: mesh.degrees(cell),
-        max_shape: shape.map(|count| count + enrichment),
-        points: std::array::from_fn(|axis| {
-            (shape[axis] + enrichment.max(3)).max(least[axis]).next_multiple_of(if has_functions {
-                2
-            } else {
-                1
-            })
-        }),
-    }
-}
-
-/// The modes of a cell in the order of its condensed matrix: the interior, then the skeleton.
-pub(crate) fn mode_indices<const D: usize>(
-    space: &Space<D>,
-    cell: CellId,
-) -> impl Iterator<Item = [usize; D]> {
-    let interior = indices(space.interior(cell)).map(|index| index.map(|k| k + 2));
-    interior.chain(space.modes(cell).iter().map(|mode| mode.index()))
+        + PER_ENTITY
+            * space
+                .mesh()
+                .own_cells()
+                .map(|cell| space.topology().all_of_cell(cell).len() + 1)
+                .sum::<usize>()
 }
 
 fn unchanged_cells<const D: usize>(old: &Space<D>, new: &Space<D>) -> Owned<Option<CellId>> {
     let key = |space: &Space<D>, cell| -> (Place<D>, Shape<D>) {
-        (*space.mesh().place(cell), space.layout.shape(cell))
+        (space.mesh().cell(cell).place, space.layout.shape(cell))
     };
     let known: FxHashMap<_, _> =
         old.mesh().own_cells().map(|cell| (key(old, cell), cell)).collect();

@@ -25,12 +25,32 @@ impl<const D: usize> Directions<D> {
     }
 
     /// Makes a direction conjugate to the kept ones. Returns it with `a(z, z)`.
-    pub(crate) fn add(&mut self, mut new: Direction<D>) -> &(Direction<D>, f64) {
+    pub(crate) fn add(&mut self, new: Direction<D>) -> &(Direction<D>, f64) {
+        self.push(self.conjugated(new))
+    }
+
+    fn conjugated(&self, mut new: Direction<D>) -> Direction<D> {
         for (old, curvature) in self.last.iter().filter(|old| old.1 != 0.0) {
             let weight = -old.function.dot(&new.product) / curvature;
             new.function.add_scaled(weight, &old.function);
             new.product.add_scaled(weight, &old.product);
         }
+        new
+    }
+
+    /// The same, but the product is formed anew afterwards. It then stays true where nearly all of the
+    /// direction cancels, so that a step along it can do no harm.
+    pub(crate) fn add_with(
+        &mut self,
+        function: ElementVector<D>,
+        product: &dyn Fn(&ElementVector<D>) -> ElementVector<D>,
+    ) -> &(Direction<D>, f64) {
+        let function =
+            self.conjugated(Direction { product: product(&function), function }).function;
+        self.push(Direction { product: product(&function), function })
+    }
+
+    fn push(&mut self, new: Direction<D>) -> &(Direction<D>, f64) {
         if self.last.len() == self.kept {
             self.last.pop_front();
         }

@@ -2,7 +2,8 @@
 //!
 //! That interpolant is nearly best in every norm from L² to H¹, so it suits the trace norm between
 //! them, also at a singular vertex, where the projection in H¹ loses a factor of the degree. What lies
-//! between the points is measured by adaptive quadrature and goes into the estimate.
+//! between the points is measured by adaptive quadrature and goes into the estimate. The edges and faces
+//! of a whole simplex are [fitted](crate::polynomials::simplex::traces) instead.
 
 use std::array::from_fn;
 
@@ -13,13 +14,17 @@ use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::entity::SubEntity;
 use crate::mesh::geometry::patch::Patch;
+use crate::mesh::simplex::Simplex;
 use crate::polynomials::rule::{Rule, modal_inverse};
+use crate::polynomials::simplex::traces::Fit;
+use crate::polynomials::simplex::{Point, Support};
 use crate::polynomials::tensor::{Shape, offset};
-use crate::problem::Coefficient;
 use crate::problem::setup::Setup;
+use crate::problem::{Coefficient, Points};
 use crate::quadrature::adaptive::{Goal, Verdict, subdivide};
 use crate::quadrature::sampling::{GridSamples, Sampler};
 use crate::space::Space;
+use crate::space::shapes::{line, raised};
 use crate::space::topology::EntityId;
 use crate::{Error, Result};
 
@@ -72,7 +77,26 @@ impl<const D: usize> Dirichlet<D> {
         }
         let traces = parallel::try_map(fixed.len(), |i| {
             let (entity, component, data) = fixed[i];
-            let (cell, local) = topology.entity(entity).owner();
+            let cell = topology.entity(entity).owning_cell();
+            if let Some(simplex) = space.mesh().simplex(cell) {
+                let task = SimplexTask {
+                    setup,
+                    data,
+                    simplex,
+                    part: topology.entity(entity).owner_part().1,
+                    degree: topology.entity(entity).degrees[0].max(1).into(),
+                    surrogate: cells.surrogates(cell)[component].of_piece(),
+                };
+                let coefficients = task.coefficients(enrichment)?;
+                return Ok(Trace {
+                    entity,
+                    component,
+                    shape: line(coefficients[0].len()),
+                    coefficients,
+                    oscillation: task.oscillation(enrichment, goal)?,
+                });
+            }
+            let local = topology.entity(entity).owner().1;
             let orientation = topology.of_cell(cell, local).1;
             let degrees = from_fn(|axis| {
                 topology.entity(entity).degrees[orientation.common_axis(axis)].into()
@@ -98,7 +122,16 @@ impl<const D: usize> Dirichlet<D> {
         let mut values = vec![0.0; space.numbering.independent * components];
         let mut modes = Vec::new();
         for trace in &self.traces {
-            let (cell, local) = space.topology().entity(trace.entity).owner();
+            let entity = space.topology().entity(trace.entity);
+            if space.mesh().is_simplex(entity.owning_cell()) {
+                let own = space
+                    .numbering
+                    .dofs(trace.entity)
+                    .zip(&trace.coefficients[usize::from(space.numbering.added > 0)]);
+                own.for_each(|(dof, value)| values[dof * components + trace.component] = *value);
+                continue;
+            }
+            let (cell, local) = entity.owner();
             space.numbering.push_modes(cell, local, &mut modes);
             for mode in modes.drain(..) {
                 let index =
@@ -122,16 +155,16 @@ impl<const D: usize> Dirichlet<D> {
             .map(|trace| (space.topology().entity(trace.entity), trace.oscillation));
         entities
             .filter(|(entity, _)| {
-                entity.dimension() + 1 == D && space.partition().owns(entity.owner().0)
+                entity.dimension() + 1 == D && space.partition().owns(entity.owning_cell())
             })
-            .map(|(entity, oscillation)| (entity.owner().0, oscillation))
+            .map(|(entity, oscillation)| (entity.owning_cell(), oscillation))
     }
 
     /// About the energy of the function that falls from the data to zero within one cell.
     pub(crate) fn rough_energy(&self, cells: &Operators<D>) -> f64 {
         let (topology, ranks) = (cells.space.topology(), cells.space.mesh().ranks());
         let energy = |trace: &Trace<D>| {
-            let cell = topology.entity(trace.entity).owner().0;
+            let cell = topology.entity(trace.entity).owning_cell();
             let along = cells.surrogates(cell)[trace.component].along;
             along.into_iter().fold(f64::INFINITY, f64::min)
                 * trace.coefficients[0].iter().map(|c| c * c).sum::<f64>()
@@ -206,5 +239,83 @@ impl<const D: usize> Task<'_, D> {
             * samples.hidden.sharpness
             * surrogate.of_degree(self.local, axis, 4);
         verdict
+    }
+}
+
+/// Where the trace on a vertex, edge or face of a whole simplex is taken, and of what.
+struct SimplexTask<'a, const D: usize> {
+    setup: &'a Setup<D>,
+    data: &'a Coefficient<D>,
+    simplex: Simplex<D>,
+    part: Support,
+    degree: usize,
+    /// Of a piece.
+    surrogate: Surrogate<D>,
+}
+
+impl<const D: usize> SimplexTask<'_, D> {
+    /// See [`Trace::coefficients`].
+    fn coefficients(&self, enrichment: usize) -> Result<[Vec<f64>; 2]> {
+        let (mut own, mut added) =
+            (self.fit(self.degree)?, self.fit(raised(self.degree, enrichment))?);
+        own.resize(added.len(), 0.0);
+        add_scaled(&mut added, -1.0, &own);
+        Ok([own, added])
+    }
+
+    fn fit(&self, degree: usize) -> Result<Vec<f64>> {
+        let fit = (self.part.dimension() > 0).then(|| Fit::get(D, self.part.dimension(), degree));
+        let position = |standard: &Point| {
+            let mut point = [0.0; 4];
+            self.part.vertices().zip(standard).for_each(|(vertex, &share)| point[vertex] = share);
+            self.simplex.position(&self.setup.coarse, point)
+        };
+        let points: Vec<_> = fit
+            .map_or(&[[1.0, 0.0, 0.0, 0.0]][..], |fit| &fit.points)
+            .iter()
+            .map(position)
+            .collect();
+        let coordinates: [Vec<f64>; D] =
+            from_fn(|axis| points.iter().map(|point| point[axis]).collect());
+        let mut values = vec![0.0; points.len()];
+        self.data.evaluate(
+            &Points::new(coordinates.each_ref().map(Vec::as_slice), self.setup.problem.time),
+            &mut values,
+        );
+        if let Some(q) = values.iter().position(|value| !value.is_finite()) {
+            return Err(Error::NotFinite { name: NAME.into(), point: points[q].to_vec() });
+        }
+        let Some(Fit { matrix, .. }) = fit else { return Ok(values) };
+        // A constant has no part in these modes, and must not leave its rounding there.
+        let mode = |i: usize| {
+            values.iter().enumerate().map(|(q, value)| matrix[(i, q)] * (value - values[0])).sum()
+        };
+        Ok((0..matrix.nrows()).map(mode).collect())
+    }
+
+    /// On a side, the energy of the data beyond the enriched degree, from the faces of the pieces.
+    fn oscillation(&self, enrichment: usize, goal: Goal) -> Result<[f64; D]> {
+        let mut total = 0.0;
+        for root in self
+            .part
+            .vertices()
+            .map(|vertex| self.simplex.root(vertex))
+            .filter(|_| self.part.dimension() + 1 == D)
+        {
+            let local = self.simplex.share(root, self.part);
+            let degrees = from_fn(|axis| if local.extends(axis) { self.degree } else { 0 });
+            let task = Task {
+                setup: self.setup,
+                data: self.data,
+                patch: Patch::whole(root),
+                local,
+                degrees,
+                surrogate: &self.surrogate,
+            };
+            let shape =
+                degrees.map(|degree| if degree == 0 { 1 } else { raised(degree, enrichment) + 1 });
+            total += task.oscillation(shape, goal)?.iter().sum::<f64>();
+        }
+        Ok([total / D as f64; D])
     }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::cells::{Operators, mode_indices};
+use super::cells::Operators;
 use super::variation::Sizes;
 use crate::Result;
 use crate::base::parallel;
+use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::operator::CellOperator;
 use crate::linalg::altered::Altered;
 use crate::linalg::condense::Condensed;
 use crate::linalg::unknowns::FIXED;
@@ -106,21 +106,27 @@ impl<const D: usize> Factored<D> {
     }
 
     /// Eliminates the interiors from a load. Returns each cell's part of `buffer`, and the load on
-    /// the independent skeleton modes.
+    /// the independent skeleton modes. A cell without an interior has an empty part.
     pub(super) fn eliminate<'a>(
         &self,
         load: &ElementVector<D>,
         buffer: &'a mut Vec<f64>,
     ) -> (Vec<&'a mut [f64]>, Vec<f64>) {
         let (space, condensed, components) = (self.space(), &self.cells.condensed, load.components);
-        let lengths =
-            || condensed.iter().map(|cell| cell.elimination.interior + cell.elimination.skeleton);
+        let length = |cell: CellId| match size(space.interior(cell)) {
+            0 => 0,
+            interior => components * (interior + space.modes(cell).len()),
+        };
+        let lengths = Vec::from_iter(space.mesh().own_cells().map(length));
+        let lengths = || lengths.iter().copied();
         *buffer = vec![0.0; lengths().sum()];
         let local = parallel::map_owned(parallel::pieces(buffer, lengths()), |index, local| {
+            if local.is_empty() {
+                return local;
+            }
             let cell = space.partition().cell(index);
             let block = load.block(cell);
-            for (values, mode) in local.chunks_exact_mut(components).zip(mode_indices(space, cell))
-            {
+            for (values, mode) in local.chunks_exact_mut(components).zip(space.all_modes(cell)) {
                 let entries =
                     block.values[offset(block.shape, mode)..].iter().step_by(size(block.shape));
                 values.iter_mut().zip(entries).for_each(|(value, entry)| *value = *entry);
@@ -131,6 +137,10 @@ impl<const D: usize> Factored<D> {
 
         let mut skeleton = vec![0.0; space.numbering.total * components];
         for ((cell, local), condensed) in space.mesh().own_cells().zip(&local).zip(condensed) {
+            if local.is_empty() {
+                space.add_to_skeleton(cell, load.block(cell), &mut skeleton);
+                continue;
+            }
             for (values, mode) in local[condensed.elimination.interior..]
                 .chunks_exact(components)
                 .zip(space.modes(cell))
@@ -161,6 +171,9 @@ impl<const D: usize> Factored<D> {
             |index, (local, block)| {
                 let cell = space.partition().cell(index);
                 let shape = load.layout.shape(cell);
+                if local.is_empty() {
+                    return space.add_skeleton(cell, &skeleton, shape, block);
+                }
                 for (values, mode) in local[condensed[index].elimination.interior..]
                     .chunks_exact_mut(components)
                     .zip(space.modes(cell))
@@ -170,8 +183,7 @@ impl<const D: usize> Factored<D> {
                     });
                 }
                 condensed[index].elimination.backward(local);
-                for (values, mode) in local.chunks_exact(components).zip(mode_indices(space, cell))
-                {
+                for (values, mode) in local.chunks_exact(components).zip(space.all_modes(cell)) {
                     (0..components)
                         .for_each(|c| block[c * size(shape) + offset(shape, mode)] = values[c]);
                 }

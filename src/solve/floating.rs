@@ -9,10 +9,11 @@ use super::system::System;
 use crate::mesh::CellId;
 use crate::mesh::entity::SubEntity;
 use crate::polynomials::rule::Rule;
-use crate::polynomials::tensor::{Tensor, indices, offset, size};
+use crate::polynomials::tensor::{Tensor, size};
 use crate::problem::setup::{FloatingPart, Setup};
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
+use crate::space::shapes::{on_piece, vertex_entries, widened};
 use crate::{Error, Result};
 
 /// By how much the loads on a floating part miss their balance.
@@ -36,10 +37,10 @@ pub(super) fn held_entry<const D: usize>(
     space: &Space<D>,
     part: &FloatingPart,
 ) -> Option<usize> {
-    // Cells are listed depth first, so the first of a coarse cell has its corner 0.
+    // Cells are listed depth first, so the first of a coarse cell has a coarse vertex first.
     let cells = &space.mesh().forest().cells;
     let cell = CellId::new(cells.partition_point(|cell| cell.place.root < part.roots[0]));
-    let vertex = space.topology().of_cell(cell, SubEntity([0; D])).0;
+    let vertex = space.topology().all_of_cell(cell)[0].0;
     let entry = || space.numbering.dofs(vertex).start * setup.components() + part.component;
     space.topology().is_independent(vertex).then(entry)
 }
@@ -71,6 +72,7 @@ pub(super) fn settle<const D: usize>(
                     cells.push(cell)
                 });
         });
+        cells.dedup();
         cells.retain(|&cell| space.partition().owns(cell));
         for &cell in cells.iter() {
             let moments = volume_moments(space, cell, factored.cells.enrichment);
@@ -94,9 +96,7 @@ pub(super) fn settle<const D: usize>(
         let total = |blocks: &ElementVector<D>, f: fn(f64) -> f64| -> f64 {
             let on_cell = |&cell: &CellId| {
                 let block = blocks.block(cell).channel(part.component);
-                indices([2; D])
-                    .map(|corner| f(block.values[offset(block.shape, corner)]))
-                    .sum::<f64>()
+                vertex_entries(block.shape).map(|vertex| f(block.values[vertex])).sum::<f64>()
             };
             ranks.sum(cells.iter().map(on_cell).sum())
         };
@@ -143,9 +143,8 @@ pub(super) fn settle<const D: usize>(
         let integral = ranks.sum(integral);
         for &cell in cells {
             let shape = space.layout.shape(cell);
-            indices([2; D]).for_each(|corner| {
-                u_blocks[cell][part.component * size(shape) + offset(shape, corner)] -=
-                    integral / volume
+            vertex_entries(shape).for_each(|vertex| {
+                u_blocks[cell][part.component * size(shape) + vertex] -= integral / volume
             });
         }
     }
@@ -155,10 +154,17 @@ pub(super) fn settle<const D: usize>(
 
 /// `∫ φ` for the shape functions of a cell.
 fn volume_moments<const D: usize>(space: &Space<D>, cell: CellId, enrichment: usize) -> Tensor<D> {
-    let (mesh, shape) = (space.mesh(), space.layout.shape(cell).map(|count| count + enrichment));
-    let grid = shape.map(|count| Rule::gauss(count + mesh.geometry_points(mesh.place(cell))));
-    let values = mesh.coarse().map(&mesh.place(cell).patch(), grid).measures(None);
-    Tensor { shape: grid.map(Rule::len), values }
-        .view()
-        .mapped(from_fn(|axis| grid[axis].moments(shape[axis])))
+    let (mesh, mut moments) =
+        (space.mesh(), Tensor::zeros(widened(space.layout.shape(cell), enrichment), 1));
+    let shape = on_piece(moments.shape);
+    for place in mesh.pieces(cell) {
+        let grid = shape.map(|count| Rule::gauss(count + mesh.geometry_points(&place)));
+        let measures = Tensor {
+            shape: grid.map(Rule::len),
+            values: mesh.coarse().map(&place.patch(), grid).measures(None),
+        };
+        let own = measures.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis])));
+        mesh.add_from_piece(cell, place.root, own.view(), &mut moments.values);
+    }
+    moments
 }

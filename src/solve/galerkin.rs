@@ -35,6 +35,8 @@ pub struct Galerkin<const D: usize> {
     setup: Option<Arc<Setup<D>>>,
     operators: Option<Arc<Operators<D>>>,
     loads: Option<Arc<Loads<D>>>,
+    /// Whether this setup has had a positive definite system.
+    is_regular: bool,
 }
 
 impl<const D: usize> std::fmt::Debug for Galerkin<D> {
@@ -63,7 +65,7 @@ impl<const D: usize> Galerkin<D> {
         if let Some(setup) = self.setup.as_ref().filter(|setup| setup.fits(problem, mesh)) {
             return Ok(setup.clone());
         }
-        (self.operators, self.loads) = (None, None);
+        (self.operators, self.loads, self.is_regular) = (None, None, false);
         Ok(self.setup.insert(Arc::new(mesh.ranks().agree(Setup::new(problem, mesh))?)).clone())
     }
 
@@ -77,6 +79,7 @@ impl<const D: usize> Galerkin<D> {
         let setup = self.setup(problem, mesh)?;
         let mut old = self.operators.take().filter(|old| old.enrichment == request.enrichment);
         let old_loads = self.loads.take();
+        let mesh = &setup.admissible(mesh);
         let space = Arc::new(Space::new(mesh));
         let dofs = count_dofs(&setup, &space);
         if dofs > request.dofs {
@@ -95,10 +98,10 @@ impl<const D: usize> Galerkin<D> {
         self.operators = Some(cells.clone());
         let (data, factored) = mesh.ranks().join(
             || integrate_data(&setup, &cells, request, old_loads.as_deref()),
-            || factor(&setup, cells.clone(), &self.linear_solver),
+            || factor_after(&setup, cells.clone(), &self.linear_solver, self.is_regular),
         );
         let ((dirichlet, loads), factored) = (data?, Arc::new(factored?));
-        self.loads = Some(loads.clone());
+        (self.loads, self.is_regular) = (Some(loads.clone()), factored.is_energy);
         let accuracy = Accuracy {
             absolute: 1e-4 * request.expected_error.unwrap_or(0.0).powi(2),
             ..Accuracy::FULL
@@ -181,6 +184,16 @@ pub(crate) fn factor<const D: usize>(
     cells: Arc<Operators<D>>,
     solver: &LinearSolver,
 ) -> Result<Factored<D>> {
+    factor_after(setup, cells, solver, false)
+}
+
+/// A form that `was_regular` on one mesh has no null space on another.
+fn factor_after<const D: usize>(
+    setup: &Setup<D>,
+    cells: Arc<Operators<D>>,
+    solver: &LinearSolver,
+    was_regular: bool,
+) -> Result<Factored<D>> {
     let (space, components) = (&cells.space, setup.components());
     let mut held: Vec<usize> =
         setup.floating.iter().filter_map(|part| held_entry(setup, space, part)).collect();
@@ -203,7 +216,7 @@ pub(crate) fn factor<const D: usize>(
     // A null space that conditions leave open shows on the coarse mesh already.
     let mesh = factored.space().mesh();
     let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
-    if is_coarse && factored.space().numbering.added == 0 {
+    if is_coarse && !(was_regular && is_energy) && factored.space().numbering.added == 0 {
         let is_safe = is_energy && !is_shifted && setup.is_plainly_held();
         if !is_safe || factored.contrast() > SAFE_CONTRAST {
             factored.check_regular(setup)?;

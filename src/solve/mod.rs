@@ -39,7 +39,7 @@ pub(crate) const MAX_ENRICHMENT: usize = 32;
 /// Only the built-in solvers make a [`Solution`], so one of your own wraps them. To bring a weak form
 /// or a linear solver, see [`Equation::weak_form`](crate::Equation::weak_form) and [`Factorize`].
 pub trait Solver<const D: usize>: Send {
-    /// Solves on the mesh as it is.
+    /// Solves on the mesh as it is, except that simplices are cut where the method or the problem needs that.
     fn solve(
         &mut self,
         problem: &Problem<D>,

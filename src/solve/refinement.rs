@@ -4,7 +4,7 @@
 //! cells, in slender solids and at high contrasts. The factors then serve only as a preconditioner.
 //! Where they are poor on a few modes, conjugate directions find those in about as many rounds.
 
-use super::directions::{Direction, Directions};
+use super::directions::Directions;
 use super::factored::Factored;
 use super::rounding::WITHIN_ROUNDING;
 use crate::linalg::Accuracy;
@@ -26,6 +26,9 @@ const FAST: f64 = 1e-2;
 const ROUNDS: usize = 80;
 const IDLE_ROUNDS: usize = 8;
 const DIRECTIONS: usize = 8;
+
+/// So many idle rounds are enough once the corrections are tolerable.
+const IDLE_ROUNDS_OF_NOISE: usize = 3;
 
 /// A null vector has less than this share of the energy that the surrogates give it. A plate keeps the
 /// square of its slenderness, and cannot be solved below about 1e-9.
@@ -70,10 +73,12 @@ impl<'a, const D: usize> Refinement<'a, D> {
         }
         let mut direction = &correction;
         if let Some(directions) = &mut self.directions {
-            let mut product = correction.zeros_like();
-            factored.add_product(&correction, 1.0, &mut product);
-            let (new, curvature) =
-                directions.add(Direction { function: correction.clone(), product });
+            let product = |z: &ElementVector<D>| {
+                let mut product = z.zeros_like();
+                factored.add_product(z, 1.0, &mut product);
+                product
+            };
+            let (new, curvature) = directions.add_with(correction.clone(), &product);
             (direction, step) = (&new.function, new.function.dot(residual) / curvature);
             change = change
                 .max(energy(direction) * if factored.is_energy { step.abs() } else { step * step });
@@ -108,13 +113,17 @@ impl<const D: usize> Factored<D> {
         let size =
             if is_lifted { first.min(self.space().partition().map(gradient).sum()) } else { first };
         let absolute = accuracy.absolute.max(accuracy.relative * size);
-        let floor = WITHIN_ROUNDING * self.last_place_energy(&rounds.u);
+        let floor =
+            WITHIN_ROUNDING * self.last_place_energy(&rounds.u).max(f64::EPSILON.powi(2) * first);
         for _ in (1..ROUNDS).take_while(|_| first != 0.0) {
             let change = rounds.round(&residual(&rounds.u), Accuracy { absolute, ..accuracy })?;
             if change <= (SETTLED * size).max(absolute).max(floor) {
                 return Ok((rounds.u, 0.0));
             }
-            if rounds.is_stuck() {
+            // Corrections that are rounding only mislead the conjugate directions.
+            if rounds.is_stuck()
+                || (rounds.idle >= IDLE_ROUNDS_OF_NOISE && change <= TOLERABLE * size)
+            {
                 break;
             }
         }
@@ -124,27 +133,35 @@ impl<const D: usize> Factored<D> {
         Err(self.beyond_precision())
     }
 
-    /// The function that a load causes. It is refined until a correction has the root of the
-    /// relative `accuracy`, or as far as that goes.
+    /// The function that a load causes, to a few digits.
+    ///
+    /// Rounding can make the factors too stiff on a soft mode, by as much as the cells are `soft`. A
+    /// correction then shows only that share of the error, and must be so much smaller.
     pub(crate) fn response(
         &self,
         load: &ElementVector<D>,
-        accuracy: Accuracy,
+        softness: f64,
     ) -> Result<ElementVector<D>> {
-        let first = self.solve_to(load, accuracy)?;
+        const ENOUGH: f64 = 1e-3;
+        let accuracy = Accuracy { relative: ENOUGH * ENOUGH, ..Accuracy::ROUGH };
         let residual = |u: &ElementVector<D>| {
             let mut residual = load.clone();
             self.add_product(u, -1.0, &mut residual);
             residual
         };
-        let mut rounds = Refinement::new(self, first);
-        let enough = accuracy.relative.sqrt() * self.energies(&rounds.u).sum();
+        let mut rounds = Refinement::new(self, self.solve_to(load, accuracy)?);
+        let share = (ENOUGH / softness.sqrt()).max(TOLERABLE);
         for _ in 0..ROUNDS {
-            if rounds.round(&residual(&rounds.u), accuracy)? <= enough || rounds.is_stuck() {
+            let change = rounds.round(&residual(&rounds.u), accuracy)?;
+            let energy = self.energies(&rounds.u).sum();
+            if change <= share * energy || (rounds.is_stuck() && change <= ENOUGH * energy) {
+                return Ok(rounds.u);
+            }
+            if rounds.is_stuck() {
                 break;
             }
         }
-        Ok(rounds.u)
+        Err(self.beyond_precision())
     }
 
     /// Refuses a matrix with a null space, or one too near that: without a load, refinement must take
@@ -180,7 +197,8 @@ impl<const D: usize> Factored<D> {
             _ if is_null || rounds.last.is_nan() => Error::Singular(
                 "the boundary conditions leave a motion free, such as a rotation".into(),
             ),
-            _ => self.beyond_precision(),
+            // It is only soft, and the solve itself will show whether its load settles.
+            _ => return Ok(()),
         })
     }
 

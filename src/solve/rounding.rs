@@ -1,9 +1,9 @@
 //! The one floor that rounding sets to every error.
 
 use super::factored::Factored;
-use crate::element::constants::vertex_entries;
 use crate::mesh::CellId;
 use crate::space::blocks::ElementVector;
+use crate::space::shapes::vertex_entries;
 
 /// An error up to this many times the floor, in squares, may be rounding and nothing else.
 pub(crate) const WITHIN_ROUNDING: f64 = 1e3;
@@ -12,7 +12,7 @@ pub(crate) const WITHIN_ROUNDING: f64 = 1e3;
 pub(crate) const ROUNDED_DATA: f64 = 20.0 * WITHIN_ROUNDING * f64::EPSILON * f64::EPSILON;
 
 /// The relative error of a cell's weights, some of whose last bits are dropped.
-const WEIGHT_ERROR: f64 = 64.0 * f64::EPSILON;
+pub(crate) const WEIGHT_ERROR: f64 = 64.0 * f64::EPSILON;
 
 impl<const D: usize> Factored<D> {
     /// About the energy of an error of one unit in the last place of every vertex value.

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use super::cells::{Loads, task};
+use super::cells::Loads;
 use super::dirichlet::Dirichlet;
 use super::factored::Factored;
 use super::galerkin::factor;
 use crate::Result;
+use crate::element::load::CellLoad;
+use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::load::CellLoad;
-use crate::element::tensor::operator::CellOperator;
+use crate::element::tensor::operator::TensorForm;
+use crate::element::{CellTask, DETUNING};
 use crate::linalg::{Accuracy, LinearSolver};
 use crate::mesh::CellId;
 use crate::mesh::forest::cell::Place;
@@ -122,10 +124,13 @@ impl<const D: usize> System<D> {
 
     /// `∫ ∇u·A∇u` over a part of one of this rank's cells.
     pub(crate) fn energy_in(&self, cell: CellId, part: &Place<D>, u: TensorRef<D>) -> Result<f64> {
-        let mut task = task(&self.setup, self.space(), cell, 0);
-        (task.patch, task.boundary) = (part.patch(), Vec::new());
-        let u = restrict(u, self.space().mesh().place(cell), part);
-        Ok(CellOperator::new(&task)?.energy_in_parts(u.view()).gradient.max(0.0))
+        let mesh = self.space().mesh();
+        let task = CellTask::new(&self.setup, mesh, part, mesh.degrees(cell), u.shape, 0);
+        Ok(TensorForm::new(&task)?
+            .0
+            .energy(restrict(u, mesh.place(cell), part).view())
+            .gradient
+            .max(0.0))
     }
 
     /// The load less `a(u, ·)`, in the layout of `u`.
@@ -172,6 +177,12 @@ impl<const D: usize> System<D> {
                 load = form.surrogate_product(&mode);
                 let square = load.dot(&mode);
                 (largest, before) = (largest.max((square / before).sqrt()), square);
+                // The factors are detuned, so this near a resonance only the form itself tells the distance.
+                if largest * (DETUNING - 1.0) > 0.01 {
+                    let mut product = mode.zeros_like();
+                    form.add_product(&mode, 1.0, &mut product);
+                    largest = largest.max(square / product.dot(&mode).abs());
+                }
             }
         }
         Ok(*self.amplification.get_or_init(|| largest))

@@ -7,6 +7,7 @@
 
 use std::sync::Arc;
 
+use super::shapes::widened;
 use crate::base::kernel::{add_scaled, dot, vectorised};
 use crate::base::parallel;
 use crate::mesh::CellId;
@@ -61,13 +62,13 @@ impl<const D: usize> Layout<D> {
         self.shapes[cell.index()]
     }
 
-    /// The same cells with `added` more coefficients along each axis.
+    /// The same cells with `added` more degrees; a simplex takes two at most.
     pub(crate) fn widened(&self, added: usize) -> Arc<Self> {
-        self.reshaped(|count| count + added)
+        self.reshaped(|shape| widened(shape, added))
     }
 
-    pub(crate) fn reshaped(&self, count: impl Fn(usize) -> usize) -> Arc<Self> {
-        Self::new(&self.partition, self.shapes.iter().map(|shape| shape.map(&count)).collect())
+    pub(crate) fn reshaped(&self, shape: impl Fn(Shape<D>) -> Shape<D>) -> Arc<Self> {
+        Self::new(&self.partition, self.shapes.iter().copied().map(shape).collect())
     }
 
     /// This rank's coefficients per component.

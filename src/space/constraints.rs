@@ -1,6 +1,7 @@
 //! The matrix that gives the modes of hanging entities in terms of the independent ones.
 //!
-//! Each entry is a product of one-dimensional restrictions, one per axis.
+//! Each entry is a product of one-dimensional restrictions, one per axis. What hangs on a whole simplex
+//! sees that as a tensor on one of its pieces first.
 
 use std::array::from_fn;
 
@@ -9,10 +10,14 @@ use sprs::CsMatI;
 
 use super::numbering::Numbering;
 use super::topology::EntityId;
+use crate::mesh::coarse::RootId;
+use crate::mesh::entity::{Orientation, Region, SubEntity};
 use crate::mesh::forest::dyadic::Span;
 use crate::polynomials::restriction::{Part, shape_restriction};
+use crate::polynomials::simplex::degree_of;
+use crate::polynomials::simplex::pieces::restriction;
 use crate::polynomials::table::Table;
-use crate::polynomials::tensor::indices;
+use crate::polynomials::tensor::{Tensor, indices, offset, size};
 
 pub(crate) type Constraints = CsMatI<f64, u32, usize>;
 
@@ -35,26 +40,20 @@ fn constrain<const D: usize>(
 ) {
     let topology = &numbering.topology;
     let entity = topology.entity(id);
-    let Some((cell, constraining)) = entity.constraining() else { return };
+    let Some((cell, constraining)) = entity.constraining(&topology.mesh) else {
+        return constrain_to_simplex(numbering, id, restrictions, rows);
+    };
     let orientation = topology.of_cell(cell, constraining).1;
     let region = orientation.to_local(&topology.region(id));
     let spans = topology.mesh.place(cell).spans;
 
     let mut sources = Vec::new();
-    for (_, source) in topology.sources(id) {
+    for (_, source) in topology.tensor_sources(id) {
         numbering.push_modes(cell, source, &mut sources);
     }
     let counts: [usize; D] =
         from_fn(|axis| sources.iter().map(|mode| mode.index()[axis] + 1).fold(2, usize::max));
-    // A point is a part of no length; row 0 of its restriction holds the shape functions there.
-    let tables: [usize; D] = from_fn(|axis| {
-        let part = match region.extended[axis] {
-            true => spans[axis].part(Span(region.centre[axis])),
-            false => Part { ends: [spans[axis].fraction(region.centre[axis]); 2], ratio: 0.0 },
-        };
-        restrictions
-            .find(if orientation.is_reversed(axis) { part.reversed() } else { part }, counts[axis])
-    });
+    let tables = restrictions.to_region(spans, &region, orientation, counts);
 
     for mode in indices(entity.modes(numbering.added)) {
         let factors: [&[f64]; D] = from_fn(|axis| {
@@ -73,6 +72,64 @@ fn constrain<const D: usize>(
     }
 }
 
+fn constrain_to_simplex<const D: usize>(
+    numbering: &Numbering<D>,
+    id: EntityId,
+    restrictions: &mut Restrictions,
+    rows: &mut Rows,
+) {
+    let (topology, mut sources) = (&numbering.topology, Vec::new());
+    let (entity, coarse) = (topology.entity(id), topology.mesh.coarse());
+    let Some((cell, part)) = entity.constraining_part(&topology.mesh) else { return };
+    let Some(simplex) = topology.mesh.simplex(cell) else { return };
+    let has_it = |root: &RootId| {
+        SubEntity::skeleton().any(|local| coarse.entity(*root, local) == entity.coarse)
+    };
+    let root = part
+        .vertices()
+        .map(|vertex| simplex.root(vertex))
+        .find(has_it)
+        .expect("it lies on this simplex");
+    topology
+        .simplex_sources(id)
+        .for_each(|(_, source)| numbering.push_simplex_modes(cell, source, &mut sources));
+    let degree = degree_of(D, sources.iter().map(|mode| mode.index()[0] + 1).fold(1, usize::max));
+    let (orientation, on_piece) =
+        (coarse.orientation(root, entity.coarse), restriction::<D>(degree, simplex.vertex(root)));
+    let (region, modes) =
+        (orientation.to_local(&topology.region(id)), entity.modes(numbering.added));
+    let tables = restrictions.to_region([Span::WHOLE; D], &region, orientation, on_piece.shape);
+    // The table of the piece has standard axes, so each of those gets the restriction of the piece's own.
+    let mut own = [0; D];
+    simplex
+        .standard_axes(root)
+        .into_iter()
+        .enumerate()
+        .for_each(|(axis, standard)| own[standard] = axis);
+    let views = own.map(|axis| {
+        let wanted = if region.extended[axis] { 2..degree + 1 } else { 0..1 };
+        restrictions.tables[tables[axis]].view().block(wanted, 0..degree + 1)
+    });
+    let mut columns = Tensor::<D>::dirty(on_piece.shape, sources.len());
+    for (k, source) in sources.iter().enumerate() {
+        columns.channel_mut(k).copy_from_slice(on_piece.channel(source.index()[0]).values);
+    }
+    let weights = (!sources.is_empty()).then(|| columns.view().mapped(views));
+    for mode in indices(modes) {
+        let index = own.map(|axis| mode[orientation.common_axis(axis)]);
+        if let Some(weights) =
+            weights.as_ref().filter(|weights| (0..D).all(|a| index[a] < weights.shape[a]))
+        {
+            let column =
+                weights.values[offset(weights.shape, index)..].iter().step_by(size(weights.shape));
+            for (source, &weight) in sources.iter().zip(column).filter(|pair| *pair.1 != 0.0) {
+                rows.add(source.dof(), weight);
+            }
+        }
+        rows.finish_row();
+    }
+}
+
 /// The one-dimensional restrictions met so far; most meshes have only a few.
 #[derive(Default)]
 struct Restrictions {
@@ -81,6 +138,27 @@ struct Restrictions {
 }
 
 impl Restrictions {
+    /// Per axis of a cell, the table that restricts `counts` of its shape functions to a region.
+    /// A point is a part of no length; row 0 of its restriction holds the shape functions there.
+    fn to_region<const D: usize>(
+        &mut self,
+        spans: [Span; D],
+        region: &Region<D>,
+        orientation: Orientation<D>,
+        counts: [usize; D],
+    ) -> [usize; D] {
+        from_fn(|axis| {
+            let part = match region.extended[axis] {
+                true => spans[axis].part(Span(region.centre[axis])),
+                false => Part { ends: [spans[axis].fraction(region.centre[axis]); 2], ratio: 0.0 },
+            };
+            self.find(
+                if orientation.is_reversed(axis) { part.reversed() } else { part },
+                counts[axis],
+            )
+        })
+    }
+
     fn find(&mut self, part: Part, count: usize) -> usize {
         let count = count.next_multiple_of(8);
         let key = [part.ends[0].from_lower, part.ends[0].from_upper, part.ratio];

@@ -10,11 +10,16 @@ use crate::polynomials::tensor::size;
 impl<const D: usize> ElementVector<D> {
     /// With the cells across the faces of this rank's own, to be read.
     pub(crate) fn with_neighbours(&self, mesh: &Mesh<D>) -> Cow<'_, Self> {
-        if !mesh.partition().is_split() {
+        self.with_partners(mesh.contacts().iter().map(|contact| [contact.small.0, contact.large.0]))
+    }
+
+    fn with_partners(&self, pairs: impl Iterator<Item = [CellId; 2]>) -> Cow<'_, Self> {
+        let partition = &self.layout.partition;
+        if !partition.is_split() {
             return Cow::Borrowed(self);
         }
-        let pairs = mesh.contacts().iter().map(|contact| (contact.small.0, contact.large.0));
-        let wanted = pairs.flat_map(|(a, b)| [(mesh.rank_of(a), b), (mesh.rank_of(b), a)]);
+        let wanted =
+            pairs.flat_map(|[a, b]| [(partition.rank_of(a), b), (partition.rank_of(b), a)]);
         Cow::Owned(self.with_copies(wanted))
     }
 
@@ -49,9 +54,9 @@ impl<const D: usize> ElementVector<D> {
 }
 
 impl<const D: usize> Field<D> {
-    /// See [`ElementVector::with_neighbours`].
-    pub(crate) fn with_neighbours(&self) -> Self {
-        match self.blocks().with_neighbours(self.mesh()) {
+    /// With both cells of each pair that has one of this rank's, to be read. All ranks name the same pairs.
+    pub(crate) fn with_partners(&self, pairs: impl Iterator<Item = [CellId; 2]>) -> Self {
+        match self.blocks().with_partners(pairs) {
             Cow::Borrowed(_) => self.clone(),
             Cow::Owned(blocks) => Self::new(self.mesh().clone(), blocks),
         }
@@ -84,9 +89,11 @@ impl<const D: usize> Field<D> {
             return if own.partition().is_split() { self.gathered() } else { self.clone() };
         }
         let mut wanted = Vec::new();
-        for cell in mesh.cells() {
+        for (cell, place) in
+            mesh.cells().flat_map(|cell| mesh.pieces(cell).map(move |place| (cell, place)))
+        {
             let rank = mesh.rank_of(cell);
-            own.forest().overlapping(mesh.place(cell), &mut |other| {
+            own.forest().overlapping(&place, &mut |other| {
                 wanted.extend((own.rank_of(other) != rank).then_some((rank, other)));
             });
         }

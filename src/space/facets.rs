@@ -2,8 +2,10 @@
 
 use std::array::from_fn;
 
+use super::shapes::on_piece;
 use super::{Field, Probe};
 use crate::mesh::entity::{Face, Region};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::forest::dyadic::Span;
 use crate::mesh::{CellId, Group};
 use crate::polynomials::rule::{Grid, Rule, grid_shape, grid_weights};
@@ -11,13 +13,27 @@ use crate::polynomials::tensor::indices;
 
 /// Where two cells meet, or a face of a cell on the boundary, with a field on it.
 ///
-/// It is always a whole face of its inner cell. The outer cell may be larger, and then has several
-/// facets on that face.
+/// It is a whole face of its inner cell. The outer cell may be larger, and then has several facets on
+/// that face. A side of a triangle or tetrahedron is at least one facet for each of its vertices.
 #[derive(Debug, Clone)]
 pub struct Facet<const D: usize> {
     field: Field<D>,
-    inner: (CellId, Face),
-    outer: Option<(CellId, Face)>,
+    inner: Side<D>,
+    outer: Option<Side<D>>,
+}
+
+/// A face of a tensor cell, or of a piece of a simplex.
+#[derive(Debug, Clone, Copy)]
+struct Side<const D: usize> {
+    cell: CellId,
+    place: Place<D>,
+    face: Face,
+}
+
+impl<const D: usize> Side<D> {
+    fn region(&self) -> Region<D> {
+        Region::of(&self.place.spans, self.face.local())
+    }
 }
 
 /// A quadrature point of a [`Facet`].
@@ -44,33 +60,46 @@ impl<const D: usize> Field<D> {
     #[inline(never)]
     pub fn facets(&self) -> Vec<Facet<D>> {
         let mesh = self.mesh();
-        let field = self.with_neighbours();
-        let facet = |inner, outer| Facet { field: field.clone(), inner, outer };
-        let contacts = mesh.own_contacts().into_iter();
-        let boundary = mesh
-            .own_cells()
-            .flat_map(|cell| mesh.boundary_faces(cell).map(move |face| (cell, face)));
-        let inside = contacts.map(|contact| facet(contact.small, Some(contact.large)));
-        inside.chain(boundary.map(|inner| facet(inner, None))).collect()
+        let pieces: Vec<_> = mesh
+            .cells()
+            .flat_map(|cell| mesh.pieces(cell).map(move |place| (cell, place)))
+            .collect();
+        let side = |(piece, face): (CellId, Face)| {
+            let (cell, place) = pieces[piece.index()];
+            Side { cell, place, face }
+        };
+        let cut = mesh.with_simplices_cut();
+        let pairs = cut.contacts().iter().map(|contact| [contact.small, contact.large].map(side));
+        let pairs: Vec<_> = pairs.filter(|[inner, outer]| inner.cell != outer.cell).collect();
+        let field = self.with_partners(pairs.iter().map(|pair| pair.map(|side| side.cell)));
+        let is_own = |side: &Side<D>| mesh.partition().owns(side.cell);
+        let inside = pairs
+            .iter()
+            .filter(|pair| pair.iter().any(is_own))
+            .map(|&[inner, outer]| (inner, Some(outer)));
+        let boundary = pieces.iter().flat_map(|&(cell, place)| {
+            mesh.boundary_faces(&place).map(move |face| Side { cell, place, face })
+        });
+        let all = inside.chain(boundary.filter(is_own).map(|inner| (inner, None)));
+        all.map(|(inner, outer)| Facet { field: field.clone(), inner, outer }).collect()
     }
 }
 
 impl<const D: usize> Facet<D> {
-    /// The cell that it is a whole face of.
+    /// The cell on the side of the smaller face.
     pub fn inner(&self) -> CellId {
-        self.inner.0
+        self.inner.cell
     }
 
     /// The cell on the other side; `None` on the boundary.
     pub fn outer(&self) -> Option<CellId> {
-        self.outer.map(|(cell, _)| cell)
+        self.outer.map(|outer| outer.cell)
     }
 
     /// The groups of faces that it lies in.
     pub fn groups(&self) -> impl Iterator<Item = &Group> {
         let mesh = self.field.mesh();
-        let root = mesh.place(self.inner()).root;
-        let (holder, _) = mesh.coarse().holder(root, &self.region(self.inner));
+        let (holder, _) = mesh.coarse().holder(self.inner.place.root, &self.inner.region());
         mesh.groups()
             .iter()
             .filter(move |group| group.dimension() + 1 == D && group.contains(holder))
@@ -80,22 +109,23 @@ impl<const D: usize> Facet<D> {
     /// any product of two values or derivatives exactly.
     #[inline(never)]
     pub fn points(&self) -> Vec<FacetPoint<D>> {
-        let (cell, face) = self.inner;
+        let Side { cell, place, face } = self.inner;
         let mesh = self.field.mesh();
         let grid = self.grid();
-        let mapped = mesh.coarse().map(&mesh.place(cell).patch(), grid);
+        let mapped = mesh.coarse().map(&place.patch(), grid);
         let weights = grid_weights(grid);
         let areas = mapped.measures(Some(face));
         let normals = mapped.normals(face);
         let point = |(q, index): (usize, [usize; D])| {
             let at = from_fn(|axis| grid[axis].fractions[index[axis]]);
-            let beyond =
-                |outer: (CellId, Face)| self.field.in_cell(outer.0, self.seen_from(outer, at));
+            let beyond = |outer: Side<D>| {
+                self.field.in_piece(outer.cell, &outer.place, self.seen_from(outer, at))
+            };
             FacetPoint {
                 position: mapped.point(q),
                 weight: weights.values[q] * areas[q],
                 normal: from_fn(|i| normals[i * mapped.len() + q]),
-                inner: self.field.in_cell(cell, at),
+                inner: self.field.in_piece(cell, &place, at),
                 outer: self.outer.map(beyond).unwrap_or_default(),
             }
         };
@@ -103,34 +133,31 @@ impl<const D: usize> Facet<D> {
     }
 
     fn grid(&self) -> Grid<'static, D> {
-        let (cell, face) = self.inner;
+        let Side { cell, place, face } = self.inner;
         let mesh = self.field.mesh();
         let cells = [cell].into_iter().chain(self.outer());
-        let modes =
-            cells.flat_map(|cell| self.field.blocks().layout.shape(cell)).fold(1, usize::max);
-        let mut grid = [Rule::gauss(modes + mesh.geometry_points(mesh.place(cell)) - 1); D];
+        let modes = cells
+            .flat_map(|cell| on_piece(self.field.blocks().layout.shape(cell)))
+            .fold(1, usize::max);
+        let mut grid = [Rule::gauss(modes + mesh.geometry_points(&place) - 1); D];
         grid[face.axis()] = Rule::end(face.side());
         grid
     }
 
-    fn region(&self, (cell, face): (CellId, Face)) -> Region<D> {
-        Region::of(&self.field.mesh().place(cell).spans, face.local())
-    }
-
     /// The fractions of the outer cell at which it has the point with these fractions of the inner.
-    fn seen_from(&self, outer: (CellId, Face), fractions: [f64; D]) -> [f64; D] {
+    fn seen_from(&self, outer: Side<D>, fractions: [f64; D]) -> [f64; D] {
         let mesh = self.field.mesh();
-        let [from, to] = [self.inner, outer]
-            .map(|side| mesh.coarse().holder(mesh.place(side.0).root, &self.region(side)).1);
-        let facet = to.to_local(&from.to_common(&self.region(self.inner)));
+        let [from, to] =
+            [self.inner, outer].map(|side| mesh.coarse().holder(side.place.root, &side.region()).1);
+        let facet = to.to_local(&from.to_common(&self.inner.region()));
         from_fn(|axis| {
             let own = (0..D).find(|&own| from.common_axis(own) == to.common_axis(axis));
             let Some(own) = own.filter(|_| facet.extended[axis]) else {
-                return outer.1.side() as f64;
+                return outer.face.side() as f64;
             };
             let is_reversed = from.is_reversed(own) != to.is_reversed(axis);
             let along = if is_reversed { 1.0 - fractions[own] } else { fractions[own] };
-            let part = mesh.place(outer.0).spans[axis].part(Span(facet.centre[axis]));
+            let part = outer.place.spans[axis].part(Span(facet.centre[axis]));
             part.ends[0].from_lower + part.ratio * along
         })
     }

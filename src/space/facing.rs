@@ -6,7 +6,7 @@ use crate::mesh::entity::{Face, Region};
 use crate::mesh::forest::contact::Contact;
 use crate::mesh::forest::dyadic::Span;
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::tensor::{Tensor, TensorRef, indices, offset, size};
+use crate::polynomials::tensor::{Tensor, TensorRef};
 
 pub(crate) struct Facing<const D: usize> {
     /// For each axis of the large cell, the axis of the small cell that runs along it.
@@ -63,23 +63,11 @@ impl<const D: usize> Facing<D> {
     pub(crate) fn to_small(&self, values: TensorRef<D>) -> Tensor<D> {
         let mut large_axes = [0; D];
         (0..D).for_each(|a| large_axes[self.small_axes[a]] = a);
-        permuted(values, large_axes)
+        values.permuted(large_axes)
     }
 
     /// The inverse of [`to_small`](Self::to_small).
     pub(crate) fn to_large(&self, values: TensorRef<D>) -> Tensor<D> {
-        permuted(values, self.small_axes)
+        values.permuted(self.small_axes)
     }
-}
-
-/// The tensor whose axis `a` is axis `sources[a]` of the given one.
-fn permuted<const D: usize>(tensor: TensorRef<D>, sources: [usize; D]) -> Tensor<D> {
-    let shape = sources.map(|source| tensor.shape[source]);
-    let mut result = Tensor::dirty(shape, tensor.channel_count());
-    for (channel, values) in result.values.chunks_exact_mut(size(shape)).enumerate() {
-        for (index, &value) in indices(tensor.shape).zip(tensor.channel(channel).values) {
-            values[offset(shape, sources.map(|source| index[source]))] = value;
-        }
-    }
-    result
 }

@@ -3,13 +3,21 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use super::blocks::ElementVector;
+use super::blocks::{ElementVector, Layout};
+use super::shapes::simplex_degree;
+use crate::base::buffer::Buffer;
 use crate::base::kernel::dot;
 use crate::base::parallel;
+use crate::mesh::coarse::RootId;
+use crate::mesh::forest::cell::Place;
+use crate::mesh::forest::{Cursor, Node};
 use crate::mesh::geometry::inverse;
+use crate::mesh::geometry::patch::{Interval, Position};
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::rule::{Rule, evaluate, evaluate_at, grid_weights, modal};
-use crate::polynomials::tensor::{Shape, TensorRef, indices, size};
+use crate::polynomials::simplex;
+use crate::polynomials::simplex::tables::Tables;
+use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 use crate::{Error, Result};
 
 /// A continuous piecewise polynomial on a mesh, with one component or several.
@@ -85,10 +93,10 @@ impl<const D: usize> Field<D> {
 
     /// Zeros, if the point is in the cell of another rank.
     pub(crate) fn own_probe(&self, point: [f64; D]) -> Result<Vec<Probe<D>>> {
-        let (cell, fractions) =
+        let (cell, place, fractions) =
             self.mesh.locate(point).ok_or_else(|| Error::Outside { point: point.to_vec() })?;
         Ok(match self.mesh.partition().owns(cell) {
-            true => self.in_cell(cell, fractions),
+            true => self.in_piece(cell, &place, fractions),
             false => vec![Probe { value: 0.0, gradient: [0.0; D] }; self.components()],
         })
     }
@@ -113,28 +121,111 @@ impl<const D: usize> Field<D> {
     }
 
     pub(crate) fn cell_integral(&self, cell: CellId, component: usize) -> f64 {
-        let (block, place) = (self.blocks.block(cell).channel(component), self.mesh.place(cell));
-        let grid = block.shape.map(|n| Rule::gauss(n / 2 + self.mesh.geometry_points(place)));
+        self.mesh.pieces(cell).map(|place| self.piece_integral(cell, &place, component)).sum()
+    }
+
+    pub(crate) fn piece_integral(&self, cell: CellId, place: &Place<D>, component: usize) -> f64 {
+        let u = self.on_piece(cell, place.root);
+        let grid = u.shape.map(|n| Rule::gauss(n / 2 + self.mesh.geometry_points(place)));
         let mut weights = grid_weights(grid);
         let measures = self.mesh.coarse().map(&place.patch(), grid).measures(None);
         weights.values.iter_mut().zip(&*measures).for_each(|(weight, measure)| *weight *= measure);
-        dot(&weights.values, &evaluate(block, grid, None).values)
+        dot(&weights.values, &evaluate(u.view().channel(component), grid, None).values)
     }
 
-    /// The value and gradient of each component at the given fractions of a cell's axes.
-    pub(crate) fn in_cell(&self, cell: CellId, fractions: [f64; D]) -> Vec<Probe<D>> {
+    /// The coefficients of a cell on its [piece](Mesh::pieces) in a coarse cell.
+    pub(crate) fn on_piece(&self, cell: CellId, root: RootId) -> Tensor<D> {
         let block = self.blocks.block(cell);
+        match self.mesh.simplex(cell) {
+            Some(simplex) => simplex.restrict(root, block),
+            None => Tensor { shape: block.shape, values: Buffer::copy_of(block.values) },
+        }
+    }
+
+    /// All pieces of a cell, each with its coefficients.
+    pub(crate) fn pieces(&self, cell: CellId) -> impl Iterator<Item = (Place<D>, Tensor<D>)> {
+        self.mesh.pieces(cell).map(move |place| (place, self.on_piece(cell, place.root)))
+    }
+
+    /// The same function on the mesh with all simplices cut. The field must not be distributed.
+    pub(crate) fn with_simplices_cut(&self) -> Self {
+        if !self.mesh.has_simplices() {
+            return self.clone();
+        }
+        let (mesh, mut shapes, mut values) =
+            (self.mesh.with_simplices_cut(), Vec::new(), Vec::new());
+        for (_, u) in self.mesh.cells().flat_map(|cell| self.pieces(cell)) {
+            shapes.push(u.shape);
+            values.extend_from_slice(&u.values);
+        }
+        let layout = Layout::new(mesh.partition(), shapes);
+        Self::new(mesh, ElementVector { layout, components: self.components(), values })
+    }
+
+    /// The value of each component at the given fractions of a coarse cell.
+    pub(crate) fn values_in(&self, root: RootId, fractions: [f64; D]) -> Buffer {
+        let forest = self.mesh.forest();
+        let inside = |place: &Place<D>| {
+            from_fn::<_, D, _>(|a| {
+                Interval::from(place.spans[a]).fraction_of(Position::new(fractions[a]))
+            })
+        };
+        let mut cursor = forest.root(root);
+        loop {
+            if let Node::Leaf(cell) = cursor.node {
+                return evaluate_at(
+                    self.on_piece(cell, root).view(),
+                    inside(&cursor.place).each_ref().map(std::slice::from_ref),
+                    None,
+                )
+                .values;
+            }
+            let offset = |child: &Cursor<D>| {
+                inside(&child.place).into_iter().fold(0.0, |max, s| (s - 0.5).abs().max(max))
+            };
+            cursor = forest
+                .descend(&cursor)
+                .min_by(|a, b| offset(a).total_cmp(&offset(b)))
+                .unwrap_or(cursor);
+        }
+    }
+
+    /// The value and gradient of each component at the given fractions of a piece of a cell.
+    pub(crate) fn in_piece(
+        &self,
+        cell: CellId,
+        place: &Place<D>,
+        fractions: [f64; D],
+    ) -> Vec<Probe<D>> {
+        let block = self.on_piece(cell, place.root);
         let at = fractions.each_ref().map(std::slice::from_ref);
-        let mapped = self.mesh.coarse().map_fractions(&self.mesh.place(cell).patch(), at);
+        let mapped = self.mesh.coarse().map_fractions(&place.patch(), at);
         let inverse = inverse(&mapped.jacobian(0));
-        let values = evaluate_at(block, at, None);
-        let slopes: [_; D] = from_fn(|axis| evaluate_at(block, at, Some(axis)));
+        let values = evaluate_at(block.view(), at, None);
+        let slopes: [_; D] = from_fn(|axis| evaluate_at(block.view(), at, Some(axis)));
         let gradient = |c: usize| {
             from_fn(|i| (0..D).map(|axis| slopes[axis].values[c] * inverse[axis][i]).sum())
         };
         (0..self.components())
             .map(|c| Probe { value: values.values[c], gradient: gradient(c) })
             .collect()
+    }
+
+    /// The gradients alone. The map has no inverse at a straight corner, so there they are taken just inside.
+    pub(crate) fn gradients_in_piece(
+        &self,
+        cell: CellId,
+        place: &Place<D>,
+        fractions: [f64; D],
+    ) -> Vec<[f64; D]> {
+        let at = |fractions| {
+            self.in_piece(cell, place, fractions).into_iter().map(|probe| probe.gradient)
+        };
+        let gradients: Vec<_> = at(fractions).collect();
+        if gradients.as_flattened().iter().all(|slope| slope.is_finite()) {
+            return gradients;
+        }
+        at(fractions.map(|s| s.clamp(0.01, 0.99))).collect()
     }
 
     /// The field on one cell, expanded in Legendre polynomials.
@@ -145,6 +236,9 @@ impl<const D: usize> Field<D> {
     #[inline(never)]
     pub fn series(&self, cell: CellId) -> Series<D> {
         let block = self.blocks.block(cell);
+        if let Some(degree) = simplex_degree(block.shape) {
+            return Series::of_simplex(block, degree);
+        }
         let coefficients = block.mapped(block.shape.map(|count| modal(0, count))).values.to_vec();
         Series { shape: block.shape, coefficients }
     }
@@ -167,6 +261,9 @@ pub struct Probe<const D: usize> {
 }
 
 /// A field on one cell, in products of Legendre polynomials that are orthonormal on `[-1, 1]`.
+///
+/// A simplex has one term per total degree `k`, with the degree `k` along every axis: the norm of the
+/// field's part in the orthogonal polynomials of that degree.
 #[derive(Debug, Clone)]
 pub struct Series<const D: usize> {
     shape: Shape<D>,
@@ -174,6 +271,24 @@ pub struct Series<const D: usize> {
 }
 
 impl<const D: usize> Series<D> {
+    fn of_simplex(u: TensorRef<D>, degree: usize) -> Self {
+        let (shape, tables) = ([degree + 1; D], Tables::get(D, degree));
+        let mut coefficients = vec![0.0; u.channel_count() * size(shape)];
+        for (u, out) in
+            u.values.chunks_exact(u.shape[0]).zip(coefficients.chunks_exact_mut(size(shape)))
+        {
+            let mut series = Buffer::zeros(u.len());
+            tables.values.forward.add_product(u, &mut series);
+            let scale = f64::from(1 << D).sqrt();
+            out[0] = scale * series[0];
+            for k in 1..=degree {
+                let part = &series[simplex::count(D, k - 1)..simplex::count(D, k)];
+                out[offset(shape, [k; D])] = scale * dot(part, part).sqrt();
+            }
+        }
+        Self { shape, coefficients }
+    }
+
     /// The highest degree along each axis. It exceeds the cell's own beside a cell of higher degree.
     pub fn degrees(&self) -> [usize; D] {
         self.shape.map(|count| count - 1)
@@ -187,7 +302,7 @@ impl<const D: usize> Series<D> {
         {
             return 0.0;
         }
-        tensor.channel(component).values[crate::polynomials::tensor::offset(self.shape, degrees)]
+        tensor.channel(component).values[offset(self.shape, degrees)]
     }
 
     /// All coefficients with their degrees, one component after the other.

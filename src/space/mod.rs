@@ -7,6 +7,7 @@ mod facets;
 pub(crate) mod facing;
 mod field;
 pub(crate) mod numbering;
+pub(crate) mod shapes;
 pub(crate) mod sharing;
 pub(crate) mod topology;
 pub(crate) mod transfer;
@@ -22,10 +23,12 @@ use crate::base::parallel;
 use crate::mesh::entity::SubEntity;
 use crate::mesh::partition::{Owned, Partition};
 use crate::mesh::{CellId, Mesh};
-use crate::polynomials::tensor::{Shape, TensorRef, offset, size};
+use crate::polynomials::simplex::{self, Support};
+use crate::polynomials::tensor::{Shape, TensorRef, indices, offset, size};
 use blocks::{ElementVector, Layout};
 use constraints::{Constraints, constraints};
 use numbering::{Mode, Numbering};
+use shapes::{line, raised, simplex_degree};
 use sharing::Halo;
 use topology::Topology;
 
@@ -49,6 +52,13 @@ impl<const D: usize> Space<D> {
         let topology = Arc::new(Topology::new(mesh));
         let shape = |cell: CellId| {
             let mut degrees = mesh.degrees(cell);
+            if mesh.is_simplex(cell) {
+                let of_parts = topology
+                    .all_of_cell(cell)
+                    .iter()
+                    .map(|part| topology.entity(part.0).degrees[0].into());
+                return line(simplex::count(D, of_parts.fold(degrees[0], usize::max)));
+            }
             for &(id, orientation) in topology.all_of_cell(cell) {
                 let own = topology.entity(id).degrees;
                 degrees =
@@ -70,6 +80,12 @@ impl<const D: usize> Space<D> {
     fn number(numbering: Numbering<D>, layout: Arc<Layout<D>>) -> Self {
         let modes_of = |cell| {
             let shape = layout.shape(cell);
+            if let Some(degree) = simplex_degree(shape) {
+                let mut modes = Vec::with_capacity(shape[0] - simplex::bubble_count(D, degree));
+                Support::skeleton(D)
+                    .for_each(|part| numbering.push_simplex_modes(cell, part, &mut modes));
+                return modes;
+            }
             let mut modes = Vec::with_capacity(size(shape) - size(shape.map(|n| n - 2)));
             SubEntity::skeleton().for_each(|local| numbering.push_modes(cell, local, &mut modes));
             modes
@@ -98,9 +114,29 @@ impl<const D: usize> Space<D> {
         &self.modes[cell]
     }
 
-    /// The number of interior bubbles along each axis.
+    /// The number of interior bubbles along each axis; a simplex has all along the first.
     pub(crate) fn interior(&self, cell: CellId) -> Shape<D> {
-        self.mesh().degrees(cell).map(|degree| degree + self.numbering.added - 1)
+        match self.mesh().is_simplex(cell) {
+            true => line(self.simplex_interior(cell).len()),
+            false => self.mesh().degrees(cell).map(|degree| degree + self.numbering.added - 1),
+        }
+    }
+
+    /// The places of the interior modes in the block of a simplex.
+    pub(crate) fn simplex_interior(&self, cell: CellId) -> &'static [u16] {
+        Support::interior(D).modes(D, raised(self.mesh().degrees(cell)[0], self.numbering.added))
+    }
+
+    /// The modes of a cell in the order of its condensed matrix: the interior, then the skeleton.
+    pub(crate) fn all_modes(&self, cell: CellId) -> impl Iterator<Item = [usize; D]> {
+        let (bubbles, listed) = match self.mesh().is_simplex(cell) {
+            true => ([0; D], self.simplex_interior(cell)),
+            false => (self.interior(cell), &[][..]),
+        };
+        let listed =
+            listed.iter().map(|&mode| from_fn(|axis| if axis == 0 { mode.into() } else { 0 }));
+        let interior = indices(bubbles).map(|index| index.map(|k| k + 2)).chain(listed);
+        interior.chain(self.modes(cell).iter().map(|mode| mode.index()))
     }
 
     /// The independent DoFs and weights that a hanging DoF stands for.

@@ -4,26 +4,30 @@ use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::shapes::raised;
 use super::topology::{EntityId, Topology};
 use crate::mesh::CellId;
 use crate::mesh::entity::SubEntity;
+use crate::polynomials::simplex::Support;
 use crate::polynomials::tensor::{indices, size, strides};
 
 /// A shape function on the boundary of a cell, and the DoF that it equals up to sign.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Mode<const D: usize> {
+    /// The highest bit is the sign.
     dof: u32,
-    index: [u8; D],
-    negative: bool,
+    index: [u16; D],
 }
+
+const NEGATIVE: u32 = 1 << 31;
 
 impl<const D: usize> Mode<D> {
     #[inline]
     pub(crate) fn dof(self) -> usize {
-        self.dof as usize
+        (self.dof & !NEGATIVE) as usize
     }
 
-    /// Which `φₖ` it is along each axis of the cell.
+    /// Its place in the cell's block: which `φₖ` it is along each axis, or which mode of a simplex.
     #[inline]
     pub(crate) fn index(self) -> [usize; D] {
         self.index.map(usize::from)
@@ -31,7 +35,7 @@ impl<const D: usize> Mode<D> {
 
     #[inline]
     pub(crate) fn sign(self) -> f64 {
-        if self.negative { -1.0 } else { 1.0 }
+        if self.dof & NEGATIVE != 0 { -1.0 } else { 1.0 }
     }
 }
 
@@ -77,10 +81,24 @@ impl<const D: usize> Numbering<D> {
         let steps: [usize; D] = from_fn(|axis| strides(common)[orientation.common_axis(axis)]);
         let reversed: [usize; D] = from_fn(|axis| usize::from(orientation.is_reversed(axis)));
         let first = self.first_dofs[id.index()] as usize;
-        modes.extend(indices(shape).map(|bubble| Mode {
-            dof: (first + (0..D).map(|axis| bubble[axis] * steps[axis]).sum::<usize>()) as u32,
-            index: from_fn(|axis| (local.0[axis] + bubble[axis]) as u8),
-            negative: (0..D).map(|axis| bubble[axis] & reversed[axis]).sum::<usize>() % 2 == 1,
+        modes.extend(indices(shape).map(|bubble| {
+            let dof = (first + (0..D).map(|axis| bubble[axis] * steps[axis]).sum::<usize>()) as u32;
+            let is_odd = (0..D).map(|axis| bubble[axis] & reversed[axis]).sum::<usize>() % 2 == 1;
+            Mode {
+                dof: dof | if is_odd { NEGATIVE } else { 0 },
+                index: from_fn(|axis| (local.0[axis] + bubble[axis]) as u16),
+            }
         }));
+    }
+
+    /// Appends the modes of one part of a whole simplex.
+    pub(crate) fn push_simplex_modes(&self, cell: CellId, part: Support, modes: &mut Vec<Mode<D>>) {
+        let id = self.topology.of_simplex(cell, part);
+        let degree = raised(self.topology.entity(id).degrees[0].max(1).into(), self.added);
+        let mode = |(&index, dof): (&u16, u32)| Mode {
+            dof,
+            index: from_fn(|axis| if axis == 0 { index } else { 0 }),
+        };
+        modes.extend(part.modes(D, degree).iter().zip(self.first_dofs[id.index()]..).map(mode));
     }
 }

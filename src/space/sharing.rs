@@ -62,9 +62,7 @@ fn borrowers<const D: usize>(topology: &Topology<D>) -> FxHashMap<EntityId, Vec<
     }
     for &id in topology.hanging.iter().rev() {
         for rank in all.get(&id).cloned().into_iter().flatten().chain([topology.owner(id)]) {
-            for (cell, local) in topology.sources(id) {
-                lend(&mut all, topology.of_cell(cell, local).0, rank);
-            }
+            topology.sources(id).for_each(|source| lend(&mut all, source, rank));
         }
     }
     topology.for_each_star_member(|centre, member| lend(&mut all, member, topology.owner(centre)));

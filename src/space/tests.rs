@@ -7,7 +7,7 @@ use proptest::test_runner::{RngAlgorithm, TestRng};
 
 use super::{Field, Space};
 use crate::mesh::coarse::Coarse;
-use crate::mesh::{Mesh, Plan};
+use crate::mesh::{ElementShape, Mesh, MeshBuilder, Plan};
 use crate::polynomials::tensor::{indices, offset};
 
 fn generator(seed: u8) -> TestRng {
@@ -28,6 +28,32 @@ fn turned_cubes<const D: usize>(random: &mut TestRng) -> Mesh<D> {
         vertices.extend(indices([2; D]).map(vertex));
     }
     Mesh::from_coarse(Coarse::new(points, vertices).unwrap())
+}
+
+fn shuffled<T>(items: impl IntoIterator<Item = T>, random: &mut TestRng) -> Vec<T> {
+    let mut items = Vec::from_iter(items);
+    (1..items.len()).for_each(|i| items.swap(i, random.random_range(0..=i)));
+    items
+}
+
+/// Kuhn's `D!` simplices in each of some unit cubes, with points and corners in random order.
+fn turned_simplices<const D: usize>(cubes: [usize; D], random: &mut TestRng) -> Mesh<D> {
+    let points = shuffled(indices(cubes.map(|n| n + 1)), random);
+    let mut builder = MeshBuilder::new(points.iter().map(|at| at.map(|i| i as f64)));
+    let orders: Vec<_> =
+        indices([D; D]).filter(|order| (0..D).all(|axis| order.contains(&axis))).collect();
+    for (cube, order) in
+        indices(cubes).flat_map(|cube| orders.iter().map(move |order| (cube, order)))
+    {
+        let corner =
+            |k: usize| from_fn(|axis| cube[axis] + usize::from(order[..k].contains(&axis)));
+        let corners = (0..=D).map(|k| points.iter().position(|&point| point == corner(k)).unwrap());
+        builder.element(
+            [ElementShape::Triangle, ElementShape::Tetrahedron][D - 2],
+            shuffled(corners, random),
+        );
+    }
+    builder.build().unwrap()
 }
 
 fn refine_at_random<const D: usize>(mesh: &Mesh<D>, random: &mut TestRng) -> Mesh<D> {
@@ -66,11 +92,17 @@ fn largest_jump<const D: usize>(space: &Space<D>, random: &mut TestRng) -> f64 {
         mesh.cells().flat_map(|cell| indices([3; D]).map(move |digits| (cell, digits)))
     {
         let fractions = digits.map(|digit| [0.0, 1.0, 0.3125][digit]);
-        let (point, value) = (mesh.point(cell, fractions), field.in_cell(cell, fractions)[0].value);
+        let (point, value) = (
+            mesh.point(cell, fractions),
+            field.in_piece(cell, field.mesh().place(cell), fractions)[0].value,
+        );
         for (other, fractions) in
             mesh.cells().filter_map(|other| Some((other, fractions_in(other, point)?)))
         {
-            largest = largest.max((field.in_cell(other, fractions)[0].value - value).abs());
+            largest = largest.max(
+                (field.in_piece(other, field.mesh().place(other), fractions)[0].value - value)
+                    .abs(),
+            );
         }
     }
     largest
@@ -87,9 +119,7 @@ fn check_random_meshes<const D: usize>(seeds: u8, rounds: usize) {
         assert!(largest_jump(&space.enriched(2), random) < 1e-12, "seed {seed}, enriched");
         let topology = space.topology();
         for &id in &topology.hanging {
-            chained |= topology
-                .sources(id)
-                .any(|(cell, local)| topology.entity(topology.of_cell(cell, local).0).hangs());
+            chained |= topology.sources(id).any(|source| topology.entity(source).hangs());
             if let Some(master) = topology.master(id) {
                 let gap = |axis: usize| {
                     topology.entity(id).levels[axis] - topology.entity(master).levels[axis]
@@ -140,4 +170,49 @@ fn crossed_faces_are_split_until_they_nest() {
     let mesh = mesh.refined(&plan).unwrap();
     assert_eq!(mesh.cell_count(), 6);
     assert!(largest_jump(&Space::new(&mesh), &mut generator(2)) < 1e-13);
+}
+
+/// The facets come from the contacts of the forest, which the constraints do not use.
+fn largest_jump_across_facets<const D: usize>(space: &Space<D>, random: &mut TestRng) -> f64 {
+    let values = (0..space.numbering.independent).map(|_| random.random_range(-1.0..1.0)).collect();
+    let facets = Field::new(space.mesh().clone(), space.function(values, 1)).facets();
+    let points =
+        facets.iter().filter(|facet| facet.outer().is_some()).flat_map(|facet| facet.points());
+    points.map(|point| (point.inner[0].value - point.outer[0].value).abs()).fold(0.0, f64::max)
+}
+
+fn check_random_mixtures<const D: usize>(cubes: [usize; D], seeds: u8) {
+    let (mut whole_by_whole, mut deepest_by_whole) = (false, 0);
+    for seed in 0..seeds {
+        let random = &mut generator(seed);
+        let mesh =
+            (0..4).fold(turned_simplices(cubes, random), |mesh, _| refine_at_random(&mesh, random));
+        let space = Space::new(&mesh);
+        assert!(largest_jump_across_facets(&space, random) < 1e-10, "seed {seed}");
+        assert!(
+            largest_jump_across_facets(&space.enriched(2), random) < 1e-10,
+            "seed {seed}, enriched"
+        );
+        for facet in
+            Field::new(mesh.clone(), space.function(vec![0.0; space.numbering.independent], 1))
+                .facets()
+        {
+            if let Some(whole) = facet.outer().filter(|&outer| mesh.is_simplex(outer)) {
+                whole_by_whole |= mesh.is_simplex(facet.inner())
+                    && mesh.degrees(whole) != mesh.degrees(facet.inner());
+                deepest_by_whole = deepest_by_whole.max(mesh.levels(facet.inner()).iter().sum());
+            }
+        }
+    }
+    assert!(whole_by_whole && deepest_by_whole >= 2, "the hard cases did not occur");
+}
+
+#[test]
+fn random_fields_are_continuous_among_whole_and_cut_triangles() {
+    check_random_mixtures([2, 2], 30);
+}
+
+#[test]
+fn random_fields_are_continuous_among_whole_and_cut_tetrahedra() {
+    check_random_mixtures([2, 1, 1], 12);
 }

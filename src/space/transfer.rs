@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use super::Field;
 use super::blocks::{ElementVector, Layout};
+use super::shapes::on_piece;
 use crate::base::kernel::add_scaled;
+use crate::mesh::Mesh;
 use crate::mesh::forest::cell::Place;
-use crate::mesh::{CellId, Mesh};
 use crate::polynomials::restriction::shape_restriction;
 use crate::polynomials::rule::{Grid, Rule, evaluate, grid_weights};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, size};
@@ -31,29 +32,44 @@ impl<const D: usize> Field<D> {
         let (field, mut moments) =
             (self.covering(mesh), ElementVector::zeros(layout, self.components()));
         moments.update(|cell, block| {
-            let (place, shape) = (mesh.place(cell), layout.shape(cell));
-            for (part, u) in field.parts_of(place) {
-                let grid = grid_for(shape, u.shape, mesh.metric_points(&part));
-                let mut values = evaluate(u.view(), grid, None);
-                weigh(&mut values, &part, grid, density);
-                let mut sums =
-                    values.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis])));
-                for axis in (0..D).filter(|&axis| part.spans[axis] != place.spans[axis]) {
-                    let table =
-                        shape_restriction(place.spans[axis].part(part.spans[axis]), shape[axis]);
-                    sums = sums.view().along(axis, table.view().transposed());
-                }
-                add_scaled(block, 1.0, &sums.values);
+            let shape = on_piece(layout.shape(cell));
+            for place in mesh.pieces(cell) {
+                let sums = field.moments_in(mesh, &place, shape, density);
+                mesh.add_from_piece(cell, place.root, sums.view(), block);
             }
         });
+        moments
+    }
+
+    /// The same for a tensor of shape functions on one place.
+    fn moments_in(
+        &self,
+        mesh: &Mesh<D>,
+        place: &Place<D>,
+        shape: Shape<D>,
+        density: &Density<D>,
+    ) -> Tensor<D> {
+        let mut moments = Tensor::zeros(shape, self.components());
+        for (part, u) in self.parts_of(place) {
+            let grid = grid_for(shape, u.shape, mesh.metric_points(&part));
+            let mut values = evaluate(u.view(), grid, None);
+            weigh(&mut values, &part, grid, density);
+            let mut sums = values.view().mapped(from_fn(|axis| grid[axis].moments(shape[axis])));
+            for axis in (0..D).filter(|&axis| part.spans[axis] != place.spans[axis]) {
+                let table =
+                    shape_restriction(place.spans[axis].part(part.spans[axis]), shape[axis]);
+                sums = sums.view().along(axis, table.view().transposed());
+            }
+            add_scaled(&mut moments.values, 1.0, &sums.values);
+        }
         moments
     }
 
     /// `∫ w |u − v|²` for a field `v` with as many components.
     pub(crate) fn distance_squared(&self, other: &Self, density: &Density<D>) -> f64 {
         let field = self.covering(other.mesh());
-        let on_cell = |cell: CellId| {
-            let (place, v) = (other.mesh().place(cell), other.blocks().block(cell));
+        let on_piece = |(place, v): (Place<D>, Tensor<D>)| {
+            let (place, v) = (&place, v.view());
             let on_part = |(part, u): (Place<D>, Tensor<D>)| {
                 let grid = grid_for(v.shape, u.shape, other.mesh().metric_points(&part));
                 let mut squares = evaluate(u.view(), grid, None);
@@ -65,7 +81,7 @@ impl<const D: usize> Field<D> {
             };
             field.parts_of(place).map(on_part).sum::<f64>()
         };
-        other.mesh().partition().map(on_cell).sum()
+        other.mesh().partition().map(|cell| other.pieces(cell).map(on_piece).sum::<f64>()).sum()
     }
 
     /// The parts that the field's cells cut a place into, each with the field's coefficients there.
@@ -73,13 +89,13 @@ impl<const D: usize> Field<D> {
         let mut cells = Vec::new();
         self.mesh().forest().overlapping(place, &mut |cell| cells.push(cell));
         cells.into_iter().map(move |cell| {
-            let own = self.mesh().place(cell);
+            let own = &self.mesh().piece_in(cell, place.root);
             let shorter = |axis: usize| {
                 let (a, b) = (own.spans[axis], place.spans[axis]);
                 if a.contains(b) { b } else { a }
             };
             let part = Place { root: place.root, spans: from_fn(shorter) };
-            (part, restrict(self.blocks().block(cell), own, &part))
+            (part, restrict(self.on_piece(cell, place.root).view(), own, &part))
         })
     }
 }

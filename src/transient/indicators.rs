@@ -68,7 +68,7 @@ impl Indicators {
         let quadrature_error = load.update(|cell, block| {
             let shape = rich.shape(cell);
             let mut sum = 0.0;
-            for (test, source) in &setup.equation(mesh.place(cell).root).loads {
+            for (test, source) in &setup.equation(mesh.root(cell)).loads {
                 if *test == Operand::value(test.component) {
                     let (square, moments) = interpolation_error(&setup, space, cell, source);
                     moments.view().add_to(

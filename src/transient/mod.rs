@@ -337,9 +337,14 @@ impl<const D: usize> Heat<D> {
         self.budget.settle(self.state.mesh.ranks());
         let began = Instant::now();
         let initial = self.initial_values();
+        let (given, stages) = (&self.state.mesh, self.strategy.stages.as_ref());
+        let model =
+            Arc::new(given.ranks().agree(Model::new(&self.problem, given, self.interval))?);
+        let mut setup = model.at(self.interval[0]);
+        setup.quadrature =
+            if self.scheme == Scheme::Euler { Quadrature::Lobatto } else { Quadrature::Gauss };
+        self.state.mesh = setup.admissible(given);
         let mesh = &self.state.mesh;
-        let stages = self.strategy.stages.as_ref();
-        let model = Arc::new(mesh.ranks().agree(Model::new(&self.problem, mesh, self.interval))?);
         let signals = Arc::new(Signals::new(&model, stages.is_some() || self.fixed_step.is_none()));
         let enrichment = stages.map_or(0, |stages| stages.enrichment());
         let request = self.budget.request(false).headroom(enrichment);

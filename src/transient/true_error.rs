@@ -60,8 +60,14 @@ impl TrueSums {
         Ok(RelativeErrors {
             energy: match budget.ranges.is_empty() || budget.norm_squared() <= budget.noise {
                 true => relative(self.energy, end.stored),
-                // The solution's own variation stands for that of the exact one.
-                false => relative([self.energy[0], budget.norm_squared()], [end.stored[0], 0.0]),
+                // The exact solution's variation is taken to have the same share of each term.
+                false => {
+                    let share =
+                        |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+                    let integral = self.energy[1] * share(budget.energy, budget.absolute[0]);
+                    let stored = end.stored[1] * share(budget.stored, budget.absolute[1]);
+                    relative([self.energy[0], integral], [end.stored[0], stored])
+                }
             },
             h1: relative(self.h1, end.value),
         })

@@ -96,7 +96,8 @@ fn tetrahedra_give_the_energy_of_hexahedra() {
     let energy = text::<3>(&format!("[mesh]\nbox = [[0, 1], [0, 1], [0, 1]]\n{load}"), 1e-3)
         .solution()
         .energy();
-    assert!(error_by_energy(&text::<3>(&format!("{tetrahedra}\n{load}"), 1e-2), energy) < 1.25e-2);
+    let outcome = text::<3>(&format!("{tetrahedra}\n{load}"), 1e-2);
+    assert!(error_by_energy(&outcome, energy) < 1.25e-2 && outcome.solution().dofs() < 3000);
 }
 
 #[test]

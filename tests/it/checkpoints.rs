@@ -166,7 +166,7 @@ fn every_cut_and_every_changed_byte_is_refused() {
             _ = plate(PLATE).resume(&forged).and_then(|mut run| run.step());
         }
     }
-    assert!(refusal(b"hpadapt checkpoint 2 of any kind\n").contains("newer"));
+    assert!(refusal(b"hpadapt checkpoint 3 of any kind\n").contains("newer"));
 }
 
 #[test]
@@ -218,16 +218,17 @@ fn checkpoints_of_version_1_are_read() {
     assert!(outcome.history().last().unwrap().error.unwrap() < 1e-4);
 }
 
-/// Resumes the checkpoint that version 0.1.0 wrote for a problem file in `tests/checkpoints`.
+/// Resumes the checkpoint of one format that is stored for a problem file in `tests/checkpoints`.
 ///
 /// A stationary run solves its last mesh again, which replaces the figures of that step.
 fn resumes<const D: usize, R: AdaptiveRun<D>>(
     name: &str,
+    format: usize,
     run: fn(&ProblemFile<D>) -> hpadapt::Result<R>,
 ) {
     let path = format!("{}/tests/checkpoints/{name}", env!("CARGO_MANIFEST_DIR"));
     let file = ProblemFile::load(format!("{path}.toml")).unwrap();
-    let checkpoint = Checkpoint::read(format!("{path}-1.hpadapt")).unwrap();
+    let checkpoint = Checkpoint::read(format!("{path}-{format}.hpadapt")).unwrap();
     let outcome = run(&file).unwrap().resume(&checkpoint).unwrap().run_with(|_| Ok(())).unwrap();
     let (stored, history) = (checkpoint.history(), outcome.history());
     let last = stored.len() - 1;
@@ -249,11 +250,19 @@ fn resumes<const D: usize, R: AdaptiveRun<D>>(
 
 #[test]
 fn checkpoints_of_version_1_resume_on_every_kind_of_mesh() {
-    resumes::<2, _>("triangles", ProblemFile::adapt);
-    resumes::<3, _>("tetrahedra", ProblemFile::adapt);
-    resumes::<2, _>("curve", ProblemFile::adapt);
-    resumes::<2, _>("elasticity", ProblemFile::adapt);
-    resumes::<2, _>("gmsh-in-time", ProblemFile::heat);
+    resumes::<2, _>("triangles", 1, ProblemFile::adapt);
+    resumes::<3, _>("tetrahedra", 1, ProblemFile::adapt);
+    resumes::<2, _>("curve", 1, ProblemFile::adapt);
+    resumes::<2, _>("elasticity", 1, ProblemFile::adapt);
+    resumes::<2, _>("gmsh-in-time", 1, ProblemFile::heat);
+}
+
+/// These have whole simplices, the first also cut ones.
+#[test]
+fn checkpoints_of_version_2_resume() {
+    resumes::<2, _>("triangles", 2, ProblemFile::adapt);
+    resumes::<3, _>("tetrahedra", 2, ProblemFile::adapt);
+    resumes::<2, _>("gmsh-in-time", 2, ProblemFile::heat);
 }
 
 /// A run of a million steps, once it has written a checkpoint. `wrap` may change how it is started.

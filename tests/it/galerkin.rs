@@ -30,7 +30,7 @@ pub fn plane_wave<const D: usize>(
         .exact(move |x| at(x)[0], from_fn::<_, D, _>(|i| move |x| k[i] * at(x)[1]))
 }
 
-fn power(n: i32) -> impl Fn(f64) -> [f64; 3] + Copy {
+pub fn power(n: i32) -> impl Fn(f64) -> [f64; 3] + Copy {
     move |s| {
         [
             (1.0 + s).powi(n),
@@ -40,7 +40,7 @@ fn power(n: i32) -> impl Fn(f64) -> [f64; 3] + Copy {
     }
 }
 
-fn sine(s: f64) -> [f64; 3] {
+pub fn sine(s: f64) -> [f64; 3] {
     [s.sin(), s.cos(), -s.sin()]
 }
 

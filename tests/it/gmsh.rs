@@ -73,7 +73,7 @@ fn every_format_gives_the_same_mesh() {
 
 /// Undoes the warp of the fixtures, and expects the multilinear map of a straight element.
 fn assert_warped<const D: usize>(name: &str, order: usize) {
-    let mesh = fixture::<D>(name);
+    let mesh = fixture::<D>(name).with_simplices_cut();
     let unwarp = |y: f64| 4.0 * ((1.0 + 0.5 * y).sqrt() - 1.0);
     for cell in mesh.cells() {
         assert_eq!(mesh.degrees(cell), [order; D]);
@@ -93,7 +93,7 @@ fn assert_warped<const D: usize>(name: &str, order: usize) {
             }
         }
     }
-    assert_close(split(&mesh).measure(), mesh.measure(), 1e-13);
+    assert_close(split(&mesh).measure(), fixture::<D>(name).measure(), 1e-13);
 }
 
 #[test]

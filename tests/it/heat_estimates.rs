@@ -163,8 +163,9 @@ fn euler_adapts_with_a_bounded_ratio_of_steps() {
         "end = 0.1; initial = 1; scheme = 'euler'",
         "",
     );
+    // The variation of this solution is two thirds of its norm.
     let times: Vec<f64> =
-        check(rough, 2e-2, 1.5, 220).history().iter().map(|step| step.time.unwrap()).collect();
+        check(rough, 2.9e-2, 1.5, 220).history().iter().map(|step| step.time.unwrap()).collect();
     assert!(times.windows(3).all(|t| t[2] - t[1] <= 2.0001 * (t[1] - t[0])));
     check(
         heat::<2>("exact = 'sin(5*t) * cos(3*x + y)'", "end = 1; scheme = 'euler'", ""),

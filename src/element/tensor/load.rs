@@ -1,14 +1,14 @@
-//! The load on one cell, integrated adaptively, with a measure of what the cell cannot see of it.
+//! The load on a tensor cell, integrated adaptively, with a measure of what the cell cannot see of it.
 //!
 //! Quadrature errors are judged in the dual of the energy norm. A piece is halved until its error
 //! is small against the data that the cell's own degree fails to resolve, or below a floor that the
 //! loop derives from the error of the whole solution.
 
 use std::array::from_fn;
-use std::ops::Range;
 
 use crate::Result;
 use crate::element::CellTask;
+use crate::element::load::CellLoad;
 use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::patch::Patch;
@@ -19,25 +19,6 @@ use crate::problem::{Coefficient, Operand};
 use crate::quadrature::adaptive::{Goal, Subregions, Verdict, subdivide};
 use crate::quadrature::sampling::{GridSamples, Sampler};
 
-#[derive(Debug)]
-pub(crate) struct CellLoad<const D: usize> {
-    shape: Shape<D>,
-    /// The load on each shape function and component; empty if all are zero.
-    moments: Vec<f64>,
-    /// The total of each Neumann or Robin value, with its face and component.
-    inflows: Vec<(Face, usize, f64)>,
-    /// By axis, the energy of the load's response at scales too fine for these shape functions.
-    pub oscillation: [f64; D],
-    /// By axis, the energy of the error that the quadrature has left.
-    pub quadrature_error: [f64; D],
-    /// Whether the quadrature had to halve again and again, as it does across a singular line.
-    pub is_rough: bool,
-    /// A bound on the error of the load's total.
-    pub total_error: f64,
-    /// The floors of a [`Goal`] for which this result stands.
-    pub floors: Range<f64>,
-}
-
 /// One integral of the right side.
 struct Term<'a, const D: usize> {
     test: Operand,
@@ -46,17 +27,12 @@ struct Term<'a, const D: usize> {
 }
 
 impl<const D: usize> CellLoad<D> {
-    pub(crate) fn new(task: &CellTask<D>, surrogates: &[Surrogate<D>], goal: Goal) -> Result<Self> {
-        let mut load = Self {
-            shape: task.max_shape,
-            moments: Vec::new(),
-            inflows: Vec::new(),
-            oscillation: [0.0; D],
-            quadrature_error: [0.0; D],
-            is_rough: false,
-            total_error: 0.0,
-            floors: 0.0..f64::INFINITY,
-        };
+    pub(crate) fn on_tensor(
+        task: &CellTask<D>,
+        surrogates: &[Surrogate<D>],
+        goal: Goal,
+    ) -> Result<Self> {
+        let mut load = Self::none(task.max_shape);
         let root = task.patch.root;
         let inside = task.setup.equation(root).loads.iter();
         let inside =
@@ -77,19 +53,6 @@ impl<const D: usize> CellLoad<D> {
             load.add(task, &term, &surrogates[term.test.component], goal)?;
         }
         Ok(load)
-    }
-
-    /// Adds the load to a cell's block, as far as that reaches.
-    pub(crate) fn add_to(&self, shape: Shape<D>, block: &mut [f64]) {
-        if !self.moments.is_empty() {
-            TensorRef::new(self.shape, &self.moments).add_to([0; D], shape, block);
-        }
-    }
-
-    /// The integral of the Neumann or Robin value on a face.
-    pub(crate) fn through(&self, face: Face, component: usize) -> f64 {
-        let matches = |inflow: &&(Face, usize, f64)| (inflow.0, inflow.1) == (face, component);
-        self.inflows.iter().find(matches).map_or(0.0, |inflow| inflow.2)
     }
 
     fn add(
@@ -121,7 +84,11 @@ impl<const D: usize> CellLoad<D> {
         if let Some(face) = term.face {
             let moments = pieces.all[0].data.view();
             let vertices = moments.block([0; D], moments.shape.map(|count| count.min(2)));
-            self.inflows.push((face, term.test.component, vertices.values.iter().sum()));
+            self.inflows.push((
+                (task.patch.root, face),
+                term.test.component,
+                vertices.values.iter().sum(),
+            ));
         }
         let start = entity.0.map(|digit| digit % 2);
         let channel =

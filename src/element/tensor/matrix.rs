@@ -3,10 +3,10 @@
 
 use std::array::from_fn;
 
-use super::operator::{CellOperator, Entry, Integral};
+use super::operator::{Entry, Integral, TensorForm};
 use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot};
-use crate::linalg::condense::{Condensed, Partitioned};
+use crate::element::DETUNING;
 use crate::polynomials::rule::{Grid, grid_shape, modal};
 use crate::polynomials::table::{BySize, View};
 use crate::polynomials::tensor::{Shape, Tensor, offset, size, strides};
@@ -25,16 +25,16 @@ impl<const D: usize> Basis<'_, D> {
     }
 }
 
-impl<const D: usize> CellOperator<D> {
-    /// The matrix for some `modes` of a tensor, with the first `interior` of them eliminated.
-    pub(crate) fn condensed(
+impl<const D: usize> TensorForm<D> {
+    /// The matrix for some `modes` of a tensor, by columns.
+    pub(crate) fn matrix(
         &self,
         shape: Shape<D>,
         modes: &[[usize; D]],
-        interior: usize,
+        components: usize,
         symmetric: bool,
-    ) -> Condensed {
-        let basis = Basis { shape, modes, components: self.surrogates.len(), symmetric };
+    ) -> Buffer {
+        let basis = Basis { shape, modes, components, symmetric };
         let mut matrix = Buffer::zeros(basis.len() * basis.len());
         for integral in self.integrals().iter() {
             match integral.grid {
@@ -42,20 +42,12 @@ impl<const D: usize> CellOperator<D> {
                 Some(grid) => add_varying(integral, grid, &basis, &mut matrix),
             }
         }
-        Condensed::new(Partitioned::from_dense(
-            &matrix,
-            basis.len(),
-            interior * basis.components,
-            symmetric,
-        ))
+        matrix
     }
 }
 
-/// A negative reaction is made a hair stronger in the matrix. Round wave numbers fit halved cells
-/// exactly, and the interior of a cell or a front would be singular; iterative refinement, which
-/// uses the true form, removes the difference.
 fn detuning<const D: usize>(integral: &Integral<D>, entry: &Entry) -> f64 {
-    if integral.is_negative_reaction(entry) { 1.0 + 1e-8 } else { 1.0 }
+    if integral.is_negative_reaction(entry) { DETUNING } else { 1.0 }
 }
 
 /// Each entry of the form is a Kronecker product of banded matrices.

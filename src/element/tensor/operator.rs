@@ -7,9 +7,8 @@ use std::sync::Arc;
 use super::pullback;
 use crate::Result;
 use crate::base::kernel::{add_scaled, dot, vectorised};
-use crate::element::consistency::ConsistencyError;
 use crate::element::surrogate::Surrogate;
-use crate::element::{CellTask, Energy};
+use crate::element::{CellTask, Energy, Traits};
 use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::rule::{Grid, grid_shape, grid_weights, mass, modal};
 use crate::polynomials::table::{Table, View};
@@ -203,7 +202,7 @@ impl<const D: usize> Integral<D> {
 }
 
 impl<const D: usize> Surrogate<D> {
-    /// Adds `factor` times the surrogate's own form of one component.
+    /// Adds `factor` times the surrogate's own form of one component of a tensor cell.
     pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
         let along = |derivative: usize| self.along.get(derivative - 1).copied().unwrap_or(0.0);
         add_separable(
@@ -269,64 +268,56 @@ fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
     derivative.view().channel(channel.component.into())
 }
 
-/// An operator with its weights.
+/// A form with its weights.
 pub(crate) struct AtHand<'a, const D: usize>(Cow<'a, [Integral<D>]>);
 
 impl<const D: usize> AtHand<'_, D> {
-    /// See [`CellOperator::add_product`].
+    /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
     pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
         self.0.iter().for_each(|integral| integral.add_product(u, factor, out));
     }
 }
 
-pub(crate) struct CellOperator<const D: usize> {
+/// The weak form on a tensor cell.
+pub(crate) struct TensorForm<const D: usize> {
     /// That over the cell, then those of Robin conditions.
     integrals: Vec<Integral<D>>,
     /// What it takes to compute the weights again, if they are not kept.
     recipe: Option<Box<(Arc<Setup<D>>, Patch<D>)>>,
-    is_energy: bool,
-    has_negative_reaction: bool,
-    /// Per component.
-    pub surrogates: Vec<Surrogate<D>>,
-    pub consistency: Option<Box<ConsistencyError<D>>>,
 }
 
-impl<const D: usize> CellOperator<D> {
-    pub(crate) fn new(task: &CellTask<D>) -> Result<Self> {
+impl<const D: usize> TensorForm<D> {
+    /// The form, and a surrogate for each component.
+    pub(crate) fn new(task: &CellTask<D>) -> Result<(Self, Vec<Surrogate<D>>)> {
         let (volume, mut surrogates) = pullback::volume_integral(task)?;
         let mut integrals = vec![volume];
         for &face in &task.boundary {
             integrals.extend(pullback::robin_integral(task, face, &mut surrogates)?);
         }
+        Ok((Self { integrals, recipe: None }, surrogates))
+    }
+
+    pub(crate) fn traits(&self) -> Traits {
         let entries = || {
-            integrals
+            self.integrals
                 .iter()
                 .flat_map(|integral| integral.entries.iter().map(move |entry| (integral, entry)))
         };
-        let has_negative_reaction =
-            entries().any(|(integral, entry)| integral.is_negative_reaction(entry));
-        let is_energy = !has_negative_reaction
-            && entries().all(|(_, e)| {
+        Traits {
+            has_negative_reaction: entries()
+                .any(|(integral, entry)| integral.is_negative_reaction(entry)),
+            has_only_energy_terms: entries().all(|(_, e)| {
                 e.test == e.trial || (e.test.derivative > 0 && e.trial.derivative > 0)
-            });
-        let consistency = ConsistencyError::new(task, &surrogates)?;
-        Ok(Self {
-            integrals,
-            recipe: None,
-            is_energy,
-            has_negative_reaction,
-            surrogates,
-            consistency,
-        })
+            }),
+        }
     }
 
     /// Lets varying weights go, to compute them anew for each use. On a large mesh of distorted
     /// cells they would take more memory than the matrices.
-    pub(crate) fn without_weights(mut self, setup: &Arc<Setup<D>>, patch: Patch<D>) -> Self {
+    pub(crate) fn drop_weights(&mut self, setup: &Arc<Setup<D>>, patch: Patch<D>) {
         if let [Integral { grid: Some(_), values, .. }] = &mut self.integrals[..] {
             (*values, self.recipe) = (Vec::new(), Some(Box::new((setup.clone(), patch))));
         }
-        self
     }
 
     pub(super) fn integrals(&self) -> Cow<'_, [Integral<D>]> {
@@ -335,7 +326,8 @@ impl<const D: usize> CellOperator<D> {
             return Cow::Borrowed(&self.integrals);
         };
         let batch = setup.at(patch, grid.map(|rule| &rule.fractions[..]), None);
-        // They were finite before. A function that has changed its mind shows in the residual.
+        // The weights were checked when first computed, so errors are dropped here. A coefficient that is
+        // not deterministic makes iterative refinement fail.
         Cow::Owned(
             pullback::weights(setup, patch, &batch, Some(grid))
                 .into_iter()
@@ -349,37 +341,12 @@ impl<const D: usize> CellOperator<D> {
         AtHand(self.integrals())
     }
 
-    /// Adds `factor · a(u, φ)` to `out`, for every shape function `φ` of `u`'s tensor.
-    pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
-        if u.values.iter().any(|&value| value != 0.0) {
-            self.at_hand().add_product(u, factor, out);
-        }
-    }
-
-    /// Adds the form of the surrogates, component by component.
-    pub(crate) fn add_surrogate_product(&self, u: TensorRef<D>, out: &mut [f64]) {
-        for (c, (out, surrogate)) in
-            out.chunks_exact_mut(size(u.shape)).zip(&self.surrogates).enumerate()
-        {
-            surrogate.add_product(u.channel(c), 1.0, out);
-        }
-    }
-
-    /// The square of the energy norm on this cell.
-    pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
-        self.energy_in_parts(u).total()
-    }
-
-    /// The same by the order of the terms.
-    pub(crate) fn energy_in_parts(&self, u: TensorRef<D>) -> Energy {
-        if u.values.iter().all(|&value| value == 0.0) {
-            return Energy::default();
-        }
+    pub(crate) fn energy(&self, u: TensorRef<D>) -> Energy {
         self.integrals().iter().map(|integral| integral.energy(u)).sum()
     }
 
     /// By axis, the energy that the net flux of `u` along it would have in the mean material of the cell.
-    pub(crate) fn flux_energy(&self, u: TensorRef<D>) -> [f64; D] {
+    pub(crate) fn flux_energy(&self, u: TensorRef<D>, surrogates: &[Surrogate<D>]) -> [f64; D] {
         let integral = &self.integrals()[0];
         let jet = integral.jet(u, integral.needed(|entry| entry.trial));
         from_fn(|axis| {
@@ -387,21 +354,15 @@ impl<const D: usize> CellOperator<D> {
                 let test = Channel { component: component as u8, derivative: axis as u8 + 1 };
                 integral.mean_flux_squared(&jet, test, axis) / surrogate.along[axis]
             };
-            self.surrogates.iter().enumerate().map(of).sum()
+            surrogates.iter().enumerate().map(of).sum()
         })
     }
 
-    /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
-    pub(crate) fn is_energy(&self) -> bool {
-        self.is_energy
-    }
-
-    /// Whether another operator on the same cell is the same, bit for bit.
+    /// Whether another form on the same cell is the same, bit for bit.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
         let same =
             |(a, b): (&Integral<D>, &Integral<D>)| a.entries == b.entries && a.values == b.values;
-        self.consistency == other.consistency
-            && self.integrals.len() == other.integrals.len()
+        self.integrals.len() == other.integrals.len()
             && self.integrals().iter().zip(other.integrals().iter()).all(same)
     }
 
@@ -410,16 +371,12 @@ impl<const D: usize> CellOperator<D> {
         self.integrals.iter().all(Integral::is_separable)
     }
 
-    pub(crate) fn has_negative_reaction(&self) -> bool {
-        self.has_negative_reaction
-    }
-
     /// The memory of its weights.
     pub(crate) fn bytes(&self) -> usize {
         self.integrals.iter().map(|integral| 8 * integral.values.len()).sum()
     }
 
-    /// Equal for cells with the same constant operator; `None` if it varies in the cell.
+    /// Equal for cells with the same constant form; `None` if it varies in the cell.
     pub(crate) fn fingerprint(&self) -> Option<Vec<u64>> {
         let [integral @ Integral { grid: None, .. }] = &self.integrals[..] else { return None };
         let word = |entry: &Entry| {

@@ -316,7 +316,7 @@ fn check_elliptic<const D: usize>(
 }
 
 /// By Gaussian elimination of the symmetric part, whose pivots must stand out from rounding.
-fn is_positive_definite<const D: usize>(given: Matrix<D>) -> bool {
+pub(crate) fn is_positive_definite<const D: usize>(given: Matrix<D>) -> bool {
     let mut matrix: Matrix<D> = from_fn(|i| from_fn(|j| 0.5 * (given[i][j] + given[j][i])));
     (0..D).all(|k| {
         for i in k + 1..D {

@@ -25,10 +25,14 @@ impl<'a, const D: usize> Diagonalised<'a, D> {
     pub(crate) fn new(system: &System<D>, space: &'a Space<D>) -> Self {
         let topology = space.topology();
         let mut energies = vec![vec![0.0; space.numbering.independent]; system.setup.components()];
-        for (cell, operator) in system.operators() {
+        for (cell, operator) in
+            system.operators().filter(|(cell, _)| !space.mesh().is_simplex(*cell))
+        {
             for local in SubEntity::skeleton().filter(|local| local.dimension() > 0) {
                 let master = topology.master(topology.of_cell(cell, local).0);
-                let Some(master) = master.filter(|&id| !space.numbering.dofs(id).is_empty()) else {
+                let Some(master) = master.filter(|&id| {
+                    !space.numbering.dofs(id).is_empty() && !topology.entity(id).is_simplex
+                }) else {
                     continue;
                 };
                 for (surrogate, energies) in operator.surrogates.iter().zip(&mut energies) {

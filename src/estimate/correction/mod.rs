@@ -5,6 +5,7 @@
 //! solid, the enriched system is factorised instead.
 
 mod diagonalised;
+pub(super) mod jacobi;
 mod preconditioner;
 mod wirebasket;
 
@@ -18,7 +19,6 @@ use super::tuning::{
 };
 use crate::base::deadline;
 use crate::base::kernel::dot;
-use crate::linalg::Accuracy;
 use crate::mesh::partition::Owned;
 use crate::polynomials::legendre::{shape_mass, shape_stiffness};
 use crate::polynomials::tensor::{indices, size};
@@ -76,8 +76,16 @@ impl<'a, const D: usize> Correction<'a, D> {
             last_softness: 1.0,
             is_exact: false,
         };
-        correction.advance(correction.preconditioner.interiors(&correction.residual));
+        match correction.preconditioner.interiors(&correction.residual) {
+            Some(response) => correction.advance(response),
+            None => correction.gains.push(0.0),
+        }
         correction
+    }
+
+    /// The squared energy norm so far.
+    pub(super) fn energy(&self) -> f64 {
+        self.energy
     }
 
     /// Goes as far as steering needs, if that is cheap.
@@ -127,7 +135,11 @@ impl<'a, const D: usize> Correction<'a, D> {
                 return Ok(false);
             }
             self.rich.mesh().ranks().agree(deadline::check())?;
-            self.advance(self.preconditioner.all(&self.residual)?);
+            // Before the first step it is the residual of Galerkin's method, but for the added Dirichlet data.
+            self.advance(
+                self.preconditioner
+                    .all(&self.residual, self.gains == [0.0] && self.energy == 0.0)?,
+            );
         }
         Ok(true)
     }
@@ -167,8 +179,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             Err(Error::OutOfMemory { .. }) => return Ok(false),
             factored => factored?,
         };
-        let accuracy = Accuracy { relative: 1e-6, ..Accuracy::ROUGH };
-        self.function.add_scaled(1.0, &factored.response(&self.residual, accuracy)?);
+        self.function.add_scaled(1.0, &factored.response(&self.residual, self.last_softness)?);
         self.is_exact = true;
         Ok(true)
     }
@@ -217,10 +228,16 @@ pub(super) fn jacobi_step<const D: usize>(
     rich: &Space<D>,
     mut residual: ElementVector<D>,
 ) -> ElementVector<D> {
+    let jacobi = rich.mesh().has_simplices().then(|| jacobi::Jacobi::new(system, rich));
     residual.update(|cell, block| {
         let (shape, degrees, bubbles) =
             (rich.layout.shape(cell), rich.mesh().degrees(cell), rich.interior(cell));
         let operator = system.operator(cell);
+        if let Some(jacobi) = jacobi.as_ref().filter(|_| rich.mesh().is_simplex(cell)) {
+            let load = block.to_vec();
+            block.fill(0.0);
+            return jacobi.add_interior_response(cell, &load, block);
+        }
         for (channel, surrogate) in block.chunks_exact_mut(size(shape)).zip(&operator.surrogates) {
             for (k, value) in indices(shape).zip(channel) {
                 let is_added = (0..D).all(|a| (2..bubbles[a] + 2).contains(&k[a]))

@@ -5,12 +5,14 @@
 use std::array::from_fn;
 
 use super::diagonalised::Diagonalised;
+use super::jacobi::Jacobi;
 use super::wirebasket::Wirebasket;
 use crate::Result;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot};
 use crate::base::parallel;
 use crate::element::surrogate::Surrogate;
+use crate::estimate::tuning::OLD_SPACE_ACCURACY;
 use crate::linalg::Accuracy;
 use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
@@ -29,6 +31,8 @@ pub(crate) struct Preconditioner<'a, const D: usize> {
     /// Whether every cell is its own separable surrogate, so that interiors are solved exactly.
     pub separable: bool,
     wires: Option<Wirebasket<'a, D>>,
+    /// If there are whole simplices.
+    jacobi: Option<Jacobi<'a, D>>,
 }
 
 impl<'a, const D: usize> Preconditioner<'a, D> {
@@ -42,25 +46,36 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
                 .mesh()
                 .ranks()
                 .all(system.operators().all(|(_, operator)| operator.is_separable()));
-        let wires =
-            (D == 3 && system.is_energy() && !separable).then(|| Wirebasket::new(system, rich));
-        Self { system, rich, skeletons: [enriched, old], separable, wires }
+        let has_tensor_cells = !rich.mesh().cells().all(|cell| rich.mesh().is_simplex(cell));
+        let wires = (D == 3 && system.is_energy() && !separable && has_tensor_cells)
+            .then(|| Wirebasket::new(system, rich));
+        let jacobi = rich.mesh().has_simplices().then(|| Jacobi::new(system, rich));
+        Self { system, rich, skeletons: [enriched, old], separable, wires, jacobi }
     }
 
-    /// The response of the cells' interiors alone.
-    pub(crate) fn interiors(&self, residual: &ElementVector<D>) -> Direction<D> {
-        self.complete(residual, residual.zeros_like(), None)
+    /// The response of the cells' interiors alone. It is not worth a step where most cells are simplices,
+    /// which have next to no interior.
+    pub(crate) fn interiors(&self, residual: &ElementVector<D>) -> Option<Direction<D>> {
+        let mesh = self.rich.mesh();
+        let simplices = mesh.cells().filter(|&cell| mesh.is_simplex(cell)).count();
+        (2 * simplices < mesh.cell_count())
+            .then(|| self.complete(residual, residual.zeros_like(), None))
     }
 
     /// The response of the old space and of the added skeleton modes, and then that of the
-    /// interiors to what those leave.
-    pub(crate) fn all(&self, residual: &ElementVector<D>) -> Result<Direction<D>> {
+    /// interiors to what those leave. The old space has none if the residual `is_orthogonal` to it.
+    pub(crate) fn all(
+        &self,
+        residual: &ElementVector<D>,
+        is_orthogonal: bool,
+    ) -> Result<Direction<D>> {
         let (factored, components) = (self.system.form(), residual.components);
         if factored.is_energy() && !self.separable {
-            return self.by_surrogates(residual);
+            return self.by_surrogates(residual, is_orthogonal);
         }
         let loads = self.rich.assemble(residual);
         let mut skeleton = self.added_modes(&loads);
+        self.jacobi.iter().for_each(|jacobi| jacobi.add_response(&loads, &mut skeleton));
         let old = if self.separable {
             // The interiors have no residual left, and will follow the skeleton exactly.
             let mut old_loads = vec![0.0; factored.space().numbering.independent * components];
@@ -79,10 +94,17 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     ///
     /// A mode's energy is then that of its surrogate up to the skewness, however fine the mode is. If the
     /// interiors answered to the true residual instead, they would leave a share of a far larger energy.
-    fn by_surrogates(&self, residual: &ElementVector<D>) -> Result<Direction<D>> {
+    fn by_surrogates(
+        &self,
+        residual: &ElementVector<D>,
+        is_orthogonal: bool,
+    ) -> Result<Direction<D>> {
         let (factored, partition) = (self.system.form(), self.rich.partition());
         let mut product = residual.clone();
         product.update(|cell, load| {
+            if self.rich.mesh().is_simplex(cell) {
+                return;
+            }
             let mut response = Buffer::zeros(load.len());
             self.add_interior_response(cell, load, &mut response);
             self.subtract_surrogate(cell, &response, load);
@@ -96,20 +118,31 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
                 .zip(wires.solve(&loads))
                 .for_each(|(sum, wire)| *sum = 0.5 * *sum + wire);
         }
+        self.jacobi.iter().for_each(|jacobi| jacobi.add_response(&loads, &mut skeleton));
         let skeleton = self.rich.distribute(skeleton, residual.components);
-        let mut function = factored.solve_to(residual, Accuracy::ROUGH)?;
+        let accuracy = Accuracy { relative: OLD_SPACE_ACCURACY, absolute: 0.0 };
+        let mut function = if is_orthogonal {
+            residual.zeros_like()
+        } else {
+            factored.solve_to(residual, accuracy)?
+        };
         let blocks =
             function.blocks_mut().into_values().into_iter().zip(product.blocks_mut().into_values());
         parallel::map_owned(
             blocks.collect(),
             |position, (z, product): (&mut [f64], &mut [f64])| {
-                let (cell, mut added) = (partition.cell(position), Buffer::zeros(z.len()));
-                let (shape, mut left) =
-                    (self.rich.layout.shape(cell), Buffer::copy_of(residual.block(cell).values));
-                self.rich.add_skeleton(cell, &skeleton, shape, &mut added);
-                self.subtract_surrogate(cell, &added, &mut left);
-                self.add_interior_response(cell, &left, &mut added);
-                add_scaled(z, 1.0, &added);
+                let cell = partition.cell(position);
+                let (shape, load) = (self.rich.layout.shape(cell), residual.block(cell).values);
+                if self.rich.mesh().is_simplex(cell) {
+                    self.rich.add_skeleton(cell, &skeleton, shape, z);
+                    self.add_interior_response(cell, load, z);
+                } else {
+                    let (mut added, mut left) = (Buffer::zeros(z.len()), Buffer::copy_of(load));
+                    self.rich.add_skeleton(cell, &skeleton, shape, &mut added);
+                    self.subtract_surrogate(cell, &added, &mut left);
+                    self.add_interior_response(cell, &left, &mut added);
+                    add_scaled(z, 1.0, &added);
+                }
                 product.fill(0.0);
                 factored.operator(cell).add_product(TensorRef::new(shape, z), 1.0, product);
             },
@@ -119,6 +152,9 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
 
     /// Adds the bubbles by which a cell's surrogate responds to a load.
     fn add_interior_response(&self, cell: CellId, load: &[f64], sum: &mut [f64]) {
+        if let Some(jacobi) = self.jacobi.as_ref().filter(|_| self.rich.mesh().is_simplex(cell)) {
+            return jacobi.add_interior_response(cell, load, sum);
+        }
         let (shape, surrogates) = (self.rich.layout.shape(cell), self.system.surrogates(cell));
         for (c, (sum, surrogate)) in sum.chunks_exact_mut(size(shape)).zip(surrogates).enumerate() {
             let load = TensorRef::new(shape, load).channel(c);
@@ -162,7 +198,9 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         parallel::map_owned(pieces, |i, response| {
             let (entity, first) = (topology.entity(ids[i]), self.rich.numbering.dofs(ids[i]).start);
             for c in (0..components).filter(|&c| {
-                entity.dimension() > 0 && self.system.setup.dirichlet(entity.coarse, c).is_none()
+                entity.dimension() > 0
+                    && !entity.is_simplex
+                    && self.system.setup.dirichlet(entity.coarse, c).is_none()
             }) {
                 let mut load = Tensor::dirty(entity.modes(self.rich.numbering.added), 1);
                 load.values
@@ -205,21 +243,22 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             let cell = self.rich.partition().cell(index);
             let operator = self.system.operator(cell);
             let shape = self.rich.layout.shape(cell);
-            let operator = operator.at_hand();
-            if let Some(skeleton) = skeleton {
-                self.rich.add_skeleton(cell, skeleton, shape, z);
-                operator.add_product(TensorRef::new(shape, z), 1.0, product);
-            }
-            let mut left = Buffer::copy_of(residual.block(cell).values);
-            add_scaled(&mut left, -1.0, product);
-            let [mut response, mut reaction] = [0; 2].map(|_| Buffer::zeros(z.len()));
-            self.add_interior_response(cell, &left, &mut response);
-            operator.add_product(TensorRef::new(shape, &response), 1.0, &mut reaction);
-            // In a skewed cell the surrogate may be far too soft, so each cell takes its own best step.
-            let step = dot(&response, &left) / dot(&response, &reaction);
-            let step = if step > 0.0 && step.is_finite() { step } else { 1.0 };
-            add_scaled(z, step, &response);
-            add_scaled(product, step, &reaction);
+            operator.with_product(|add_product| {
+                if let Some(skeleton) = skeleton {
+                    self.rich.add_skeleton(cell, skeleton, shape, z);
+                    add_product(TensorRef::new(shape, z), 1.0, product);
+                }
+                let mut left = Buffer::copy_of(residual.block(cell).values);
+                add_scaled(&mut left, -1.0, product);
+                let [mut response, mut reaction] = [0; 2].map(|_| Buffer::zeros(z.len()));
+                self.add_interior_response(cell, &left, &mut response);
+                add_product(TensorRef::new(shape, &response), 1.0, &mut reaction);
+                // In a skewed cell the surrogate may be far too soft, so each cell takes its own best step.
+                let step = dot(&response, &left) / dot(&response, &reaction);
+                let step = if step > 0.0 && step.is_finite() { step } else { 1.0 };
+                add_scaled(z, step, &response);
+                add_scaled(product, step, &reaction);
+            });
         });
         Direction { function, product }
     }

@@ -51,7 +51,12 @@ impl<'a, const D: usize> Wirebasket<'a, D> {
                 .filter(|value| **value > 0.0)
                 .for_each(|value| *value = value.recip());
         }
-        let wires = topology.independent().filter(|&id| topology.entity(id).dimension() < 2);
+        // Beside a whole simplex no function can fall at once.
+        let simplices = space.mesh().cells().filter(|&cell| space.mesh().is_simplex(cell));
+        simplices
+            .flat_map(|cell| topology.all_of_cell(cell))
+            .for_each(|part| counts[part.0.index()] = usize::MAX);
+        let wires = topology.independent().filter(|&id| counts[id.index()] != usize::MAX);
         Self {
             space,
             components,
@@ -104,7 +109,8 @@ impl<'a, const D: usize> Wirebasket<'a, D> {
         values.resize(space.numbering.total * width, 0.0);
         let sum = |positions: std::ops::Range<usize>| {
             let mut sums = vec![0.0; values.len()];
-            for cell in positions.map(|position| space.partition().cell(position)) {
+            let cells = positions.map(|position| space.partition().cell(position));
+            for cell in cells.filter(|&cell| !space.mesh().is_simplex(cell)) {
                 let mut block = Tensor::zeros(space.layout.shape(cell), width);
                 space.add_skeleton(cell, &values, block.shape, &mut block.values);
                 let plain = Buffer::copy_of(&block.values);
@@ -149,7 +155,10 @@ fn wires_of<const D: usize>(
 ) -> impl Iterator<Item = (SubEntity<D>, EntityId)> {
     let (topology, wires) =
         (space.topology(), SubEntity::skeleton().filter(|local| local.dimension() < 2));
-    wires.filter_map(move |local| Some((local, topology.master(topology.of_cell(cell, local).0)?)))
+    let wires = wires.take(if space.mesh().is_simplex(cell) { 0 } else { usize::MAX });
+    let wires = wires
+        .filter_map(move |local| Some((local, topology.master(topology.of_cell(cell, local).0)?)));
+    wires.filter(move |wire| !topology.entity(wire.1).is_simplex)
 }
 
 /// This rank's share in the energies of the first `counts` eigenmodes of each wire that is free.

@@ -7,6 +7,7 @@ use super::trees::Trees;
 use super::{Checkpoint, VERSION, refusal, require};
 use crate::adapt::{StageSeconds, Step};
 use crate::base::parallel::running_totals;
+use crate::polynomials::simplex;
 use crate::polynomials::tensor::size;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
@@ -182,9 +183,13 @@ impl StoredField {
     }
 }
 
-/// The sum over the cells of the product of their degrees, each raised by `added`.
+/// About the unknowns of the cells, or with `added = 1` their coefficients.
 fn coefficients<const D: usize>(mesh: &Mesh<D>, added: usize) -> usize {
-    mesh.cells().map(|cell| mesh.degrees(cell).iter().map(|p| p + added).product::<usize>()).sum()
+    let of_cell = |cell| match mesh.is_simplex(cell) {
+        true => simplex::count(D, mesh.degrees(cell)[0] + added - 1),
+        false => mesh.degrees(cell).iter().map(|p| p + added).product(),
+    };
+    mesh.cells().map(of_cell).sum()
 }
 
 /// A few bytes can state a high degree, so the budget has to say what is too much.

@@ -6,13 +6,17 @@ use super::require;
 use crate::mesh::forest::cell::child_count;
 use crate::mesh::forest::{Forest, Growth, Node};
 use crate::mesh::{MAX_LEVEL, Memo, Mesh};
+use crate::polynomials::simplex::highest_degree;
 use crate::{MAX_DEGREE, Result};
+
+const WHOLE: u8 = 1 << 7;
 
 /// The refinement trees one after the other, each depth first.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Trees {
-    /// Per node, bit `a` says that it is halved along axis `a`; 0 is a cell.
+    /// Per node, bit `a` says that it is halved along axis `a`; 0 is a cell. [`WHOLE`] stands for the
+    /// roots of all pieces of a whole simplex; version 1 has none.
     pub splits: Vec<u8>,
     /// Per cell and axis.
     pub degrees: Vec<usize>,
@@ -24,10 +28,17 @@ impl Trees {
     pub(super) fn of<const D: usize>(mesh: &Mesh<D>) -> Self {
         let (forest, mut splits) = (mesh.forest(), Vec::new());
         let mut waiting: Vec<_> = forest.nodes()[..mesh.coarse().root_count()].into();
+        waiting.dedup();
         waiting.reverse();
         while let Some(node) = waiting.pop() {
             splits.push(match node {
-                Node::Leaf(_) => 0,
+                Node::Leaf(cell) => {
+                    if mesh.is_simplex(cell) {
+                        WHOLE
+                    } else {
+                        0
+                    }
+                }
                 Node::Split { axes, .. } => (0..D).map(|axis| u8::from(axes[axis]) << axis).sum(),
             });
             waiting.extend(forest.children(node).iter().rev());
@@ -41,20 +52,29 @@ impl Trees {
 
     /// The mesh on the coarse cells of `base`. Its memory is in proportion to the trees' own.
     pub(super) fn on<const D: usize>(&self, base: &Mesh<D>) -> Result<Mesh<D>> {
-        let cells = self.splits.iter().filter(|&&split| split == 0).count();
+        let cells = self.splits.iter().filter(|&&split| split == 0 || split == WHOLE).count();
         let in_range = self.degrees.iter().all(|degree| (1..=MAX_DEGREE).contains(degree));
         require(in_range && self.degrees.len() == D * cells, "list of degrees")?;
         require(self.memos.is_empty() || self.memos.len() == cells, "list of memos")?;
         let (mut splits, mut memos) = (self.splits.iter(), self.memos.iter());
         let (mut degrees, mut is_valid) = (self.degrees.as_chunks::<D>().0.iter(), true);
-        let levels = (0..base.coarse().root_count()).map(|_| [0; D]);
-        let forest = Forest::grow(levels, |levels: [usize; D]| {
+        let starts_simplex = |root: usize| base.coarse().piece_numbers.get(root) == Some(&Some(0));
+        let seeds = (0..base.coarse().root_count()).map(|root| ([0; D], starts_simplex(root)));
+        let forest = Forest::grow(seeds, |(levels, may_be_whole): ([usize; D], bool)| {
             let split = splits.next().copied().unwrap_or(u8::MAX);
+            if split == WHOLE && may_be_whole {
+                let own = degrees.next().copied().unwrap_or([1; D]);
+                is_valid &= own == [own[0]; D] && own[0] <= highest_degree(D);
+                return Growth::Simplex {
+                    degree: own[0],
+                    memo: memos.next().copied().unwrap_or_default(),
+                };
+            }
             let axes = std::array::from_fn(|axis| split >> axis & 1 == 1);
             let levels = std::array::from_fn(|axis| levels[axis] + usize::from(axes[axis]));
             is_valid &= split < 1 << D && levels.iter().all(|&level| level <= MAX_LEVEL);
             if is_valid && split != 0 {
-                return Growth::Split { axes, children: vec![levels; child_count(axes)] };
+                return Growth::Split { axes, children: vec![(levels, false); child_count(axes)] };
             }
             let degrees = degrees.next().copied().unwrap_or([1; D]);
             Growth::Leaf { degrees, memo: memos.next().copied().unwrap_or_default() }

@@ -70,9 +70,11 @@ fn normals_point_outward_in_cells_of_both_orientations() {
 
 #[test]
 fn points_are_found_in_curved_cells() {
-    let mesh = fixture::<3>("shell-second-order");
+    let whole = fixture::<3>("shell-second-order");
+    assert!(whole.cells().all(|cell| whole.locate(whole.point(cell, [0.5; 3])).unwrap().0 == cell));
+    let mesh = whole.with_simplices_cut();
     for cell in mesh.cells() {
-        let (found, fractions) = mesh.locate(mesh.point(cell, [0.02, 0.6, 0.97])).unwrap();
+        let (found, _, fractions) = mesh.locate(mesh.point(cell, [0.02, 0.6, 0.97])).unwrap();
         assert!(found == cell && (fractions[1] - 0.6).abs() < 1e-11);
         assert!(mesh.locate(mesh.point(cell, [0.0, 0.0, 0.4])).is_some());
     }

@@ -74,7 +74,7 @@ impl<const D: usize> Origins<D> {
     /// Of the data with these roles, one that is used at the point; at best one that fails there.
     fn find(&self, roles: &[Role], point: &[f64], mesh: &Mesh<D>) -> Option<&Origin<D>> {
         let point: [f64; D] = point.try_into().ok()?;
-        let root = mesh.locate(point).map(|(cell, _)| mesh.place(cell).root);
+        let root = mesh.locate(point).map(|(_, place, _)| place.root);
         let evidence = |origin: &&Origin<D>| {
             let fails = !origin.coefficient.at(point, 0.0).is_finite();
             let is_here = root.is_some_and(|root| origin.roots.contains(&root));

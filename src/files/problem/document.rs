@@ -201,6 +201,10 @@ impl<'a> Value<'a> {
         self.as_text().map(str::trim).ok_or_else(|| self.expected("text in quotes"))
     }
 
+    pub(super) fn flag(&self) -> Result<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
     /// One of some words.
     pub(super) fn choice(&self, valid: &[&'static str]) -> Result<&'static str> {
         let word = self.text()?;

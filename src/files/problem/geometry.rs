@@ -13,7 +13,7 @@ use crate::mesh::{AnyMesh, Curve, ElementShape, Group, Mesh, MeshBuilder};
 /// More than this could not be solved within the default budget of unknowns.
 const MAX_BOX_CELLS: usize = 5_000_000;
 
-const KEYS: [&str; 6] = ["file", "box", "cells", "points", "face_groups", "cell_groups"];
+const KEYS: [&str; 7] = ["file", "box", "cells", "points", "face_groups", "cell_groups", "cut"];
 
 /// The mesh of `[mesh]`, before any curve bends it. A file is looked for in `folder`.
 pub(super) fn read_mesh(root: &Value, scope: &mut Scope, folder: &Path) -> Result<GmshMesh> {

@@ -235,6 +235,11 @@ fn read<const D: usize>(
     let settings = Settings::read::<D>(root, &mut scope)?;
     let adapt = |key| root.get("adapt").and_then(|table| table.get(key));
     let mut mesh = geometry::bend(root, &mut scope, mesh)?;
+    if let Some(cut) = root.get("mesh").and_then(|table| table.get("cut"))
+        && cut.flag()?
+    {
+        mesh = mesh.with_simplices_cut();
+    }
     if let Some(value) = adapt("degree") {
         mesh = mesh.with_degree(value.count(&mut scope, 1)?).map_err(|error| value.error(error))?;
     }

@@ -16,6 +16,7 @@ use crate::adapt::Step;
 use crate::base::parallel;
 use crate::mesh::{CellId, Mesh};
 use crate::polynomials::rule::evaluate_at;
+use crate::space::shapes::simplex_degree;
 
 /// The meshes of one run.
 #[derive(Debug, Clone, Serialize)]
@@ -93,7 +94,7 @@ impl Samples {
                 low + (high - low) * (step as f64 + 0.5) / side as f64
             };
             let found = mesh.locate(plane.point([along(0), along(1)]));
-            found.map_or(f64::NAN, |(cell, fractions)| value(cell, fractions))
+            found.map_or(f64::NAN, |(cell, _, fractions)| value(cell, fractions))
         };
         Self::new(&parallel::map(side.pow(D.min(2) as u32), sample))
     }
@@ -106,12 +107,16 @@ impl Meshes {
         history: &[Step],
         limit: usize,
     ) -> Option<Self> {
-        let last = film.field()?.mesh();
+        let last = &film.field()?.mesh().with_simplices_cut();
         let plane = Plane::new(last);
         let sections: Vec<_> = film
             .frames()
             .filter(|frame| frame.0 < history.len())
-            .map(|(step, mesh)| (step, mesh, thinned(plane.pieces(mesh), limit / 2)))
+            .map(|(step, mesh)| {
+                let mesh = mesh.with_simplices_cut();
+                let pieces = thinned(plane.pieces(&mesh), limit / 2);
+                (step, mesh, pieces)
+            })
             .collect();
         let cells =
             |stride: usize| sections.iter().step_by(stride).map(|s| s.2.0.len()).sum::<usize>();
@@ -150,7 +155,7 @@ impl Meshes {
 impl Surface {
     /// With up to `limit` cells.
     pub(super) fn new<const D: usize>(field: &Field<D>, limit: usize) -> Self {
-        let field = &gathered(field);
+        let field = &gathered(field).with_simplices_cut();
         let (mesh, plane) = (field.mesh(), Plane::new(field.mesh()));
         let (pieces, is_whole) = thinned(plane.pieces(mesh), limit);
         let value = |cell, at: [f64; D]| {
@@ -192,7 +197,13 @@ fn gathered<const D: usize>(field: &Field<D>) -> Field<D> {
         return field.clone();
     }
     let most = (COEFFICIENTS / field.mesh().cell_count() as f64).powf(1.0 / D as f64) as usize;
-    let layout = field.blocks().layout.reshaped(|count| count.min(most.max(2)));
+    let layout = field.blocks().layout.reshaped(|shape| {
+        if simplex_degree(shape).is_some() {
+            shape
+        } else {
+            shape.map(|count| count.min(most.max(2)))
+        }
+    });
     Field::new(field.mesh().clone(), field.blocks().in_layout(&layout)).gathered()
 }
 

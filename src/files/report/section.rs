@@ -50,7 +50,7 @@ impl<const D: usize> Plane<D> {
                 Some(height) => cut(mesh, cell, height)?,
                 None => [0, 1, 3, 2][..1 << D].iter().map(|&bits| corner(bits)).collect(),
             };
-            let is_curved = mesh.coarse().curved_maps[mesh.place(cell).root.index()].is_some();
+            let is_curved = mesh.coarse().curved_maps[mesh.root(cell).index()].is_some();
             let segments = if is_curved && D > 1 { CURVED } else { 1 };
             Some(Piece { cell, corners, widths: widths(mesh, cell), segments })
         };

@@ -4,6 +4,7 @@ mod lagrange;
 mod parallel;
 mod samples;
 mod series;
+mod simplex;
 mod surplus;
 mod xml;
 
@@ -55,7 +56,7 @@ impl<const D: usize> Vtu<D> {
     #[inline(never)]
     pub fn of_outcome(outcome: &Outcome<D>) -> Self {
         let (solution, mesh) = (outcome.solution(), outcome.solution().mesh());
-        let material = |cell| solution.setup.equation_index(mesh.place(cell).root) as f64;
+        let material = |cell| solution.setup.equation_index(mesh.root(cell)) as f64;
         let mut file = Self::new(solution.field());
         file.cell_values.push(("material".into(), mesh.cells().map(material).collect()));
         file.fields.extend(solution.flux().map(|flux| ("flux".into(), flux.clone())));
@@ -71,7 +72,7 @@ impl<const D: usize> Vtu<D> {
     pub fn field(mut self, name: impl Into<String>, field: &Field<D>) -> Result<Self> {
         let (name, own, other) = (name.into(), self.mesh(), field.mesh());
         if own.cell_count() != other.cell_count()
-            || own.cells().any(|cell| own.place(cell) != other.place(cell))
+            || own.cells().any(|cell| !own.pieces(cell).eq(other.pieces(cell)))
         {
             return Err(Error::InvalidMesh(format!("the field {name:?} lives on other cells")));
         }
@@ -138,7 +139,7 @@ impl<const D: usize> Vtu<D> {
             Some(*end)
         });
         array(out, "offsets", 1, ends)?;
-        array(out, "types", 1, cells.iter().map(|_| lagrange::CELL_TYPES[D - 1]))?;
+        array(out, "types", 1, cells.iter().map(|cell| cell.kind))?;
         writeln!(out, "</Cells>\n</Piece>")?;
         xml::end(out, "UnstructuredGrid").map(|()| declared)
     }
@@ -172,7 +173,7 @@ impl<const D: usize> Vtu<D> {
         for group in mesh.groups().iter().rev().filter(|group| group.dimension() == D) {
             group.members.iter().for_each(|member| tags[member.0 as usize] = group.tag());
         }
-        let interior = |cell| mesh.coarse().entity(mesh.place(cell).root, SubEntity::INTERIOR);
+        let interior = |cell| mesh.coarse().entity(mesh.root(cell), SubEntity::INTERIOR);
         out.array("region", 1, cells.iter().map(|cell| tags[interior(cell.of).0 as usize]))?;
         if mesh.ranks().is_mpi() {
             out.array("rank", 1, cells.iter().map(|_| mesh.ranks().rank() as i64))?;

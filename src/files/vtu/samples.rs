@@ -2,12 +2,13 @@
 
 use std::array::from_fn;
 
-use super::lagrange::node_order;
+use super::lagrange::{CELL_TYPES, node_order};
 use crate::Field;
 use crate::base::parallel;
 use crate::mesh::CellId;
 use crate::polynomials::rule::evaluate_at;
 use crate::polynomials::tensor::{indices, offset, size};
+use crate::space::shapes::on_piece;
 
 /// Interpolation in equally spaced nodes magnifies rounding by about `2^degree`, so a cell of
 /// higher degree than this is drawn as several of this degree.
@@ -18,6 +19,8 @@ const CURVED_DEGREE: usize = 4;
 /// One Lagrange cell. Each list runs over its nodes in VTK's order.
 pub(super) struct Samples<const D: usize> {
     pub of: CellId,
+    /// The number of its type in VTK.
+    pub kind: u8,
     pub degrees: [usize; D],
     /// Three per node.
     pub points: Vec<f64>,
@@ -57,14 +60,18 @@ pub(super) fn all<const D: usize>(fields: &[&Field<D>]) -> Vec<Samples<D>> {
 /// The least that hold all fields on a cell.
 fn degrees<const D: usize>(fields: &[&Field<D>], cell: CellId) -> [usize; D] {
     let mesh = fields[0].mesh();
-    let is_curved = mesh.coarse().curved_maps[mesh.place(cell).root.index()].is_some();
+    let is_curved = mesh.coarse().curved_maps[mesh.root(cell).index()].is_some();
     from_fn(|axis| {
-        let degrees = fields.iter().map(|field| field.blocks().block(cell).shape[axis] - 1);
+        let degrees =
+            fields.iter().map(|field| on_piece(field.blocks().block(cell).shape)[axis] - 1);
         degrees.fold(if is_curved { CURVED_DEGREE } else { 1 }, usize::max)
     })
 }
 
 fn of<const D: usize>(fields: &[&Field<D>], cell: CellId, degrees: [usize; D]) -> Vec<Samples<D>> {
+    if let Some(simplex) = fields[0].mesh().simplex(cell) {
+        return vec![super::simplex::sample(fields, cell, simplex, degrees[0])];
+    }
     let (mesh, place) = (fields[0].mesh(), fields[0].mesh().place(cell));
     let pieces = degrees.map(|degree| if degree > MAX_DEGREE { degree.div_ceil(8) } else { 1 });
     let degrees = degrees.map(|degree| degree.min(MAX_DEGREE));
@@ -98,6 +105,7 @@ fn sample<const D: usize>(fields: &[&Field<D>], cell: CellId, at: [&[f64]; D]) -
     };
     Samples {
         of: cell,
+        kind: CELL_TYPES[D - 1],
         degrees,
         points: interleaved(&mapped.coordinates().concat(), 3),
         values: fields.iter().map(values).collect(),
@@ -125,9 +133,8 @@ fn gradients<const D: usize>(
                 |a: usize| slopes[a].values[c * count + q] * inverses[(a * D + i) * count + q];
             let mut slope: f64 = (0..D).map(part).sum();
             if !slope.is_finite() {
-                // The map has no inverse at a straight corner, so look just inside.
-                let inside = from_fn(|axis| at[axis][node[axis]].clamp(0.01, 0.99));
-                slope = field.in_cell(cell, inside)[c].gradient[i];
+                let fractions = from_fn(|axis| at[axis][node[axis]]);
+                slope = field.gradients_in_piece(cell, field.mesh().place(cell), fractions)[c][i];
             }
             gradients[(3 * c + i) * count + q] = slope;
         }

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use super::dyadic::Span;
 use crate::mesh::coarse::RootId;
 use crate::mesh::geometry::patch::Patch;
+use crate::polynomials::simplex;
 
 /// The number of a cell in one mesh. Refinement renumbers the cells.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -77,7 +78,19 @@ pub(crate) fn child_sides<const D: usize>(
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Cell<const D: usize> {
+    /// For a whole simplex, that of its first piece.
     pub place: Place<D>,
+    pub is_simplex: bool,
     pub degrees: [usize; D],
     pub memo: Memo,
+}
+
+impl<const D: usize> Cell<D> {
+    /// About the number of its coefficients with `added` more degrees, as a measure of work.
+    pub(crate) fn weight(&self, added: usize) -> usize {
+        match self.is_simplex {
+            true => simplex::count(D, self.degrees[0] + added),
+            false => self.degrees.iter().map(|degree| degree + added + 1).product(),
+        }
+    }
 }

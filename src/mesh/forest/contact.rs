@@ -1,4 +1,4 @@
-//! Which cells touch across a face.
+//! Which tensor cells touch across a face. Whole simplices take no part: the coarse mesh says all of them.
 
 use super::cell::{CellId, Place, child_count};
 use super::dyadic::{Span, UNIT};
@@ -45,11 +45,11 @@ impl Contacts {
     /// Walks down both sides of every plane at once, in time proportional to the nodes.
     pub(crate) fn find<const D: usize>(coarse: &Coarse<D>, forest: &Forest<D>) -> Self {
         let mut contacts = Self::default();
-        for root in coarse.roots() {
+        for root in coarse.roots().filter(|&root| !forest.is_whole(root)) {
             contacts.inside(forest, &forest.root(root));
             for face in Face::all::<D>() {
                 let Some((other, other_face)) = coarse.across(root, face) else { continue };
-                if (root, face.index()) < (other, other_face.index()) {
+                if (root, face.index()) < (other, other_face.index()) && !forest.is_whole(other) {
                     let entity = coarse.entity(root, face.local());
                     let side = |root, face| Side {
                         face,

@@ -1,4 +1,4 @@
-//! The refinement trees, one per coarse cell.
+//! The refinement trees, one per coarse cell. The roots of a whole simplex are all the same leaf.
 
 pub(crate) mod cell;
 pub(crate) mod contact;
@@ -8,7 +8,8 @@ pub(crate) mod pooling;
 
 use std::ops::Range;
 
-use super::coarse::RootId;
+use super::coarse::{Coarse, RootId};
+use crate::polynomials::simplex;
 use cell::{Cell, CellId, Memo, Place, child_count};
 use plan::Subdivision;
 
@@ -49,8 +50,19 @@ pub(crate) struct Forest<const D: usize> {
 
 /// What a node of a forest under construction is to be, with seeds `S` for its children.
 pub(crate) enum Growth<const D: usize, S> {
-    Leaf { degrees: [usize; D], memo: Memo },
-    Split { axes: [bool; D], children: Vec<S> },
+    Leaf {
+        degrees: [usize; D],
+        memo: Memo,
+    },
+    Split {
+        axes: [bool; D],
+        children: Vec<S>,
+    },
+    /// For the first piece of a simplex. The seeds of its other pieces are passed over.
+    Simplex {
+        degree: usize,
+        memo: Memo,
+    },
 }
 
 impl<const D: usize> Forest<D> {
@@ -63,7 +75,14 @@ impl<const D: usize> Forest<D> {
         let nodes = vec![Node::Leaf(CellId(0)); root_count];
         let mut forest = Self { nodes, root_count, cells: Vec::with_capacity(root_count) };
         for (root, seed) in seeds.enumerate() {
-            forest.grow_node(root, Place::whole(RootId(root as u32)), seed, &mut grow);
+            match forest
+                .cells
+                .last()
+                .filter(|last| last.is_simplex && root <= last.place.root.index() + D)
+            {
+                Some(_) => forest.nodes[root] = forest.nodes[root - 1],
+                None => forest.grow_node(root, Place::whole(RootId(root as u32)), seed, &mut grow),
+            }
         }
         forest
     }
@@ -78,7 +97,11 @@ impl<const D: usize> Forest<D> {
         match grow(seed) {
             Growth::Leaf { degrees, memo } => {
                 self.nodes[node] = Node::Leaf(CellId::new(self.cells.len()));
-                self.cells.push(Cell { place, degrees, memo });
+                self.cells.push(Cell { place, is_simplex: false, degrees, memo });
+            }
+            Growth::Simplex { degree, memo } => {
+                self.nodes[node] = Node::Leaf(CellId::new(self.cells.len()));
+                self.cells.push(Cell { place, is_simplex: true, degrees: [degree; D], memo });
             }
             Growth::Split { axes, children } => {
                 let first = self.nodes.len();
@@ -92,15 +115,17 @@ impl<const D: usize> Forest<D> {
     }
 
     /// The forest in which each cell has its own `change`, or is merged with its siblings where
-    /// `merge` gives degrees for their common parent.
+    /// `merge` gives degrees for their common parent. The pieces of a simplex are siblings.
     pub(crate) fn changed<'a>(
         &self,
+        coarse: &Coarse<D>,
         change: impl Fn(CellId) -> (Option<&'a Subdivision<D>>, Memo),
         merge: impl Fn(Range<usize>) -> Option<[usize; D]>,
     ) -> Self {
         enum Seed<'a, const D: usize> {
             Old(Node<D>),
             New(&'a Subdivision<D>, Memo),
+            Whole(usize, Memo),
         }
         let new = |subdivision: &'a Subdivision<D>, memo| match subdivision.children() {
             [] => Growth::Leaf { degrees: subdivision.degrees(), memo: subdivision.memo(memo) },
@@ -109,28 +134,56 @@ impl<const D: usize> Forest<D> {
                 children: children.iter().map(|child| Seed::New(child, memo)).collect(),
             },
         };
-        Self::grow(
-            self.nodes[..self.root_count].iter().copied().map(Seed::Old),
-            |seed| match seed {
-                Seed::New(subdivision, memo) => new(subdivision, memo),
-                Seed::Old(Node::Leaf(cell)) => match change(cell) {
-                    (Some(subdivision), memo) => new(subdivision, memo),
-                    (None, memo) => {
-                        Growth::Leaf { degrees: self.cells[cell.index()].degrees, memo }
-                    }
-                },
-                Seed::Old(node @ Node::Split { axes, .. }) => {
-                    match self.family(node).and_then(&merge) {
-                        Some(degrees) => Growth::Leaf { degrees, memo: Memo::default() },
-                        None => {
-                            let children =
-                                self.children(node).iter().copied().map(Seed::Old).collect();
-                            Growth::Split { axes, children }
+        let whole = |degrees: [usize; D]| {
+            degrees.into_iter().max().filter(|&p| p <= simplex::highest_degree(D))
+        };
+        let seed = |root: usize| match (
+            self.nodes[root],
+            coarse.piece_numbers.get(root).copied().flatten(),
+        ) {
+            (Node::Leaf(cell), Some(piece)) if self.cells[cell.index()].is_simplex => {
+                match change(cell) {
+                    (None, memo) => Seed::Whole(self.cells[cell.index()].degrees[0], memo),
+                    (Some(own), memo) => match (own.children(), whole(own.degrees())) {
+                        ([], Some(degree)) => Seed::Whole(degree, own.memo(memo)),
+                        ([], None) => Seed::New(own, memo),
+                        (children, _) => {
+                            Seed::New(&children[usize::from(piece) % children.len()], memo)
                         }
-                    }
+                    },
                 }
+            }
+            (node, Some(0)) => {
+                match leaves(&self.nodes[root..=root + D]).and_then(&merge).and_then(whole) {
+                    Some(degree) => Seed::Whole(degree, Memo::default()),
+                    None => Seed::Old(node),
+                }
+            }
+            (node, _) => Seed::Old(node),
+        };
+        Self::grow((0..self.root_count).map(seed), |seed| match seed {
+            Seed::Whole(degree, memo) => Growth::Simplex { degree, memo },
+            Seed::New(subdivision, memo) => new(subdivision, memo),
+            Seed::Old(Node::Leaf(cell)) => match change(cell) {
+                (Some(subdivision), memo) => new(subdivision, memo),
+                (None, memo) => Growth::Leaf { degrees: self.cells[cell.index()].degrees, memo },
             },
-        )
+            Seed::Old(node @ Node::Split { axes, .. }) => {
+                match leaves(self.children(node)).and_then(&merge) {
+                    Some(degrees) => Growth::Leaf { degrees, memo: Memo::default() },
+                    None => Growth::Split {
+                        axes,
+                        children: self.children(node).iter().copied().map(Seed::Old).collect(),
+                    },
+                }
+            }
+        })
+    }
+
+    /// Whether a coarse cell is a piece of a whole simplex.
+    #[inline]
+    pub(crate) fn is_whole(&self, root: RootId) -> bool {
+        matches!(self.nodes[root.index()], Node::Leaf(cell) if self.cells[cell.index()].is_simplex)
     }
 
     pub(crate) fn nodes(&self) -> &[Node<D>] {
@@ -153,14 +206,6 @@ impl<const D: usize> Forest<D> {
             .map(move |(number, &node)| Cursor { node, place: cursor.place.child(axes, number) })
     }
 
-    /// The cells that are the children of a node, if all its children are cells.
-    pub(crate) fn family(&self, node: Node<D>) -> Option<Range<usize>> {
-        let children = self.children(node);
-        let Some(Node::Leaf(first)) = children.first() else { return None };
-        let all_leaves = children.iter().all(|child| matches!(child, Node::Leaf(_)));
-        all_leaves.then(|| first.index()..first.index() + children.len())
-    }
-
     /// Calls `visit` for every cell that overlaps a place.
     pub(crate) fn overlapping(&self, place: &Place<D>, visit: &mut impl FnMut(CellId)) {
         self.overlapping_below(&self.root(place.root), place, visit);
@@ -181,4 +226,11 @@ impl<const D: usize> Forest<D> {
             }
         }
     }
+}
+
+/// The cells that some siblings are, if all of them are cells.
+fn leaves<const D: usize>(siblings: &[Node<D>]) -> Option<Range<usize>> {
+    let Some(Node::Leaf(first)) = siblings.first() else { return None };
+    let all_leaves = siblings.iter().all(|sibling| matches!(sibling, Node::Leaf(_)));
+    all_leaves.then(|| first.index()..first.index() + siblings.len())
 }

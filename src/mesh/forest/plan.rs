@@ -25,6 +25,9 @@ impl<const D: usize> Subdivision<D> {
     ///
     /// `child` is called with the half that a child takes along each axis: 0 for the lower, 1 for
     /// the upper, and 0 along an axis that is not split.
+    ///
+    /// A whole simplex is cut into its `D + 1` pieces by a split along any axis. They take the children
+    /// in turn.
     pub fn split(axes: [bool; D], mut child: impl FnMut([usize; D]) -> Self) -> Self {
         if !axes.contains(&true) {
             return child([0; D]);
@@ -39,6 +42,13 @@ impl<const D: usize> Subdivision<D> {
     /// One cell that starts with no memo.
     pub(crate) fn fresh_cell(degrees: [usize; D]) -> Self {
         Self { inherits: false, ..Self::cell(degrees) }
+    }
+
+    /// Cuts a simplex. `piece` is called with the number of each piece in the coarse mesh.
+    pub(crate) fn cut(piece: impl FnMut(usize) -> Self) -> Self {
+        let mut children: Vec<Self> = (0..=D).map(piece).collect();
+        children.resize(1 << D, Self::cell([1; D]));
+        Self { axes: [true; D], degrees: [1; D], children, inherits: true }
     }
 
     /// Its memo, given that of the cell that it came from.

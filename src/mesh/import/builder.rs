@@ -15,8 +15,8 @@ use crate::{Error, Result};
 
 /// Collects points, elements and groups, and makes a [`Mesh`] of them.
 ///
-/// Elements must meet in whole sides and share the points there. If there is a triangle,
-/// tetrahedron or prism among them, every element is cut into one cell per corner.
+/// Elements must meet in whole sides and share the points there. A triangle or tetrahedron is one
+/// cell. If there is one of those or a prism, every other element is cut into one cell per corner.
 ///
 /// ```
 /// use hpadapt::mesh::{ElementShape, MeshBuilder};
@@ -27,7 +27,7 @@ use crate::{Error, Result};
 /// builder.element_group(1, Some("tip"), [tip]);
 /// builder.face_group(1, Some("floor"), [[0, 1], [1, 4]]);
 /// let mesh = builder.build()?;
-/// assert_eq!(mesh.cell_count(), 4 + 3);
+/// assert_eq!(mesh.cell_count(), 4 + 1);
 /// assert!((mesh.measure() - 1.5).abs() < 1e-14);
 /// # Ok::<(), hpadapt::Error>(())
 /// ```
@@ -163,6 +163,11 @@ impl<const D: usize> MeshBuilder<D> {
         (coarse.curved_maps, coarse.order) = (curved_maps, order);
         if cut {
             coarse.cut_from = (0..self.elements.len()).map(|e| self.shape_of(e)).collect();
+            let numbers = |shape: &ElementShape| {
+                let count = shape.corner_count();
+                (0..count as u8).map(move |piece| (count == D + 1).then_some(piece))
+            };
+            coarse.piece_numbers = coarse.cut_from.iter().flat_map(numbers).collect();
         }
         let tangled = "is tangled, flat or not convex; check the order and positions of its \
                        nodes, and optimise a mesh of higher order";

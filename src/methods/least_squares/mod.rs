@@ -114,6 +114,7 @@ impl<const D: usize> Solver<D> for LeastSquares<D> {
         mesh: &Mesh<D>,
         request: &Request,
     ) -> Result<Solution<D>> {
+        let mesh = &mesh.with_simplices_cut();
         let settings = self.settings;
         self.check()?;
         if settings.weight == Weight::Chebyshev && mesh.cell_count() > 1 {

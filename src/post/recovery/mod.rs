@@ -82,7 +82,7 @@ impl Recovery<'_> {
     /// Corrects a plain value and derivative as far as that helps.
     fn improve(&mut self, x: f64, both: &mut [f64; 2]) -> Result<Option<Fallback>> {
         let located = self.solution.mesh().locate([x]);
-        let (cell, [fraction]) = located.ok_or_else(|| Error::Outside { point: vec![x] })?;
+        let (cell, _, [fraction]) = located.ok_or_else(|| Error::Outside { point: vec![x] })?;
         let candidate = match cell::recover(self.solution, cell, fraction) {
             Ok(candidate) => candidate,
             Err(fallback) => return Ok(Some(fallback)),
@@ -150,7 +150,7 @@ impl Check {
     /// The value and the derivative, each with about its error.
     fn at(&self, cell: CellId, fraction: f64) -> [(f64, f64); 2] {
         let (mesh, u) = (self.field.mesh(), self.field.blocks().block(cell).values);
-        let probe = self.field.in_cell(cell, [fraction])[0];
+        let probe = self.field.in_piece(cell, self.field.mesh().place(cell), [fraction])[0];
         let jacobian =
             mesh.coarse().map_point(&mesh.place(cell).patch(), [fraction]).determinant(0);
         // Inside the cell, a bubble's slope is about its coefficient, and its value `1/p` of that.

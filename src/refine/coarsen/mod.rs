@@ -9,8 +9,11 @@
 pub(crate) mod merging;
 
 use super::choices::Hull;
+use super::simplices;
 use crate::base::parallel;
+use crate::element::simplex::energies_by_degree;
 use crate::element::surrogate::Surrogate;
+use crate::mesh::coarse::RootId;
 use crate::mesh::forest::{Forest, Growth, Node};
 use crate::mesh::{CellId, Memo, Mesh};
 use crate::polynomials::tensor::size;
@@ -35,10 +38,18 @@ pub(crate) fn coarsened<const D: usize>(
         let middle = low.sqrt() * high.sqrt();
         *(if trees.at(middle).0[ERROR] <= most { &mut low } else { &mut high }) = middle;
     }
-    let unknowns: usize = mesh.cells().map(|cell| size(mesh.degrees(cell))).sum();
+    let unknowns: f64 = mesh
+        .cells()
+        .map(|cell| {
+            if mesh.is_simplex(cell) {
+                simplices::cost(D, mesh.degrees(cell)[0])
+            } else {
+                size(mesh.degrees(cell)) as f64
+            }
+        })
+        .sum();
     let (totals, of_branches) = trees.at(low);
-    (totals[UNKNOWNS] <= (1.0 - worthwhile) * unknowns as f64)
-        .then(|| trees.pruned(low, &of_branches))
+    (totals[UNKNOWNS] <= (1.0 - worthwhile) * unknowns).then(|| trees.pruned(low, &of_branches))
 }
 
 /// The squared error and the unknowns of some cells.
@@ -86,7 +97,12 @@ impl<const D: usize> Trees<'_, D> {
             match (nodes[node], leaves[node]) {
                 (Node::Leaf(cell), degrees) => {
                     let degrees = degrees.unwrap_or(self.mesh.degrees(cell));
-                    Growth::Leaf { degrees, memo: self.mesh.memo(cell) }
+                    let memo = self.mesh.memo(cell);
+                    if self.mesh.is_simplex(cell) {
+                        Growth::Simplex { degree: degrees[0], memo }
+                    } else {
+                        Growth::Leaf { degrees, memo }
+                    }
                 }
                 (Node::Split { .. }, Some(degrees)) => {
                     Growth::Leaf { degrees, memo: Memo::default() }
@@ -153,7 +169,9 @@ impl<'a, const D: usize> Pruner<'a, D> {
     fn trees(&self) -> Trees<'a, D> {
         let (mesh, me) = (self.field.mesh(), self.field.mesh().ranks().rank());
         let (mut own, mut crowns, mut numbered) = (Vec::new(), Vec::new(), Vec::new());
-        for root in 0..mesh.coarse().root_count() {
+        // A whole simplex is one tree, at its first piece.
+        let is_repeated = |root: usize| matches!(self.node(root), Node::Leaf(cell) if mesh.root(cell) != RootId(root as u32));
+        for root in (0..mesh.coarse().root_count()).filter(|&root| !is_repeated(root)) {
             match self.rank_of(root) {
                 Some(rank) => own.extend((rank == me).then_some((root, None))),
                 None => {
@@ -249,14 +267,22 @@ impl<'a, const D: usize> Pruner<'a, D> {
 
     fn joined(&self, node: usize, children: Vec<Joined<D>>) -> Joined<D> {
         let (children, pieces): (Vec<_>, Vec<_>) = children.into_iter().unzip();
+        let order = self.field.mesh().coarse().order;
         let piece = match self.node(node) {
+            Node::Leaf(cell) if self.field.mesh().is_simplex(cell) => {
+                let (energies, degree) = (
+                    energies_by_degree(self.field.blocks().block(cell), &(self.norms)(cell)),
+                    self.field.mesh().degrees(cell)[0],
+                );
+                let whole = Some((simplices::lowered(&energies, [order.min(degree), degree]), 0.0));
+                return (Tree { node, whole, children, branch: None }, None);
+            }
             Node::Leaf(cell) => Some(Merged::of_cell(self.field, cell, (self.norms)(cell))),
             Node::Split { axes, .. } => {
                 let pieces: Option<Vec<_>> = pieces.into_iter().collect();
                 pieces.map(|pieces| join(axes, &pieces)).filter(|piece| piece.lost <= self.room)
             }
         };
-        let order = self.field.mesh().coarse().order;
         let whole = piece.as_ref().map(|piece| (piece.hull(order), piece.lost));
         (Tree { node, whole, children, branch: None }, piece)
     }

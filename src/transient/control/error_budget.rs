@@ -31,6 +31,9 @@ pub(crate) struct ErrorBudget {
     /// The two terms of the [norm](crate::transient::scheme::norms) so far: the integral, and that at the end.
     pub energy: f64,
     pub stored: f64,
+    /// The same two of the solution itself, and not of its variation.
+    #[serde(default)]
+    pub absolute: [f64; 2],
     /// Per component, the least and the largest mean so far. A run that was begun in a checkpoint of
     /// version 1 has steps but none of these, and keeps its norm: `∫ ‖u‖² dt + ∫ m u(T)²`.
     #[serde(default)]
@@ -68,6 +71,7 @@ impl ErrorBudget {
         let is_absolute = self.ranges.is_empty();
         self.energy += if is_absolute { norms.energy } else { norms.variation };
         self.stored = if is_absolute { norms.stored } else { norms.spread.max(even) };
+        self.absolute = [self.absolute[0] + norms.energy, norms.stored];
         self.steps += 1;
     }
 

@@ -2,10 +2,11 @@
 //! The slowest mode says by how much.
 
 use crate::Result;
-use crate::polynomials::tensor::{indices, offset, size};
+use crate::polynomials::tensor::size;
 use crate::problem::setup::Quadrature;
 use crate::solve::factored::Factored;
 use crate::space::blocks::ElementVector;
+use crate::space::shapes::vertex_entries;
 use crate::transient::scheme::model::Form;
 use crate::transient::scheme::slab::combination;
 use crate::transient::scheme::workspace::{CellForms, When, Workspace};
@@ -41,7 +42,7 @@ impl Growth {
         one.update(|cell, block| {
             let shape = space.layout.shape(cell);
             for channel in block.chunks_exact_mut(size(shape)) {
-                indices([2; D]).for_each(|corner| channel[offset(shape, corner)] = 1.0);
+                vertex_entries(shape).for_each(|vertex| channel[vertex] = 1.0);
             }
         });
         let mut mode = riesz.solve(&forms.mass.product(&one, 1.0))?;

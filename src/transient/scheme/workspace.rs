@@ -5,13 +5,14 @@
 use std::sync::Arc;
 
 use super::model::{Form, Model};
+use crate::element::Task;
+use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::operator::CellOperator;
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh};
 use crate::problem::setup::{Quadrature, Setup};
 use crate::quadrature::adaptive::Goal;
-use crate::solve::cells::{Loads, Operators, task};
+use crate::solve::cells::{Loads, Operators};
 use crate::solve::dirichlet::Dirichlet;
 use crate::solve::factored::Factored;
 use crate::solve::galerkin::factor;
@@ -26,7 +27,7 @@ pub(crate) struct CellForms<const D: usize>(Owned<CellOperator<D>>);
 
 impl<const D: usize> CellForms<D> {
     pub(crate) fn new(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> Result<Self> {
-        let on_cell = |cell| CellOperator::new(&task(setup, space, cell, enrichment));
+        let on_cell = |cell| CellOperator::new(&Task::new(setup, space, cell, enrichment), None);
         space.partition().try_map(on_cell).map(Self)
     }
 

@@ -14,6 +14,7 @@ mod ties;
 
 use std::sync::Arc;
 
+use crate::mesh::coarse::{Coarse, RootId};
 use crate::mesh::{Group, Mesh};
 use crate::{Error, Result};
 use surface::{Round, embed};
@@ -113,8 +114,25 @@ impl<const D: usize> Mesh<D> {
         let declared = curves.iter().map(|(group, curve)| self.declare(group, curve));
         let declared = declared.collect::<Result<Vec<_>>>()?;
         let ties = Ties::new(&self.coarse, &declared)?;
-        let coarse = relief::untangled(&self.coarse, placement::bent(&self.coarse, &ties), &ties)?;
-        Ok(Self { coarse: Arc::new(coarse), ..self.clone() })
+        let mut coarse =
+            relief::untangled(&self.coarse, placement::bent(&self.coarse, &ties), &ties)?;
+        // The map of a bent simplex is smooth only within each of its pieces.
+        let is_bent = |root: RootId| {
+            let map = |coarse: &Coarse<D>| {
+                coarse.curved_maps[root.index()].as_ref().map(|map| Arc::as_ptr(map).cast::<()>())
+            };
+            let has_moved = |&vertex: &u32| {
+                coarse.points[vertex as usize] != self.coarse.points[vertex as usize]
+            };
+            map(&coarse) != map(&self.coarse) || coarse.vertices_of(root).iter().any(has_moved)
+        };
+        let cut = self.cut_where(&|simplex| simplex.roots().any(is_bent));
+        let simplices = self.coarse.simplex_roots().filter_map(|root| self.coarse.simplex(root));
+        let bent: Vec<_> = simplices.filter(|simplex| simplex.roots().any(is_bent)).collect();
+        bent.iter()
+            .flat_map(|simplex| simplex.roots())
+            .for_each(|root| coarse.piece_numbers[root.index()] = None);
+        Ok(Self { coarse: Arc::new(coarse), ..cut })
     }
 
     fn declare(&self, group: &Group, curve: &Curve) -> Result<Declared<'_>> {

@@ -161,8 +161,9 @@ fn newton_step<const D: usize>(mapped: &Mapped<D>, point: [f64; D]) -> [f64; D] 
 }
 
 impl<const D: usize> Mesh<D> {
-    /// A cell that holds a point, and the point's fractions of its axes; `None` outside the domain.
-    pub(crate) fn locate(&self, point: [f64; D]) -> Option<(CellId, [f64; D])> {
+    /// A cell that holds a point, its [piece](Self::pieces) there, and the point's fractions of that;
+    /// `None` outside the domain.
+    pub(crate) fn locate(&self, point: [f64; D]) -> Option<(CellId, Place<D>, [f64; D])> {
         /// Below this level the integer position gives a fraction all its digits.
         const SHALLOW: usize = 70;
         let found = self.coarse.locate(point)?;
@@ -183,7 +184,7 @@ impl<const D: usize> Mesh<D> {
                 fractions = from_fn(|axis| (fractions[axis] + step[axis]).clamp(0.0, 1.0));
             }
         }
-        Some((cell, fractions))
+        Some((cell, cursor.place, fractions))
     }
 }
 

@@ -6,9 +6,9 @@ fn assert_round_trip<const D: usize>(mesh: &Mesh<D>, tolerance: f64) {
     for cell in mesh.cells() {
         for index in indices([4; D]) {
             let point = mesh.point(cell, index.map(|i| [0.0, 0.13, 0.5, 1.0][i]));
-            let (found, fractions) =
+            let (found, place, fractions) =
                 mesh.locate(point).unwrap_or_else(|| panic!("{point:?} is lost"));
-            let image = mesh.point(found, fractions);
+            let image = mesh.coarse().map_point(&place.patch(), fractions).point(0);
             assert!(
                 norm::<D>(&from_fn(|i| image[i] - point[i])) <= tolerance,
                 "{point:?} {image:?}"
@@ -59,7 +59,7 @@ fn cells_a_hundred_levels_deep_are_told_apart() {
         }
         assert!(mesh.cells().any(|cell| mesh.levels(cell) == [101; 2]));
         for cell in mesh.cells() {
-            let (found, fractions) = mesh.locate(mesh.point(cell, [0.3, 0.8])).unwrap();
+            let (found, _, fractions) = mesh.locate(mesh.point(cell, [0.3, 0.8])).unwrap();
             assert_eq!(found, cell);
             // Down to level 20, the map itself rounds positions in the coarse cell to one float.
             let level = mesh.levels(cell)[0];

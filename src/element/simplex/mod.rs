@@ -1,0 +1,120 @@
+//! Whole triangles and tetrahedra.
+//!
+//! A straight one with constant data needs only a few numbers times reference tables. Any other
+//! is integrated on its pieces: with the restriction `T` to each, its form is `Σ Tᵀ A T`.
+
+mod affine;
+pub(crate) mod form;
+mod load;
+#[cfg(test)]
+mod tests;
+
+use super::CellTask;
+use super::surrogate::Surrogate;
+use crate::base::kernel::{dot, vectorised};
+use crate::mesh::Mesh;
+use crate::mesh::coarse::RootId;
+use crate::mesh::entity::Face;
+use crate::mesh::forest::cell::Place;
+use crate::mesh::simplex::Simplex;
+use crate::polynomials::simplex::{MOST_ADDED, count, degree_of};
+use crate::polynomials::tensor::TensorRef;
+use crate::problem::Condition;
+use crate::problem::setup::Setup;
+use crate::space::shapes::raised;
+use affine::Jets;
+
+/// A whole simplex, and everything that its operator and load depend on.
+pub(crate) struct SimplexTask<'a, const D: usize> {
+    pub setup: &'a Setup<D>,
+    pub mesh: &'a Mesh<D>,
+    pub simplex: Simplex<D>,
+    /// Its own, and the highest of its edges and faces.
+    pub degree: usize,
+    pub highest: usize,
+    /// The degrees that a tensor cell would add.
+    pub enrichment: usize,
+}
+
+impl<'a, const D: usize> SimplexTask<'a, D> {
+    /// The highest degree of a function to be served.
+    fn served(&self) -> usize {
+        raised(self.highest, self.enrichment)
+    }
+
+    fn piece(&self, root: RootId) -> CellTask<'a, D> {
+        let (degrees, shape) = ([self.degree; D], [self.highest + 1; D]);
+        CellTask::new(
+            self.setup,
+            self.mesh,
+            &Place::whole(root),
+            degrees,
+            shape,
+            self.enrichment.min(MOST_ADDED),
+        )
+    }
+
+    /// Its Neumann and Robin conditions, each with the vertex opposite to its side and its component.
+    fn natural_conditions(&self) -> impl Iterator<Item = (usize, usize, &'a Condition<D>)> {
+        let side = |opposite: usize| Some((opposite, self.simplex.faces(opposite).next()?));
+        let is_boundary = |(_, (root, face)): &(usize, (RootId, Face))| {
+            self.setup.coarse.across(*root, *face).is_none()
+        };
+        (0..=D).filter_map(side).filter(is_boundary).flat_map(move |(opposite, (root, face))| {
+            let condition =
+                move |c: usize| Some((opposite, c, self.setup.condition(root, face, c)?));
+            (0..self.setup.components())
+                .filter_map(condition)
+                .filter(|found| !found.2.is_dirichlet())
+        })
+    }
+}
+
+/// Adds the form of a surrogate on the regular simplex, for one component.
+pub(super) fn add_surrogate_product<const D: usize>(
+    surrogate: &Surrogate<D>,
+    u: TensorRef<D>,
+    out: &mut [f64],
+) {
+    let weight = |k: usize| match k {
+        0 => surrogate.mass,
+        5 | 10 | 15 => surrogate.along[0],
+        _ => 0.0,
+    };
+    affine::add_product::<D>(
+        &[std::array::from_fn(weight)],
+        surrogate.mass > 0.0,
+        u,
+        f64::from(1 << D),
+        out,
+    );
+}
+
+/// Entry `k` is the energy that is lost unless the degree is at least `k`, in the norm of the surrogates.
+/// The channels of `u` take those in turn.
+pub(crate) fn energies_by_degree<const D: usize>(
+    u: TensorRef<D>,
+    surrogates: &[Surrogate<D>],
+) -> Vec<f64> {
+    let degree = degree_of(D, u.shape[0]);
+    let has_values = surrogates.iter().any(|surrogate| surrogate.mass > 0.0);
+    let jets = vectorised(
+        #[inline(always)]
+        || Jets::<D>::of(u.values, u.shape[0], u.channel_count(), has_values),
+    );
+    let mut energies = vec![0.0; degree + 1];
+    let square = |series: &[f64], k: usize| {
+        let part = &series[if k == 0 { 0 } else { count(D, k - 1) }..count(D, k)];
+        f64::from(1 << D) * dot(part, part)
+    };
+    for (c, surrogate) in (0..u.channel_count()).zip(surrogates.iter().cycle()) {
+        for k in 1..=degree {
+            energies[k] +=
+                surrogate.along[0] * (1..=D).map(|a| square(jets.series(c, a), k - 1)).sum::<f64>();
+        }
+        if has_values {
+            (0..=degree).for_each(|k| energies[k] += surrogate.mass * square(jets.series(c, 0), k));
+        }
+    }
+    energies
+}

@@ -1,0 +1,269 @@
+//! Slender parts, temperatures in kelvin, high contrasts and thin layers, each against its right value.
+
+use hpadapt::files::ProblemFile;
+use hpadapt::{Budget, Outcome, Status};
+
+fn file<const D: usize>(text: &str) -> ProblemFile<D> {
+    ProblemFile::parse(text, "part.toml").unwrap()
+}
+
+fn run<const D: usize>(text: &str, tolerance: f64) -> Outcome<D> {
+    let mut file = file::<D>(text);
+    file.settings.tolerance = tolerance;
+    if file.time.is_some() { file.heat().unwrap().run() } else { file.adapt().unwrap().run() }
+        .unwrap()
+}
+
+#[track_caller]
+fn converged<const D: usize>(text: &str, tolerance: f64) -> Outcome<D> {
+    let outcome = run(text, tolerance);
+    assert_eq!(outcome.status(), Status::Converged, "at {tolerance}");
+    let error = outcome.history().last().unwrap().error;
+    assert!(error.is_none_or(|error| error <= 1.25 * tolerance), "{error:?} at {tolerance}");
+    outcome
+}
+
+/// By Galerkin orthogonality the squared relative error is the relative deficit of the energy.
+#[track_caller]
+fn assert_honest<const D: usize>(outcome: &Outcome<D>, energy: f64, tolerance: f64) {
+    let error = (1.0 - outcome.solution().energy() / energy).abs().sqrt();
+    assert!(error <= 1.25 * tolerance, "an error of {error} at {tolerance}");
+}
+
+fn value<const D: usize>(outcome: &Outcome<D>, point: [f64; D]) -> f64 {
+    outcome.solution().field().value(point).unwrap()
+}
+
+fn flux<const D: usize>(outcome: &Outcome<D>, side: &str) -> f64 {
+    outcome.solution().boundary_fluxes().unwrap().through(side).unwrap()[0].abs()
+}
+
+fn cantilever(sides: [f64; 2], young: f64, poisson: f64, shear: f64) -> String {
+    format!(
+        "mesh.box = [[0, {}], [0, {}]]
+         elasticity = {{ young = {young}, poisson = {poisson} }}
+         boundary = [{{ on = 'xmin', displacement = [0, 0] }}, {{ on = 'xmax', traction = [0, {shear}] }}]",
+        sides[0], sides[1]
+    )
+}
+
+fn steel_sheet(thickness: f64) -> String {
+    format!(
+        "mesh.box = [[0, 1], [0, 1], [0, {thickness}]]
+         elasticity = {{ young = 210e9, poisson = 0.3, force = [0, 0, -77000] }}
+         boundary = [{{ on = 'xmin', displacement = [0, 0, 0] }}]"
+    )
+}
+
+/// Saint-Venant's solution bounds the first energy from above. The second is NGSolve's, by a mixed method.
+#[test]
+fn a_slender_and_a_rubber_cantilever_do_not_stop_while_they_lock() {
+    for tolerance in [0.1, 0.03, 0.01] {
+        assert_honest(
+            &converged::<2>(&cantilever([300.0, 1.0], 1.0, 0.2, -1.0), tolerance),
+            1.0368e8 + 864.0,
+            tolerance,
+        );
+        assert_honest(
+            &converged::<2>(&cantilever([40.0, 10.0], 2.0, 0.499999, 1e-3), tolerance),
+            0.0099367,
+            tolerance,
+        );
+    }
+}
+
+/// Both energies are from finer runs.
+#[test]
+fn a_plate_and_a_thin_sheet_bend_under_their_weight() {
+    assert_honest(&converged::<3>(&steel_sheet(0.01), 0.05), 1.57635, 0.05);
+    assert_honest(&converged::<3>(&steel_sheet(5e-4), 0.1), 31.2, 0.1);
+}
+
+#[test]
+fn a_wave_that_the_first_mesh_cannot_carry_is_found() {
+    let text = "mesh.box = [[0, 1]]
+        constants.k = 34.5
+        boundary = [{ dirichlet = 0 }]
+        [equation]
+        reaction = '-k^2'
+        source = 'x * (1 - x)'
+        exact = '2 / k^4 * (cos(k * (x - 0.5)) / cos(k / 2) - 1) - x * (1 - x) / k^2'";
+    for tolerance in [0.1, 0.03, 1e-3] {
+        assert!(converged::<1>(text, tolerance).history().last().unwrap().error.is_some());
+    }
+}
+
+/// The bounds on the energies are from finer runs.
+#[test]
+fn what_is_out_of_reach_is_met_honestly_or_named() {
+    let contact = "mesh.box = [[-0.5, 0.5], [-0.5, 0.5]]
+        equation.source = 1
+        region = [{ where = 'x * y > 0', diffusion = 1e5 }]
+        boundary = [{ on = 'xmin', dirichlet = 0 }]";
+    let outcome = run::<2>(contact, 0.03);
+    let obstacle = outcome.obstacle().unwrap();
+    assert_eq!(outcome.status(), Status::Stalled);
+    assert!(
+        obstacle.point.iter().all(|x| x.abs() < 1e-6) && obstacle.to_string().contains("contact")
+    );
+
+    let slanted = "mesh.box = [[0, 1], [0, 1]]
+        equation.diffusion = [[61591.993211804474, 240411.06708301662], [240411.06708301662, 938409.0067881955]]
+        boundary = [{ on = 'xmin', dirichlet = 0 }, { on = 'xmax', dirichlet = 1 }]";
+    assert!(converged::<2>(slanted, 0.1).solution().energy() < 1.43277 * (1.0 + 0.125 * 0.125));
+}
+
+/// Runs in degrees Celsius and in kelvin, and returns the first.
+#[track_caller]
+fn in_both_scales<const D: usize>(text: &str, tolerance: f64) -> Outcome<D> {
+    let [celsius, kelvin] = [0.0, 293.15]
+        .map(|air| converged::<D>(&format!("constants.air = {air}\n{text}"), tolerance));
+    let sizes =
+        |outcome: &Outcome<D>| Vec::from_iter(outcome.history().iter().map(|step| step.dofs));
+    assert_eq!(sizes(&celsius), sizes(&kelvin));
+    assert!((value(&kelvin, [0.0; D]) - value(&celsius, [0.0; D]) - 293.15).abs() < 1e-6);
+    celsius
+}
+
+#[test]
+fn the_zero_of_the_temperature_changes_nothing() {
+    // `u = air + 2 cosh(28 (1 − x)) / cosh 28`.
+    let fin = "mesh.box = [[0, 1]]
+        equation = { reaction = 784, source = '784 * air' }
+        boundary = [{ on = 'xmin', dirichlet = 'air + 2' }]";
+    assert!((flux(&in_both_scales::<1>(fin, 0.01), "xmin") - 56.0).abs() < 0.05);
+
+    // By a series of eigenfunctions.
+    let chip = "mesh.box = [[0, 1], [0, 1]]
+        equation = { diffusion = 10, source = 'if(max(x, y) < 0.05, 1000, 0)' }
+        boundary = [{ robin = { coefficient = 100, value = '100 * air' } }]";
+    assert!((value(&in_both_scales(chip, 1e-3), [0.02, 0.02]) - 0.116984).abs() < 1e-4);
+}
+
+#[test]
+fn nor_does_it_in_time() {
+    // By the Green's function of the half plane.
+    let pulse = "mesh.box = [[0, 0.1], [0, 0.1]]
+        equation.capacity = 2e6
+        boundary = [{ on = 'ymax', neumann = '1e5 * exp(-(x / 5e-4)^2)' }]
+        time = { end = 0.1, initial = 'air' }";
+    assert!((value(&in_both_scales(pulse, 1e-2), [0.0, 0.1]) - 22.7007).abs() < 0.1);
+}
+
+#[test]
+fn a_constant_solution_stops_at_once() {
+    let text = "mesh.box = [[0, 1], [0, 1]]
+        boundary = [{ robin = { coefficient = 10, value = 2931.5 } }]";
+    assert_eq!(converged::<2>(text, 1e-6).history().len(), 1);
+}
+
+#[test]
+fn a_stiff_robin_condition_is_as_good_as_a_fixed_value() {
+    let text = "mesh.box = [[0, 1], [0, 1]]
+        boundary = [{ on = 'ymax', robin = { coefficient = 1e8, value = 1e10 } }, { dirichlet = 0 }]";
+    // Four such lids add up to 100 everywhere.
+    assert!((value(&converged(text, 1e-3), [0.5, 0.5]) - 25.0).abs() < 0.01);
+}
+
+#[test]
+fn poor_conditioning_is_not_taken_for_singularity() {
+    let near_resonance = "mesh.box = [[0, 1]]
+        equation = { reaction = -9.8695, source = 1 }
+        boundary = [{ dirichlet = 0 }]";
+    let exact = (1.0 / (9.8695_f64.sqrt() / 2.0).cos() - 1.0) / 9.8695;
+    assert!((value(&converged(near_resonance, 0.01), [0.5]) / exact - 1.0).abs() < 0.01);
+
+    let sliver = "mesh.points = [[0, 0], [1, 0], [1, 1], [0, 1], [0.5, 1e-7]]
+        mesh.cells = [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]
+        equation.source = 1
+        boundary = [{ where = 'abs(x - 0.5) > 0.5 - 1e-9', dirichlet = 0 }]";
+    assert!((value(&converged(sliver, 1e-3), [0.5, 0.5]) - 0.125).abs() < 1e-5);
+
+    let floating_electrode = "mesh = { box = [[0, 4e-6], [0, 1e-5]], cells = [4, 2] }
+        equation.diffusion = 8.854e-12
+        region = [{ where = 'abs(x - 1.5e-6) < 0.5e-6', diffusion = 8.854e4 }]
+        boundary = [{ on = 'xmin', dirichlet = 0 }, { on = 'xmax', dirichlet = 1 }]";
+    assert!((value(&converged(floating_electrode, 1e-3), [1.5e-6, 5e-6]) - 1.0 / 3.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_film_inside_a_cell_has_its_resistance() {
+    let rest = "equation.diffusion = 'if(abs(x - 0.0123) < 0.5e-6, 0.01, 400)'
+        boundary = [{ on = 'xmin', dirichlet = 100 }, { on = 'xmax', dirichlet = 20 }]";
+    let per_area = 80.0 / ((0.02 - 1e-6) / 400.0 + 1e-6 / 0.01);
+    let rod = converged::<1>(&format!("mesh.box = [[0, 0.02]]\n{rest}"), 1e-3);
+    assert!((flux(&rod, "xmin") / per_area - 1.0).abs() < 2e-6);
+    let strip = converged::<2>(&format!("mesh.box = [[0, 0.02], [0, 0.01]]\n{rest}"), 1e-3);
+    assert!((flux(&strip, "xmin") / (0.01 * per_area) - 1.0).abs() < 2e-6);
+    assert!(strip.solution().dofs() < 2000);
+}
+
+#[test]
+fn an_inclusion_that_crosses_cells_costs_few_unknowns() {
+    let text = "mesh.box = [[0, 1], [0, 1]]
+        constants = { k = '1 / 720', s = '(x - 0.423)^2 + (y - 0.403)^2', a = '0.076^2' }
+        [equation]
+        source = 0
+        diffusion = 'if(s < a, k, 1)'
+        exact = '(x - 0.423) * if(s < a, 2 / (1 + k), 1 + (1 - k) / (1 + k) * a / s)'";
+    assert!(converged::<2>(text, 0.1).solution().dofs() < 2500);
+}
+
+#[test]
+fn two_outflow_layers_meet_in_a_corner() {
+    let text = "mesh.box = [[1, 2], [1, 2]]
+        constants = { a = 'exp((x^2 - 4) / 3.2e-5)', b = 'exp((y^2 - 4) / 3.2e-5)' }
+        [equation]
+        diffusion = 1.6e-5
+        convection = ['x', 'y']
+        source = 'a * (1 - b) + b * (1 - a)'
+        exact = '(1 - a) * (1 - b)'";
+    assert!(converged::<2>(text, 1e-3).history().len() < 12);
+}
+
+#[test]
+fn a_run_that_is_out_of_memory_keeps_its_last_solution() {
+    let text = "mesh.box = [[0, 1], [0, 1], [0, 1]]
+        equation = { reaction = -400, source = 'exp(-200 * ((x - 0.3)^2 + (y - 0.4)^2 + (z - 0.6)^2))' }
+        boundary = [{ dirichlet = 0 }]";
+    let outcome =
+        file::<3>(text).adapt().unwrap().budget(Budget::new().memory(40 << 20)).run().unwrap();
+    assert_eq!(outcome.status(), Status::MaxMemory);
+    assert_eq!(outcome.solution().dofs(), outcome.history().last().unwrap().dofs);
+}
+
+#[test]
+fn a_film_of_high_contrast_is_not_followed_by_high_degrees() {
+    let text = "mesh.box = [[0, 0.741]]
+        constants = { a = 0.473499, w = 1.24488e-5, k = 1.3664784e-3, s = 'min(max(x - a, 0), w)' }
+        [equation]
+        source = 0
+        diffusion = 'if(x > a and x < a + w, k, 60.7)'
+        exact = '(x - s) / 60.7 + s / k'";
+    for tolerance in [0.1, 0.03, 0.01] {
+        converged::<1>(text, tolerance);
+    }
+}
+
+#[test]
+fn a_stiff_robin_condition_may_have_data_that_vary() {
+    let text = "mesh = { box = [[0, 1.65], [0, 0.64]], cells = [3, 2] }
+        equation.exact = 'exp(-8 * x) * cos(8 * y + 1)'
+        boundary = [{ robin = { coefficient = 1e8, value = 'exact' } }]";
+    converged::<2>(text, 0.01);
+}
+
+/// Beam theory gives `q² L⁵ / (20 E′ I)`, to about the square of the thickness.
+#[test]
+fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_it() {
+    let points: Vec<_> =
+        (0..18).map(|i| [i / 3 * 24, i % 3]).map(|[x, y]| [x as f64, y as f64 / 2.0]).collect();
+    let corners = (0..15).filter(|i| i % 3 < 2);
+    let cells: Vec<_> = corners.flat_map(|i| [[i, i + 3, i + 4], [i, i + 4, i + 1]]).collect();
+    let text = format!(
+        "mesh = {{ points = {points:?}, cells = {cells:?} }}
+         elasticity = {{ young = 1, poisson = 0, force = [0, -1] }}
+         boundary = [{{ where = 'x < 1e-9', displacement = [0, 0] }}]"
+    );
+    assert_honest(&converged::<2>(&text, 0.02), 12.0 * 120_f64.powi(5) / 20.0, 0.02);
+}
