@@ -268,6 +268,9 @@ impl<const D: usize> CellMatrices for Operators<D> {
 fn step_bytes<const D: usize>(setup: &Setup<D>, space: &Space<D>, enrichment: usize) -> usize {
     /// Per vertex, edge and face of a cell: its numbers in the old and new meshes and in the unknowns.
     const PER_ENTITY: usize = 120;
+    /// Per cell: its operator, load and figures, beside their arrays. Per coarse cell: its entities and neighbours.
+    const PER_CELL: usize = 800;
+    const PER_ROOT: usize = 300;
     /// The correction keeps more directions where the form is not definite.
     const VECTORS: [usize; 2] = [14, 28];
     let is_definite =
@@ -277,6 +280,8 @@ fn step_bytes<const D: usize>(setup: &Setup<D>, space: &Space<D>, enrichment: us
             });
     let coefficients = space.layout.widened(enrichment).len() * setup.components();
     8 * VECTORS[usize::from(!is_definite)] * coefficients
+        + PER_CELL * space.partition().len()
+        + PER_ROOT * setup.coarse.root_count()
         + PER_ENTITY
             * space
                 .mesh()

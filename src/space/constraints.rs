@@ -53,7 +53,7 @@ fn constrain<const D: usize>(
     }
     let counts: [usize; D] =
         from_fn(|axis| sources.iter().map(|mode| mode.index()[axis] + 1).fold(2, usize::max));
-    let tables = restrictions.to_region(spans, &region, orientation, counts);
+    let tables = restrictions.onto_region(spans, &region, orientation, counts);
 
     for mode in indices(entity.modes(numbering.added)) {
         let factors: [&[f64]; D] = from_fn(|axis| {
@@ -98,7 +98,7 @@ fn constrain_to_simplex<const D: usize>(
         (coarse.orientation(root, entity.coarse), restriction::<D>(degree, simplex.vertex(root)));
     let (region, modes) =
         (orientation.to_local(&topology.region(id)), entity.modes(numbering.added));
-    let tables = restrictions.to_region([Span::WHOLE; D], &region, orientation, on_piece.shape);
+    let tables = restrictions.onto_region([Span::WHOLE; D], &region, orientation, on_piece.shape);
     // The table of the piece has standard axes, so each of those gets the restriction of the piece's own.
     let mut own = [0; D];
     simplex
@@ -140,7 +140,7 @@ struct Restrictions {
 impl Restrictions {
     /// Per axis of a cell, the table that restricts `counts` of its shape functions to a region.
     /// A point is a part of no length; row 0 of its restriction holds the shape functions there.
-    fn to_region<const D: usize>(
+    fn onto_region<const D: usize>(
         &mut self,
         spans: [Span; D],
         region: &Region<D>,
