@@ -132,6 +132,14 @@ fn a_gmsh_mesh_has_the_same_fluxes_and_probes() {
 }
 
 #[test]
+fn whole_and_cut_simplices_are_shared_among_ranks() {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/checkpoints");
+    for name in ["triangles.toml", "tetrahedra.toml --tol 0.1", "gmsh-in-time.toml"] {
+        Desk::new("").alike(3, &format!("{folder}/{name}"));
+    }
+}
+
+#[test]
 fn ranks_may_outnumber_the_coarse_cells_where_nothing_fixes_a_constant() {
     let problem = "[mesh]\nbox = [[0, 1], [0, 1]]\ncells = [1, 1]\n[equation]\nsource = 'abs(x - 0.5) * cos(pi * y)'\n";
     let [_, all] = Desk::new(problem).alike(4, "problem.toml --tol 1e-5");

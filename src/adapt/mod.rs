@@ -240,7 +240,14 @@ impl<const D: usize> Adapt<D> {
             Err(error) => return budget::limit_behind(&error).map(Some).ok_or(error),
         };
         if mesh.same_cells(solution.mesh()) {
-            return Ok(Some(Status::Stalled));
+            // The run may have gone on only for a margin.
+            let is_met = self
+                .state
+                .history
+                .last()
+                .and_then(|step| step.estimate)
+                .is_some_and(|estimate| estimate <= self.tolerance);
+            return Ok(Some(if is_met { Status::Converged } else { Status::Stalled }));
         }
         if self.budget.is_cancelled(mesh.ranks()) {
             return Ok(Some(Status::Cancelled));

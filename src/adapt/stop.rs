@@ -6,6 +6,10 @@ use crate::solve::Solution;
 use crate::solve::rounding::WITHIN_ROUNDING;
 use crate::{Error, Result};
 
+/// Soon after a setback the estimate has shown itself erratic. It must then go down to this share of the
+/// tolerance, if it can.
+const ERRATIC_MARGIN: f64 = 0.75;
+
 /// A run has stalled when this many steps have not lowered the estimate by the next factor. Layers that
 /// are still far thinner than their cells take a step per halving before the error begins to fall.
 const PATIENCE: usize = 40;
@@ -39,13 +43,18 @@ pub(super) fn judge<const D: usize>(
     let floor = (noise / solution.variation()).sqrt();
     // An estimate at the floor ends the run at once, and one that is merely near it once it stays there.
     let near = if no_gain_in(2) { 10.0 } else { 0.01 } * WITHIN_ROUNDING * noise;
-    let status = if relative <= tolerance && floor <= tolerance {
-        Some(Status::Converged)
-    } else if error_squared <= near {
+    let dead_end = if error_squared <= near {
         Some(Status::Rounding)
     } else {
         (no_gain_in(PATIENCE) || (no_gain_in(2) && is_stuck(solution, estimate, tolerance)))
             .then_some(Status::Stalled)
+    };
+    let is_erratic = had_setback(history) && dead_end.is_none();
+    let margin = if is_erratic { ERRATIC_MARGIN } else { 1.0 };
+    let status = if relative <= margin * tolerance && floor <= tolerance {
+        Some(Status::Converged)
+    } else {
+        dead_end
     };
     (if floor.is_finite() { relative.max(floor) } else { relative }, status)
 }

@@ -14,11 +14,17 @@ use crate::problem::Coefficient;
 use crate::problem::equation::Term;
 use crate::quadrature::sampling::Sampler;
 
+/// A coefficient counts as jumping if the grid misses this share of its squared mean.
+const JUMP: f64 = 0.01;
+
 /// Squared errors by axis, per unit of the solution's `∫ ∇u·A∇u` and of its `∫ u²` on the cell.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct ConsistencyError<const D: usize> {
     per_energy: [f64; D],
     per_square: [f64; D],
+    /// Per unit of the energy that it would have in the mean material. Between the points of the quadrature
+    /// it may be steep in the better conductor, where that costs it nothing.
+    per_mean_energy: [f64; D],
 }
 
 impl<const D: usize> ConsistencyError<D> {
@@ -27,7 +33,8 @@ impl<const D: usize> ConsistencyError<D> {
         task: &CellTask<D>,
         surrogates: &[Surrogate<D>],
     ) -> Result<Option<Box<Self>>> {
-        let mut consistency = Self { per_energy: [0.0; D], per_square: [0.0; D] };
+        let mut consistency =
+            Self { per_energy: [0.0; D], per_square: [0.0; D], per_mean_energy: [0.0; D] };
         let terms = &task.setup.equation(task.patch.root).terms;
         for (i, term) in
             terms.iter().enumerate().filter(|(_, term)| term.coefficient.constant().is_none())
@@ -93,6 +100,12 @@ impl<const D: usize> ConsistencyError<D> {
                 [missed, reciprocal].map(|squares| squares.iter().sum::<f64>());
             let share =
                 |axis: usize| 0.5 * (missed[axis] / of_k + reciprocal[axis] / of_reciprocal);
+            let missed: f64 = errors.iter().sum();
+            if missed > JUMP && task.setup.components() == 1 {
+                self.per_mean_energy = from_fn(|axis| {
+                    self.per_mean_energy[axis] + share(axis) * missed.min(missed.sqrt())
+                });
+            }
             errors = from_fn(|axis| errors[axis].max(share(axis) * (of_k * of_reciprocal).sqrt()));
         }
         let sums = if term.trial.derivative.is_some() {
@@ -105,14 +118,23 @@ impl<const D: usize> ConsistencyError<D> {
     }
 
     /// The squared error by axis, for a solution `u` that has this `∫ ∇u·A∇u` on the cell. It is the
-    /// error of a flux that can go round the cell, and so at most about the cell's own energy.
-    pub(crate) fn error_squared(&self, u: TensorRef<D>, energy: f64) -> [f64; D] {
+    /// error of a flux that can go round the cell, and so at most about the cell's own energy, or its `mean_energy`.
+    pub(crate) fn error_squared(
+        &self,
+        u: TensorRef<D>,
+        energy: f64,
+        mean_energy: impl Fn() -> f64,
+    ) -> [f64; D] {
         let square = |c: usize| {
             let [mean, variance] = mean_and_variance(u.channel(c));
             f64::from(1 << D) * (mean * mean + variance)
         };
         let square: f64 = (0..u.channel_count()).map(square).sum();
-        from_fn(|axis| self.per_energy[axis].min(1.0) * energy + self.per_square[axis] * square)
+        let mean_energy = if self.per_mean_energy == [0.0; D] { 0.0 } else { mean_energy() };
+        from_fn(|axis| {
+            (self.per_energy[axis].min(1.0) * energy).max(self.per_mean_energy[axis] * mean_energy)
+                + self.per_square[axis] * square
+        })
     }
 
     /// By axis, the further squared error per unit of [flux energy](super::operator::CellOperator::flux_energy)
@@ -127,12 +149,15 @@ impl<const D: usize> ConsistencyError<D> {
     /// bound counts for all; it lies along no axis.
     pub(crate) fn of_pieces<'a>(pieces: impl Iterator<Item = &'a Self>) -> Option<Box<Self>> {
         let totals = pieces.map(|piece| {
-            [piece.per_energy, piece.per_square].map(|errors| errors.iter().sum::<f64>())
+            [piece.per_energy, piece.per_square, piece.per_mean_energy]
+                .map(|errors| errors.iter().sum::<f64>())
         });
-        let [energy, square] = totals.reduce(|a, b| [a[0].max(b[0]), a[1] + b[1]])?;
+        let [energy, square, mean] =
+            totals.reduce(|a, b| [a[0].max(b[0]), a[1] + b[1], a[2].max(b[2])])?;
         Some(Box::new(Self {
             per_energy: [energy / D as f64; D],
             per_square: [square / D as f64; D],
+            per_mean_energy: [mean / D as f64; D],
         }))
     }
 }

@@ -55,12 +55,18 @@ pub(super) fn data_errors<const D: usize>(
     let mut errors = mesh.partition().try_map(|cell| {
         let (load, u) = (system.load(cell), solution.field().blocks().block(cell));
         let consistency = system.operator(cell).consistency.as_ref();
+        let mean_energy = || {
+            let (varying, mut product) = (less_first_vertex(u), vec![0.0; u.values.len()]);
+            system.operator(cell).add_surrogate_product(varying.view(), &mut product);
+            dot(&varying.values, &product)
+        };
 
         Ok(DataError {
             oscillation: load.oscillation,
             of_loads: load.quadrature_error,
-            consistency: consistency
-                .map_or([0.0; D], |c| c.error_squared(u, solution.sizes.gradients[cell.index()])),
+            consistency: consistency.map_or([0.0; D], |c| {
+                c.error_squared(u, solution.sizes.gradients[cell.index()], mean_energy)
+            }),
             end_layers: lengths::end_layers(system, cell, u)?,
         })
     })?;

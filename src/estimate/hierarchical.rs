@@ -7,7 +7,9 @@ use super::data_error::{DataError, data_errors};
 use super::obstacle::Cause;
 use super::singularity::Singularity;
 use super::tail::Tail;
-use super::tuning::{ADDED_DEGREES, LARGEST_GAIN, MAY_STOP, RESIDUAL_WEIGHT, RUN, SLANTED};
+use super::tuning::{
+    ADDED_DEGREES, LARGEST_GAIN, LOW_FLOOR, MAY_STOP, RESIDUAL_WEIGHT, RUN, SLANTED,
+};
 use super::{Estimate, Estimator, lengths, residual};
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
@@ -121,18 +123,17 @@ impl<const D: usize> Judge<'_, D> {
         let data_errors = data_errors(self.system, self.solution)?;
         correction.steer()?;
         // Where the run may well stop, the estimate need then be worked out only once.
+        let (floor, size) = (self.solution.rounding_floor(), self.solution.energy());
         let least = correction.energy() + data_errors.total(|data| data.total().iter().sum());
-        if (self.solution.rounding_floor()
-            ..MAY_STOP * tolerance * tolerance * self.solution.variation())
-            .contains(&least)
-        {
+        if (floor..MAY_STOP * tolerance * tolerance * self.solution.variation()).contains(&least) {
             correction.settle(least)?;
         }
         let estimate = self.estimate(&correction.function, &data_errors)?;
-        // An error at the level of rounding has no pattern that further steps could bring out.
+        // An error at the level of rounding has no pattern that further steps could bring out. A high floor,
+        // however, comes from soft modes, and those may hide far more.
         let squared = estimate.absolute().powi(2);
         if estimate.relative() > tolerance
-            || squared <= self.solution.rounding_floor()
+            || (squared <= floor && (floor <= LOW_FLOOR * size || floor >= size))
             || !correction.settle(squared)?
         {
             return Ok(estimate);

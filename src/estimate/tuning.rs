@@ -16,6 +16,9 @@ pub(super) const LEFT_TO_STOP: f64 = 0.03;
 /// A run is likely to stop if the correction has less than this share of the squared tolerance.
 pub(super) const MAY_STOP: f64 = 0.7;
 
+/// Up to this share of the energy, the floor of rounding is that of a well-conditioned problem.
+pub(super) const LOW_FLOOR: f64 = 1e-10;
+
 /// Steering makes do with this many Krylov steps, unless an outright solve costs at most the next number.
 pub(super) const STEERING_STEPS: usize = 6;
 pub(super) const STEERING_OUTRIGHT: usize = 30;

@@ -20,8 +20,12 @@ use crate::polynomials::tensor::indices;
 use crate::quadrature::adaptive::largest;
 use crate::quadrature::sampling::{FeaturePoint, GridSamples, Integrand, Sampler, interpolate};
 
-/// GridSamples per axis of a box.
+/// Samples per axis of a box.
 const POINTS: usize = 16;
+
+/// A peak that a box resolves may still fall between the points of a large cell. So the search is repeated
+/// with boxes that are larger by this many halvings, up to the coarse cell.
+const COARSER: usize = 3;
 
 /// A function to search on a coarse cell or on one of its faces.
 struct Target<'a, const D: usize> {
@@ -167,7 +171,12 @@ fn search<const D: usize>(
     };
     let sampler =
         Sampler::new(&setup.coarse, target.name, &integrand, entity, |_| Rule::gauss(POINTS));
-    for index in indices(levels.map(|level| 1 << level)) {
+    let passes = (0..=levels.into_iter().max().unwrap_or(0)).step_by(COARSER);
+    let passes = passes.map(|fewer| levels.map(|level| level.saturating_sub(fewer)));
+    let boxes = passes.flat_map(|levels| {
+        indices(levels.map(|level| 1 << level)).map(move |index| (levels, index))
+    });
+    for (levels, index) in boxes {
         let halvings = (0..D).flat_map(|axis| {
             (0..levels[axis]).rev().map(move |bit| (axis, index[axis] >> bit & 1))
         });

@@ -5,6 +5,7 @@ pub mod classical;
 pub(crate) mod coarsen;
 mod grading;
 pub(crate) mod lengths;
+mod price;
 mod priced;
 mod projection;
 pub(crate) mod simplices;

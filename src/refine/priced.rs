@@ -5,13 +5,14 @@ use std::array::from_fn;
 use super::choices::{Degrees, Hull, push_choices, push_splits, tail_sums};
 use super::grading::{Evidence, Singularities, memo};
 use super::lengths::{least_degrees, resolve};
+use super::price::{Candidate, find_price, step_reduction};
 use super::stacks::carry_through_stacks;
 use super::tuning::{
-    AIM, BISECTIONS, BLIND, BOLDEST, CAUTIOUS, GIVE_BACK, JUMP_DEGREE, LEAST_PRICE, LEAST_SHARE,
-    MARGIN, MILDEST, MOST_CUT_DEGREE, MOST_GIVEN_BACK, MOSTLY_WRONG, OVERREACH, VISIBLE_SHARE,
-    WEIGHTS,
+    BLIND, GIVE_BACK, JUMP_DEGREE, LEAST_SHARE, MARGIN, MOST_CUT_DEGREE, MOST_GIVEN_BACK,
+    MOSTLY_WRONG, VISIBLE_SHARE, WEIGHTS,
 };
 use super::{Refiner, check_marks, highest_degree, simplices};
+use crate::Result;
 use crate::base::parallel;
 use crate::element::simplex::energies_by_degree;
 use crate::element::tensor::spectrum::{Spectrum, marginals};
@@ -20,13 +21,11 @@ use crate::estimate::tuning::ADDED_DEGREES;
 use crate::estimate::{Estimate, Estimator, Postprocess};
 use crate::mesh::partition::Owned;
 use crate::mesh::{CellId, Mesh, Plan, Subdivision};
-use crate::polynomials::simplex::Support;
 use crate::polynomials::tensor::offset;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::Field;
 use crate::space::shapes::widened;
-use crate::{Ranks, Result};
 
 /// Lets the postprocessed solution pick h or p: projection-based hp selection with a Lagrange multiplier.
 ///
@@ -93,21 +92,6 @@ impl<const D: usize> Refiner<D> for Priced {
     }
 }
 
-/// The factor by which a step should cut the squared error: the way to a little below the
-/// tolerance, in the fewest equal steps that are not too bold to predict.
-fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
-    let boldest = BOLDEST[D - 1];
-    let way = (AIM * tolerance / estimate).powi(2);
-    if estimate > MOSTLY_WRONG {
-        return CAUTIOUS;
-    }
-    if way > 0.0 {
-        way.powf(1.0 / (way.ln() / boldest.ln()).ceil().max(1.0)).min(MILDEST)
-    } else {
-        boldest
-    }
-}
-
 pub(crate) struct Planner<'a, const D: usize> {
     pub solution: &'a Solution<D>,
     pub mesh: &'a Mesh<D>,
@@ -119,18 +103,6 @@ pub(crate) struct Planner<'a, const D: usize> {
     pub amplification: f64,
     /// The factor by which the squared error has yet to fall in all.
     pub remaining: f64,
-}
-
-/// A marked cell.
-struct Candidate<const D: usize> {
-    cell: CellId,
-    hull: Hull<D>,
-    /// The squared error as it is, on the scale of the hull.
-    now: f64,
-    /// That scale, over the energies of `u*`.
-    weight: f64,
-    /// See [`simplices::suspect`].
-    suspect: Option<(Support, f64)>,
 }
 
 impl<const D: usize> Planner<'_, D> {
@@ -364,36 +336,4 @@ impl<const D: usize> Planner<'_, D> {
         });
         graded.into_iter().chain(cut).collect()
     }
-}
-
-/// The highest price at which the predicted squared error falls to the share `goal`. Where that is
-/// out of reach in one step, it is the part that can be removed that falls by about `reduction`.
-/// It need not fall below `floor`.
-fn find_price<const D: usize>(
-    ranks: &Ranks,
-    candidates: &[Candidate<D>],
-    goal: f64,
-    reduction: f64,
-    floor: f64,
-) -> f64 {
-    let predicted = |price: f64| {
-        let choices = candidates.iter().map(|c| c.hull.at(price));
-        ranks.sums(
-            choices.fold([0.0; 2], |sums, c| [sums[0] + c.error_squared, sums[1] + c.unknowns]),
-        )
-    };
-    let (now, [least, _]) = (ranks.sum(candidates.iter().map(|c| c.now).sum()), predicted(0.0));
-    let left = OVERREACH[D - 1] * reduction;
-    let target = (goal * now).max(least + left * (now - least)).max(floor);
-    // A price below the error per unknown buys less than refining everything evenly would.
-    let is_enough = |price: f64| {
-        let [error_squared, unknowns] = predicted(price);
-        error_squared <= target || price * unknowns <= 0.5 * target
-    };
-    let (mut low, mut high) = (LEAST_PRICE * now, now.max(floor));
-    for _ in 0..BISECTIONS {
-        let middle = low.sqrt() * high.sqrt();
-        *(if is_enough(middle) { &mut low } else { &mut high }) = middle;
-    }
-    low
 }

@@ -10,6 +10,7 @@ use std::array::from_fn;
 use super::cells::Operators;
 use crate::base::kernel::add_scaled;
 use crate::base::parallel;
+use crate::element::simplex::remainder::Remainder;
 use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::entity::SubEntity;
@@ -85,7 +86,7 @@ impl<const D: usize> Dirichlet<D> {
                     simplex,
                     part: topology.entity(entity).owner_part().1,
                     degree: topology.entity(entity).degrees[0].max(1).into(),
-                    surrogate: cells.surrogates(cell)[component].of_piece(),
+                    surrogate: cells.surrogates(cell)[component],
                 };
                 let coefficients = task.coefficients(enrichment)?;
                 return Ok(Trace {
@@ -249,7 +250,6 @@ struct SimplexTask<'a, const D: usize> {
     simplex: Simplex<D>,
     part: Support,
     degree: usize,
-    /// Of a piece.
     surrogate: Surrogate<D>,
 }
 
@@ -293,15 +293,22 @@ impl<const D: usize> SimplexTask<'_, D> {
         Ok((0..matrix.nrows()).map(mode).collect())
     }
 
-    /// On a side, the energy of the data beyond the enriched degree, from the faces of the pieces.
+    /// On a side, the energy of the data beyond the enriched degree, from the faces of the pieces and from
+    /// the [`Remainder`] between those and the whole.
     fn oscillation(&self, enrichment: usize, goal: Goal) -> Result<[f64; D]> {
-        let mut total = 0.0;
-        for root in self
-            .part
-            .vertices()
-            .map(|vertex| self.simplex.root(vertex))
-            .filter(|_| self.part.dimension() + 1 == D)
-        {
+        if self.part.dimension() + 1 < D {
+            return Ok([0.0; D]);
+        }
+        let (degree, surrogate) = (raised(self.degree, enrichment), &self.surrogate);
+        let mut total = Remainder {
+            setup: self.setup,
+            simplex: self.simplex,
+            part: self.part,
+            degree,
+            surrogate,
+        }
+        .of_values(self.data);
+        for root in self.part.vertices().map(|vertex| self.simplex.root(vertex)) {
             let local = self.simplex.share(root, self.part);
             let degrees = from_fn(|axis| if local.extends(axis) { self.degree } else { 0 });
             let task = Task {
@@ -310,7 +317,7 @@ impl<const D: usize> SimplexTask<'_, D> {
                 patch: Patch::whole(root),
                 local,
                 degrees,
-                surrogate: &self.surrogate,
+                surrogate: &surrogate.of_piece(),
             };
             let shape =
                 degrees.map(|degree| if degree == 0 { 1 } else { raised(degree, enrichment) + 1 });

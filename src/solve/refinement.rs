@@ -154,7 +154,7 @@ impl<const D: usize> Factored<D> {
         for _ in 0..ROUNDS {
             let change = rounds.round(&residual(&rounds.u), accuracy)?;
             let energy = self.energies(&rounds.u).sum();
-            if change <= share * energy || (rounds.is_stuck() && change <= ENOUGH * energy) {
+            if change <= share * energy {
                 return Ok(rounds.u);
             }
             if rounds.is_stuck() {

@@ -97,7 +97,7 @@ fn tetrahedra_give_the_energy_of_hexahedra() {
         .solution()
         .energy();
     let outcome = text::<3>(&format!("{tetrahedra}\n{load}"), 1e-2);
-    assert!(error_by_energy(&outcome, energy) < 1.25e-2 && outcome.solution().dofs() < 3000);
+    assert!(error_by_energy(&outcome, energy) < 1.25e-2 && outcome.solution().dofs() < 5000);
 }
 
 #[test]

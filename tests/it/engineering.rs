@@ -240,7 +240,7 @@ fn a_film_of_high_contrast_is_not_followed_by_high_degrees() {
         source = 0
         diffusion = 'if(x > a and x < a + w, k, 60.7)'
         exact = '(x - s) / 60.7 + s / k'";
-    for tolerance in [0.1, 0.03, 0.01] {
+    for tolerance in [0.1, 0.03, 0.02, 0.01, 7e-3, 3e-3, 1e-3, 2e-4] {
         converged::<1>(text, tolerance);
     }
 }
@@ -253,11 +253,10 @@ fn a_stiff_robin_condition_may_have_data_that_vary() {
     converged::<2>(text, 0.01);
 }
 
-/// Beam theory gives `q² L⁵ / (20 E′ I)`, to about the square of the thickness.
-#[test]
-fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_it() {
+/// A cantilever of height 1 under its weight, and its energy `q² L⁵ / (20 E I)` by beam theory.
+fn beam_of_triangles(length: f64) -> (String, f64) {
     let points: Vec<_> =
-        (0..18).map(|i| [i / 3 * 24, i % 3]).map(|[x, y]| [x as f64, y as f64 / 2.0]).collect();
+        (0..18).map(|i| [f64::from(i / 3) * length / 5.0, f64::from(i % 3) / 2.0]).collect();
     let corners = (0..15).filter(|i| i % 3 < 2);
     let cells: Vec<_> = corners.flat_map(|i| [[i, i + 3, i + 4], [i, i + 4, i + 1]]).collect();
     let text = format!(
@@ -265,5 +264,44 @@ fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_i
          elasticity = {{ young = 1, poisson = 0, force = [0, -1] }}
          boundary = [{{ where = 'x < 1e-9', displacement = [0, 0] }}]"
     );
-    assert_honest(&converged::<2>(&text, 0.02), 12.0 * 120_f64.powi(5) / 20.0, 0.02);
+    (text, 12.0 * length.powi(5) / 20.0)
+}
+
+#[test]
+fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_it() {
+    let (text, energy) = beam_of_triangles(120.0);
+    assert_honest(&converged::<2>(&text, 0.02), energy, 0.02);
+}
+
+#[test]
+fn a_beam_that_is_too_slender_for_double_precision_does_not_converge_falsely() {
+    let mut short = 0;
+    for length in [1000.0, 2000.0, 4000.0, 10_000.0] {
+        let (text, energy) = beam_of_triangles(length);
+        match file::<2>(&text)
+            .adapt()
+            .unwrap()
+            .tolerance(0.1)
+            .budget(Budget::new().dofs(5000))
+            .run()
+        {
+            Ok(outcome) if outcome.status() == Status::Converged => {
+                assert_honest(&outcome, energy, 0.1)
+            }
+            Ok(_) => short += 1,
+            Err(error) => {
+                assert!(error.to_string().contains("double precision"), "{error}");
+                short += 1;
+            }
+        }
+    }
+    assert!(short > 0);
+}
+
+#[test]
+fn a_narrow_source_on_a_smooth_solution_is_not_underrated() {
+    let text = "mesh.box = [[0, 1], [0, 1]]
+        mesh.cells = [1, 2]
+        equation.exact = '2.34 * log((x - 0.4466)^2 + (y - 0.7915)^2 + 0.00165) - 195 * sin(0.758 * x + 1.852 * y - 4.266)'";
+    converged::<2>(text, 0.03);
 }

@@ -117,6 +117,24 @@ fn a_smooth_solution_keeps_every_simplex_whole() {
 }
 
 #[test]
+fn a_wave_that_only_the_pieces_could_carry_is_counted() {
+    let ripple = |s: f64| {
+        let (sin, cos) = (14.0 * s).sin_cos();
+        [s + 0.01 * sin, 1.0 + 0.14 * cos, -1.96 * sin]
+    };
+    for tolerance in [0.1, 0.07, 0.05, 0.03] {
+        let outcome = Adapt::new(plane_wave([1.0, 0.4], ripple), unit(1, 2))
+            .tolerance(tolerance)
+            .run()
+            .unwrap();
+        assert!(
+            outcome.status() == Status::Converged
+                && outcome.history().last().unwrap().error.unwrap() < 1.25 * tolerance
+        );
+    }
+}
+
+#[test]
 fn simplices_are_cut_at_a_singularity_and_nowhere_else() {
     let outcome = notched::<2>(8, 1e-3).run().unwrap();
     let mesh = outcome.solution().mesh();

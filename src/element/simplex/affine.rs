@@ -5,16 +5,17 @@
 
 use std::array::from_fn;
 
-use super::SimplexTask;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot, vectorised};
 use crate::element::Energy;
 use crate::mesh::geometry::{Matrix, determinant, inverse, norm};
+use crate::mesh::simplex::Simplex;
 use crate::polynomials::simplex::packed::Packed;
 use crate::polynomials::simplex::tables::{LANES, Moments, Tables};
 use crate::polynomials::simplex::{barycentric_gradient, count, degree_of};
 use crate::polynomials::tensor::TensorRef;
 use crate::problem::Operand;
+use crate::problem::setup::Setup;
 use std::ops::Range;
 
 /// The affine map to a simplex's vertices.
@@ -25,10 +26,10 @@ pub(super) struct Geometry<const D: usize> {
 }
 
 impl<const D: usize> Geometry<D> {
-    pub(super) fn new(task: &SimplexTask<D>) -> Self {
+    pub(super) fn new(setup: &Setup<D>, simplex: Simplex<D>) -> Self {
         // The regular triangle and tetrahedron with edges of length 2.
         let reference = if D == 2 { 3_f64.sqrt() } else { 8_f64.sqrt() / 3.0 };
-        let jacobian = task.simplex.jacobian(&task.setup.coarse);
+        let jacobian = simplex.jacobian(&setup.coarse);
         Self {
             jacobian,
             inverse: inverse(&jacobian),
@@ -38,10 +39,19 @@ impl<const D: usize> Geometry<D> {
 
     /// The length or area of the side opposite to a vertex.
     pub(super) fn side(&self, opposite: usize) -> f64 {
-        let reference = barycentric_gradient(D, opposite);
-        let gradient: [f64; D] =
-            from_fn(|i| (0..D).map(|a| reference[a] * self.inverse[a][i]).sum());
-        D as f64 * self.measure * norm(&gradient)
+        D as f64 * self.measure * norm(&self.gradient(opposite))
+    }
+
+    /// The outward unit normal of that side.
+    pub(super) fn normal(&self, opposite: usize) -> [f64; D] {
+        let inward = self.gradient(opposite);
+        inward.map(|entry| -entry / norm(&inward))
+    }
+
+    /// Of a barycentric coordinate.
+    fn gradient(&self, vertex: usize) -> [f64; D] {
+        let reference = barycentric_gradient(D, vertex);
+        from_fn(|i| (0..D).map(|a| reference[a] * self.inverse[a][i]).sum())
     }
 
     /// The factor of each reference derivative in an operand, by the chain rule.

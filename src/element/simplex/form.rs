@@ -48,7 +48,7 @@ impl<const D: usize> SimplexForm<D> {
         task: &SimplexTask<D>,
         shared: Option<&Arc<Setup<D>>>,
     ) -> Result<(Self, Vec<Surrogate<D>>)> {
-        let (setup, geometry) = (task.setup, Geometry::new(task));
+        let (setup, geometry) = (task.setup, Geometry::new(task.setup, task.simplex));
         let (equation, components) = (setup.equation(task.simplex.root(0)), setup.components());
         let mut is_affine = task.simplex.is_straight(&setup.coarse);
         let mut mean = |coefficient: &Coefficient<D>, side: Option<usize>| {

@@ -2,12 +2,13 @@
 
 use super::SimplexTask;
 use super::affine::Geometry;
+use super::remainder::Remainder;
 use crate::Result;
 use crate::base::kernel::add_scaled;
 use crate::element::load::CellLoad;
 use crate::element::surrogate::Surrogate;
-use crate::polynomials::simplex::count;
 use crate::polynomials::simplex::tables::Tables;
+use crate::polynomials::simplex::{Support, count};
 use crate::polynomials::tensor::TensorRef;
 use crate::quadrature::adaptive::Goal;
 use crate::space::shapes::line;
@@ -25,7 +26,8 @@ impl<const D: usize> CellLoad<D> {
     fn of_constants(task: &SimplexTask<D>) -> Option<Self> {
         let (setup, modes) = (task.setup, count(D, task.served()));
         let (mut load, tables) = (Self::none(line(modes)), Tables::get(D, task.served()));
-        let geometry = Geometry::new(task.simplex.is_straight(&setup.coarse).then_some(task)?);
+        let geometry =
+            Geometry::new(setup, task.simplex.is_straight(&setup.coarse).then_some(task.simplex)?);
         let number = |datum: &crate::Coefficient<D>| {
             datum.constant().filter(|value| (value * value).is_finite())
         };
@@ -64,6 +66,7 @@ impl<const D: usize> CellLoad<D> {
         goal: Goal,
     ) -> Result<Self> {
         let mut load = Self::none(line(count(D, task.served())));
+        load.oscillation = [remainders(task, surrogates) / D as f64; D];
         let surrogates: Vec<_> = surrogates.iter().map(Surrogate::of_piece).collect();
         for root in task.simplex.roots() {
             let piece = Self::on_tensor(&task.piece(root), &surrogates, goal)?;
@@ -87,4 +90,29 @@ impl<const D: usize> CellLoad<D> {
         }
         Ok(load)
     }
+}
+
+/// The energy of the response to the [`Remainder`]s of all sources and fluxes.
+fn remainders<const D: usize>(task: &SimplexTask<D>, surrogates: &[Surrogate<D>]) -> f64 {
+    let sources = task
+        .setup
+        .equation(task.simplex.root(0))
+        .loads
+        .iter()
+        .filter(|(test, _)| test.derivative.is_none());
+    let sources = sources.map(|(test, source)| (Support::interior(D), test.component, source));
+    let fluxes = task.natural_conditions().map(|(opposite, component, condition)| {
+        (Support::side(D, opposite), component, &condition.value)
+    });
+    let energy = |(part, component, load): (Support, usize, _)| {
+        Remainder {
+            setup: task.setup,
+            simplex: task.simplex,
+            part,
+            degree: task.served(),
+            surrogate: &surrogates[component],
+        }
+        .of_load(load)
+    };
+    sources.chain(fluxes).map(energy).sum()
 }

@@ -6,6 +6,7 @@
 mod affine;
 pub(crate) mod form;
 mod load;
+pub(crate) mod remainder;
 #[cfg(test)]
 mod tests;
 

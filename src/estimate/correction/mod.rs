@@ -191,7 +191,9 @@ impl<'a, const D: usize> Correction<'a, D> {
         let (new, curvature) = self.directions.add(new);
         let step = new.function.dot(&self.residual) / curvature;
         if !step.is_finite() || (is_definite && *curvature <= 0.0) {
-            self.is_exact = is_definite || new.function.dot(&new.function) == 0.0;
+            // With very soft modes, rounding can take the curvature of a direction that has much to gain.
+            let is_used_up = is_definite && self.last_softness < f64::EPSILON.sqrt().recip();
+            self.is_exact = is_used_up || new.function.dot(&new.function) == 0.0;
             return self.gains.push(if self.is_exact { 0.0 } else { f64::MAX });
         }
         let overlap = if is_definite { self.function.dot(&new.product) } else { 0.0 };

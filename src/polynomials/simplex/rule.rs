@@ -40,7 +40,7 @@ impl SimplexRule {
 
     /// The matrix that turns values at the points into coefficients of the polynomials that are
     /// orthonormal in the mean over the support.
-    pub(super) fn analysis(&self, dimension: usize, support: Support, degree: usize) -> Mat<f64> {
+    pub(crate) fn analysis(&self, dimension: usize, support: Support, degree: usize) -> Mat<f64> {
         let values = dubiner(dimension, support, degree, &self.points);
         let mut squares = vec![0.0; count(support.dimension(), degree)];
         for (values, weight) in values.iter().zip(&self.weights) {

@@ -133,8 +133,9 @@ impl Check {
             // At a singularity, all further degrees add about as many times the last two.
             let last: f64 = u.values.iter().rev().take(2).map(|c| c * c).sum();
             let consistency = operator.consistency.as_ref();
-            let consistency = consistency
-                .map_or(0.0, |d| d.error_squared(u, richer.sizes.gradients[cell.index()])[0]);
+            let consistency = consistency.map_or(0.0, |d| {
+                d.error_squared(u, richer.sizes.gradients[cell.index()], || 0.0)[0]
+            });
             consistency + operator.surrogates[0].along[0] * last * u.values.len() as f64
         };
         let error_squared: f64 = mesh.cells().map(error_squared).sum();

@@ -272,7 +272,7 @@ impl<'a, const D: usize> Attempt<'a, D> {
                 let factor = workspace.model.duration().powi(2);
                 estimate.add_data_errors(|cell| match &self.riesz.operator(cell).consistency {
                     Some(consistency) => consistency
-                        .error_squared(rate.block(cell), 0.0)
+                        .error_squared(rate.block(cell), 0.0, || 0.0)
                         .map(|square| factor * square),
                     None => [0.0; D],
                 });
