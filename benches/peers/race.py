@@ -47,10 +47,10 @@ RACES = [
 # A part of parts.py, the tolerance, and the fastest settings that we know for NGSolve.
 GMSH_RACES = [
     ("comb", "1e-3", "degree=3 bulk=0.95"),
-    ("link", "1e-2", "degree=3 bulk=0.95"),
-    ("manifold", "1e-2", "degree=3 bulk=0.8"),
-    ("tee", "3e-2", "degree=4 bulk=0.8"),
-    ("shoulder", "5e-2", "degree=4 bulk=0.75"),
+    ("link", "1e-2", "degree=4 bulk=0.95"),
+    ("manifold", "1e-2", "degree=3 bulk=0.8 bddc=3e-3"),
+    ("tee", "3e-2", "degree=4 bulk=0.8 bddc=3e-3"),
+    ("shoulder", "1e-1", "degree=4 bulk=0.75 bddc=1e-2"),
 ]
 # Dimension, cells per axis and degree.
 GRIDS = [(2, 250, 4), (2, 125, 8), (3, 15, 4)]
@@ -148,7 +148,7 @@ def adaptive(runner: Runner) -> None:
 
 
 def gmsh_parts(runner: Runner) -> None:
-    """The true energy is that of a run to a third of the tolerance, plus its estimated deficit."""
+    """The true energy is that of a run to half the tolerance, plus its estimated deficit."""
     columns = [column for name in ("hpadapt", "NGSolve") for column in (f"{name}: unknowns", "time", "memory")]
     table("Parts from Gmsh", "Part", "Elements", "Error over tolerance", *columns, "Speed")
     speeds = []
@@ -156,7 +156,7 @@ def gmsh_parts(runner: Runner) -> None:
         subprocess.run(python("parts.py", folder), check=True)
         for part, tolerance, settings in GMSH_RACES:
             file = f"{folder}/{part}.toml"
-            fine = measure([runner.binary, "solve", file, "--tol", str(float(tolerance) / 3), "--json"])
+            fine = measure([runner.binary, "solve", file, "--tol", str(float(tolerance) / 2), "--json"])
             energy = fine["energy"] * (1 + fine["estimate"] ** 2)
             ours = runner.hpadapt(file, "--tol", tolerance)
             theirs = runner.best("NGSolve", python("ngsolve_part.py", file, energy, tolerance, *settings.split()))
