@@ -89,10 +89,13 @@ pub(super) fn check_magnitude<const D: usize>(solution: &Solution<D>) -> Result<
 /// Whether one of the last steps has neither lowered the estimate nor added many unknowns. The degrees that
 /// it gave back have then cost more than predicted, as where a slender part locks.
 pub(super) fn had_setback(history: &[Step]) -> bool {
+    /// The steps that count, the growth of the unknowns that excuses one, and the fall that is no gain.
     const REMEMBERED: usize = 4;
+    const GROWN: f64 = 1.2;
+    const NO_GAIN: f64 = 0.97;
     let is_setback = |pair: &[Step]| {
-        let has_grown = pair[1].dofs as f64 > 1.2 * pair[0].dofs as f64;
-        !has_grown && pair[1].estimate >= pair[0].estimate.map(|before| 0.97 * before)
+        let has_grown = pair[1].dofs as f64 > GROWN * pair[0].dofs as f64;
+        !has_grown && pair[1].estimate >= pair[0].estimate.map(|before| NO_GAIN * before)
     };
     history.windows(2).rev().take(REMEMBERED).any(is_setback)
 }

@@ -220,8 +220,10 @@ impl<const D: usize> Planner<'_, D> {
         let error_squared = self.estimate.errors_squared()[cell.index()];
         let (degree, energies) = (self.mesh.degrees(cell)[0], &self.energies_by_degree(cell));
         let known = self.singularities[cell].and_then(|singularity| singularity.known_exponent());
-        let suspect = simplices::suspect(self.corrected.blocks().block(cell), energies, degree)
-            .filter(|_| known.is_none());
+        let suspect = match known {
+            Some(_) => None,
+            None => simplices::suspect(self.corrected.blocks().block(cell), energies, degree),
+        };
         let evidence = simplices::Evidence {
             degree,
             lowest: least_degrees(self.system, cell, [true; D], self.amplification)[0].max(

@@ -29,7 +29,7 @@ pub(super) struct Evidence<'a> {
     pub error_squared: f64,
     /// The factor by which the squared error of the mesh has yet to fall.
     pub remaining: f64,
-    /// Whether most of that comes from data that are too fine for it.
+    /// Whether most of its estimate comes from data that are too fine for it.
     pub is_blind: bool,
     /// Of the strongest singularity that it touches, known or [suspected](suspect).
     pub exponent: Option<f64>,
@@ -52,10 +52,13 @@ pub(super) fn suspect<const D: usize>(
     energies: &[f64],
     p: usize,
 ) -> Option<(Support, f64)> {
+    if p < ROUGH_DEGREE {
+        return None;
+    }
     let g = energies;
     let power = ((g[p - 1] + g[p]) / (g[p + 1] + g[p + 2])).ln()
         / ((p as f64 + 1.0) / (p as f64 - 1.0)).ln();
-    if p < ROUGH_DEGREE || power.is_nan() || power >= ROUGH_POWER[D - 1] {
+    if power.is_nan() || power >= ROUGH_POWER[D - 1] {
         return None;
     }
     let size_at = |hinge: &Support| {

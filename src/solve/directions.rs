@@ -38,7 +38,7 @@ impl<const D: usize> Directions<D> {
         new
     }
 
-    /// The same, but the product is formed anew afterwards. It then stays true where nearly all of the
+    /// As [`add`](Self::add), but the product is formed anew afterwards. It then stays true where nearly all of the
     /// direction cancels, so that a step along it can do no harm.
     pub(crate) fn add_with(
         &mut self,

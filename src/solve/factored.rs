@@ -87,6 +87,13 @@ impl<const D: usize> Factored<D> {
         });
     }
 
+    /// `a(u, ·)`.
+    pub(crate) fn product(&self, u: &ElementVector<D>) -> ElementVector<D> {
+        let mut product = u.zeros_like();
+        self.add_product(u, 1.0, &mut product);
+        product
+    }
+
     /// The squared energy norm on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
         self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))

@@ -73,12 +73,8 @@ impl<'a, const D: usize> Refinement<'a, D> {
         }
         let mut direction = &correction;
         if let Some(directions) = &mut self.directions {
-            let product = |z: &ElementVector<D>| {
-                let mut product = z.zeros_like();
-                factored.add_product(z, 1.0, &mut product);
-                product
-            };
-            let (new, curvature) = directions.add_with(correction.clone(), &product);
+            let (new, curvature) =
+                directions.add_with(correction.clone(), &|z| factored.product(z));
             (direction, step) = (&new.function, new.function.dot(residual) / curvature);
             change = change
                 .max(energy(direction) * if factored.is_energy { step.abs() } else { step * step });

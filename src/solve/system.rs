@@ -179,9 +179,7 @@ impl<const D: usize> System<D> {
                 (largest, before) = (largest.max((square / before).sqrt()), square);
                 // The factors are detuned, so this near a resonance only the form itself tells the distance.
                 if largest * (DETUNING - 1.0) > 0.01 {
-                    let mut product = mode.zeros_like();
-                    form.add_product(&mode, 1.0, &mut product);
-                    largest = largest.max(square / product.dot(&mode).abs());
+                    largest = largest.max(square / form.product(&mode).dot(&mode).abs());
                 }
             }
         }

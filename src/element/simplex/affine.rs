@@ -79,7 +79,8 @@ pub(super) struct Jets<const D: usize> {
 
 impl<const D: usize> Jets<D> {
     #[inline(always)]
-    pub(super) fn of(u: &[f64], modes: usize, components: usize, has_values: bool) -> Self {
+    pub(super) fn of(u: TensorRef<D>, has_values: bool) -> Self {
+        let (modes, components, u) = (u.shape[0], u.channel_count(), u.values);
         let tables = Tables::get(D, degree_of(D, modes));
         let (slope, value) = (tables.gradients.rows / D, if has_values { modes } else { 0 });
         let length = components * (D * slope + value);
@@ -245,8 +246,7 @@ pub(super) fn add_product<const D: usize>(
     vectorised(
         #[inline(always)]
         || {
-            let mut jets =
-                Jets::<D>::of(u.values, u.shape[0], u.values.len() / u.shape[0], has_values);
+            let mut jets = Jets::of(u, has_values);
             jets.weigh(weights, factor);
             if has_values {
                 jets.weigh_values(weights, factor);
@@ -265,8 +265,7 @@ pub(super) fn energy<const D: usize>(
     vectorised(
         #[inline(always)]
         || {
-            let mut jets =
-                Jets::<D>::of(u.values, u.shape[0], u.values.len() / u.shape[0], has_values);
+            let mut jets = Jets::of(u, has_values);
             jets.weigh(weights, 1.0);
             let (trial, test) = jets.memory[..2 * jets.length()].split_at(jets.length());
             let mut energy = Energy { gradient: dot(trial, test), value: 0.0 };

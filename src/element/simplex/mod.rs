@@ -101,7 +101,7 @@ pub(crate) fn energies_by_degree<const D: usize>(
     let has_values = surrogates.iter().any(|surrogate| surrogate.mass > 0.0);
     let jets = vectorised(
         #[inline(always)]
-        || Jets::<D>::of(u.values, u.shape[0], u.channel_count(), has_values),
+        || Jets::of(u, has_values),
     );
     let mut energies = vec![0.0; degree + 1];
     let square = |series: &[f64], k: usize| {
