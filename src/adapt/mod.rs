@@ -127,6 +127,7 @@ impl<const D: usize> Adapt<D> {
     /// [default tolerance](DEFAULT_TOLERANCE).
     #[inline(never)]
     pub fn new(problem: Problem<D>, mesh: Mesh<D>) -> Self {
+        let mesh = problem.first_mesh(mesh);
         Self {
             problem,
             chosen_tolerance: None,

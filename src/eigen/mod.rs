@@ -84,6 +84,7 @@ impl<const D: usize> Eigen<D> {
     /// [default tolerance](DEFAULT_TOLERANCE).
     #[inline(never)]
     pub fn new(problem: Problem<D>, mesh: Mesh<D>, count: usize) -> Self {
+        let mesh = problem.first_mesh(mesh);
         Self {
             problem,
             wanted: Wanted { count, near: None },

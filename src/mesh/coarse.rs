@@ -11,8 +11,9 @@ use super::forest::dyadic::Span;
 use super::geometry::locator::Locator;
 use super::geometry::patch::Patch;
 use super::geometry::{CurvedMap, norm};
+use super::import::full_cut::{Original, Recipe};
 use super::import::periodic::{Motion, Seam};
-use super::shape::ElementShape;
+use super::shape::Cutting;
 use super::simplex::Simplex;
 use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
@@ -78,8 +79,16 @@ pub(crate) struct Coarse<const D: usize> {
     /// The degree per axis of polynomial bends: the least that can hold a linear function.
     pub order: usize,
     pub groups: Vec<Group>,
-    /// The elements, if they were cut. The cells of each follow one another.
-    pub cut_from: Vec<ElementShape>,
+    /// Per [element](super::elements), how it was cut. The cells of each follow one another. Empty if every
+    /// cell is an element.
+    pub(super) cuttings: Vec<Cutting>,
+    /// Per cell, a bit for each axis that [is halved](Self::is_halved). Empty if every cell is an element.
+    pub(super) halved_axes: Vec<u8>,
+    /// How to make the [fully cut](super::import::full_cut) mesh, if this is a mixed one that spares some cuts.
+    /// Whoever changes the mesh must add that step.
+    pub(super) full_cut: Option<Recipe<D>>,
+    /// Set if this is such a fully cut mesh.
+    pub original: Option<Arc<Original>>,
     /// Per cell, its number among the pieces of a [simplex](super::simplex) that may be whole. Empty if
     /// there is none.
     pub piece_numbers: Vec<Option<u8>>,
@@ -124,7 +133,10 @@ impl<const D: usize> Coarse<D> {
             curved_maps: vec![None; count],
             order: 1,
             groups: Vec::new(),
-            cut_from: Vec::new(),
+            cuttings: Vec::new(),
+            halved_axes: Vec::new(),
+            full_cut: None,
+            original: None,
             piece_numbers: Vec::new(),
             facets: Vec::new(),
             motions: Vec::new(),
@@ -273,6 +285,11 @@ impl<const D: usize> Coarse<D> {
         (0..self.root_count() as u32).map(RootId)
     }
 
+    /// Tells meshes apart whose entities are numbered differently.
+    pub(crate) fn cell_hash(&self) -> u64 {
+        std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &self.vertices)
+    }
+
     pub(crate) fn entity_count(&self) -> usize {
         self.entity_count
     }
@@ -310,7 +327,7 @@ impl<const D: usize> Coarse<D> {
         self.faces().filter(|&(root, face)| {
             self.across(root, face).is_some()
                 && !self.is_layer(root)
-                && (self.cut_from.is_empty() || face.side() == 0)
+                && self.is_given(root, face.local())
         })
     }
 

@@ -44,7 +44,8 @@ impl<const D: usize> Kink<D> {
         let radius = corners
             .map(|corner| between(coarse.corner(self.root, corner), centre))
             .fold(0.0, f64::max);
-        radius * if coarse.cut_from.is_empty() { 2.0 } else { 4.0 }
+        let halved = self.face.local::<D>().axes().filter(|&a| coarse.is_halved(self.root, a));
+        2.0 * radius * (1.0 + halved.count() as f64 / (D - 1).max(1) as f64)
     }
 }
 

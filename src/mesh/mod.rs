@@ -2,6 +2,7 @@
 
 mod any;
 pub(crate) mod coarse;
+pub(crate) mod elements;
 pub(crate) mod entity;
 pub(crate) mod facets;
 pub(crate) mod forest;

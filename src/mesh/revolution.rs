@@ -30,6 +30,7 @@ impl<const D: usize> Mesh<D> {
         }
         coarse.points.iter_mut().filter(|point| point[0] <= slack).for_each(|point| point[0] = 0.0);
         coarse.is_axisymmetric = true;
+        coarse.full_cut = coarse.full_cut.map(|recipe| recipe.then(Self::axisymmetric));
         Ok(Self { coarse: Arc::new(coarse), ..self.clone() })
     }
 

@@ -4,8 +4,9 @@
 //! side, zero on that side and one at the corners off it. A corner, edge, side or the interior is
 //! known by its [`Support`], the coordinates that do not vanish on it.
 //!
-//! Cutting makes one cell per corner, between the centres of the parts that meet there. Corner 0
-//! of that cell is the corner of the element.
+//! The full cut makes one cell per corner, between the centres of the parts that meet there. A factor that
+//! is a line may be spared it, and the cells then reach across the element along that line. Corner 0 of
+//! a cell is always a corner of the element.
 //!
 //! ```text
 //!   ●
@@ -67,15 +68,59 @@ impl Support {
     }
 }
 
-/// A cell in an element: for each corner of the cell, the part at whose centre it lies.
+/// A cell in an element.
 #[derive(Debug)]
-pub(crate) struct Piece(pub Vec<Support>);
+pub(crate) struct Piece {
+    /// For each of its corners, the part at whose centre it lies.
+    pub corners: Vec<Support>,
+    /// Bit `a` says that its axis `a` ends in the middle of the element.
+    pub halved_axes: u8,
+}
 
 impl Piece {
     /// Its face on a side of the element, if it has one.
     pub(crate) fn face_on<const D: usize>(&self, side: Support) -> Option<Face> {
-        Face::all::<D>().find(|face| face.local::<D>().corners().all(|c| side.contains(self.0[c])))
+        let is_on_side = |corner: usize| side.contains(self.corners[corner]);
+        Face::all::<D>().find(|face| face.local::<D>().corners().all(is_on_side))
     }
+}
+
+/// How an element is cut into cells.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Cutting {
+    pub shape: ElementShape,
+    /// One bit for each of its [lines](ElementShape::lines) that is not halved.
+    spared: u8,
+}
+
+impl Cutting {
+    /// Halves those lines of a shape that pass a test.
+    pub(crate) fn new(shape: ElementShape, is_halved: impl Fn(usize) -> bool) -> Self {
+        let spared = shape.lines().filter(|&axis| !is_halved(axis));
+        Self { shape, spared: spared.map(|axis| 1 << axis).sum() }
+    }
+
+    /// One cell per corner.
+    pub(crate) fn full(shape: ElementShape) -> Self {
+        Self { shape, spared: 0 }
+    }
+
+    pub(crate) fn is_full(self) -> bool {
+        self.spared == 0
+    }
+
+    /// The cells that the element becomes.
+    pub(crate) fn pieces(self) -> &'static [Piece] {
+        &self.shape.topology().cuts[usize::from(self.spared)]
+    }
+}
+
+/// An edge of a shape.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Edge {
+    pub corners: [usize; 2],
+    /// The [line](ElementShape::lines) that it runs along. Any other edge belongs to a triangle.
+    pub line: Option<usize>,
 }
 
 /// The combinatorics of a shape.
@@ -85,8 +130,9 @@ pub(crate) struct Topology {
     pub sides: Vec<Support>,
     /// Corners, edges, faces and the interior, in this order.
     pub parts: Vec<Support>,
-    whole: Vec<Piece>,
-    cut: Vec<Piece>,
+    pub edges: Vec<Edge>,
+    /// The pieces for each set of spared lines.
+    cuts: Vec<Vec<Piece>>,
 }
 
 impl ElementShape {
@@ -123,6 +169,12 @@ impl ElementShape {
     /// Whether it is a cell as it stands.
     pub(crate) fn is_cell(self) -> bool {
         self.factors().len() == self.dimension()
+    }
+
+    /// The axes of the reference element that are factors by themselves.
+    pub(crate) fn lines(self) -> std::ops::Range<usize> {
+        let count = self.factors().iter().filter(|&&dimension| dimension == 1).count();
+        self.dimension() - count..self.dimension()
     }
 
     /// The dimensions of the simplices whose product it is.
@@ -186,29 +238,43 @@ impl Topology {
         let corners: Vec<_> = shape.reference_corners().iter().copied().map(support).collect();
         let interior = Support::spanning(corners.iter().copied());
         let sides = (0..6).filter(|&k| interior.has(k)).map(|k| Support(interior.0 ^ 1 << k));
-        let cell_corners = 0..1 << shape.dimension();
-        let cut_at = |corner: &Support| {
-            let adjacent = |other: &&Support| (other.0 ^ corner.0).count_ones() == 2;
-            let part = |c: i32| {
-                let along = corners.iter().filter(adjacent).enumerate();
-                let ends = along.filter(|(axis, _)| c >> axis & 1 == 1).map(|(_, &end)| end);
-                Support::spanning(ends.chain([*corner]))
-            };
-            Piece(cell_corners.clone().map(part).collect())
+        let points = shape.reference_corners();
+        let pairs = (0..corners.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
+        let edges = pairs.filter(|&[a, b]| (corners[a].0 ^ corners[b].0).count_ones() == 2);
+        let edge = |[a, b]: [usize; 2]| Edge {
+            corners: [a, b],
+            line: shape.lines().find(|&axis| points[a][axis] != points[b][axis]),
         };
-        let cut: Vec<_> = corners.iter().map(cut_at).collect();
-        let mut parts: Vec<_> = cut.iter().flat_map(|piece| piece.0.clone()).collect();
-        parts.sort_by_key(|part| (part.0.count_ones(), part.0));
-        parts.dedup();
-        let whole = shape.is_cell().then(|| {
-            Piece(cell_corners.map(|c| support([c & 1, c >> 1 & 1, c >> 2 & 1])).collect())
-        });
-        Self { corners, sides: sides.collect(), parts, whole: whole.into_iter().collect(), cut }
+        let (sides, edges) = (sides.collect(), edges.map(edge).collect());
+        let mut topology = Self { corners, sides, parts: Vec::new(), edges, cuts: Vec::new() };
+        for spared in 0..1 << shape.dimension() {
+            let is_spared = |axis: usize| spared >> axis & 1 == 1;
+            let starts = (0..points.len())
+                .filter(|&c| shape.lines().all(|axis| !is_spared(axis) || points[c][axis] == 0));
+            let pieces = starts.map(|corner| topology.piece_at(corner, is_spared)).collect();
+            topology.cuts.push(pieces);
+        }
+        topology.parts = topology.cuts[0].iter().flat_map(|piece| piece.corners.clone()).collect();
+        topology.parts.sort_by_key(|part| (part.0.count_ones(), part.0));
+        topology.parts.dedup();
+        topology
     }
 
-    /// The cells that the element becomes.
-    pub(crate) fn pieces(&self, cut: bool) -> &[Piece] {
-        if cut { &self.cut } else { &self.whole }
+    /// The cell that starts at a corner. Its axes follow the edges there, in the order of their other ends.
+    fn piece_at(&self, corner: usize, is_spared: impl Fn(usize) -> bool) -> Piece {
+        let edges = self.edges.iter().filter(|edge| edge.corners.contains(&corner));
+        let axes: Vec<_> = edges.map(|edge| (edge, !edge.line.is_some_and(&is_spared))).collect();
+        let part = |number: usize| {
+            let taken = axes.iter().enumerate().filter(|(axis, _)| number >> axis & 1 == 1);
+            Support(taken.fold(self.corners[corner].0, |bits, (_, (edge, is_halved))| {
+                let along = self.corners[edge.corners[0]].0 ^ self.corners[edge.corners[1]].0;
+                if *is_halved { bits | along } else { bits ^ along }
+            }))
+        };
+        Piece {
+            corners: (0..1 << axes.len()).map(part).collect(),
+            halved_axes: (0..axes.len()).map(|axis| u8::from(axes[axis].1) << axis).sum(),
+        }
     }
 
     /// The numbers of the corners of a part.

@@ -71,6 +71,30 @@ pub(crate) fn check<const D: usize>(problem: &Problem<D>) -> Result<()> {
     }
 }
 
+impl<const D: usize> Problem<D> {
+    /// The mesh to start a run from: the given one, fully cut if a region or condition takes a part of an element.
+    pub(crate) fn first_mesh(&self, given: Mesh<D>) -> Mesh<D> {
+        let coarse = given.coarse();
+        let in_regions = self.parts.regions.iter().any(|(on, _)| match on.is_of_layers() {
+            true => on.divides_faces(
+                coarse,
+                coarse.inner_faces().filter(|&(root, face)| {
+                    coarse.across(root, face).is_some_and(|(other, _)| coarse.is_layer(other))
+                }),
+            ),
+            false => {
+                on.divides(coarse, coarse.solid_roots().map(|root| (root, SubEntity::INTERIOR)))
+            }
+        });
+        let in_conditions =
+            self.parts.conditions.iter().any(|(on, condition)| match condition.is_inside {
+                true => on.divides_faces(coarse, coarse.inner_faces()),
+                false => on.divides_faces(coarse, coarse.boundary_faces()),
+            });
+        (in_regions || in_conditions).then(|| given.fully_cut_alike()).flatten().unwrap_or(given)
+    }
+}
+
 /// Refuses a solid whose kind of section does not fit the mesh.
 pub(super) fn check_sections<const D: usize>(problem: &Problem<D>, mesh: &Mesh<D>) -> Result<()> {
     for solid in problem.equations().filter_map(|equation| equation.solid.as_ref()) {

@@ -6,6 +6,7 @@ use super::Coefficient;
 use super::nonlinear::FixedPoint;
 use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::import::full_cut::Original;
 use crate::mesh::{Group, Mesh};
 use crate::{Error, Result};
 
@@ -164,13 +165,16 @@ impl<const D: usize> On<D> {
     }
 
     /// The faces or cells of the coarse mesh whose centres pass a test.
+    ///
+    /// If it holds on only a part of an element of a mixed mesh, a run that starts from the unrefined mesh first cuts every
+    /// element into one cell per corner.
     pub fn centres(test: impl Fn([f64; D]) -> bool + Send + Sync + 'static) -> Self {
         Self(vec![Selector::Test(Arc::new(test))])
     }
 
     pub(crate) fn entities(mesh: &Mesh<D>, mut entities: Vec<CoarseEntity>) -> Self {
         entities.sort_unstable();
-        Self(vec![Selector::Entities(entities.into(), cell_hash(mesh))])
+        Self(vec![Selector::Entities(entities.into(), mesh.coarse().cell_hash())])
     }
 
     /// The union with another set.
@@ -185,12 +189,38 @@ impl<const D: usize> On<D> {
         mesh: &'a Mesh<D>,
         dimension: usize,
     ) -> Result<Selection<'a, D>> {
-        if self.0.iter().any(|s| matches!(s, Selector::Entities(_, own) if *own != cell_hash(mesh)))
-        {
-            return Err(Error::InvalidProblem("it was read for another mesh than this one".into()));
+        let (coarse, mut lists) = (mesh.coarse(), Vec::new());
+        for selector in &self.0 {
+            let Selector::Entities(entities, hash) = selector else { continue };
+            let original = coarse.original.as_deref().filter(|other| other.cell_hash == *hash);
+            if original.is_none() && *hash != coarse.cell_hash() {
+                let cause = "it was read for another mesh than this one";
+                return Err(Error::InvalidProblem(cause.into()));
+            }
+            lists.push((&entities[..], original));
         }
         let groups = self.groups(mesh, dimension - usize::from(self.is_of_layers()))?;
-        Ok(Selection { on: self, coarse: mesh.coarse(), groups })
+        Ok(Selection { on: self, coarse, groups, lists })
+    }
+
+    /// Whether a test in it [divides](Coarse::is_divided_by) any of some cells or faces.
+    pub(super) fn divides(
+        &self,
+        coarse: &Coarse<D>,
+        mut parts: impl Iterator<Item = (RootId, SubEntity<D>)>,
+    ) -> bool {
+        let passes = |at| self.0.iter().any(|s| matches!(s, Selector::Test(test) if test(at)));
+        coarse.spares_cuts()
+            && self.0.iter().any(|selector| matches!(selector, Selector::Test(_)))
+            && parts.any(|(root, local)| coarse.is_divided_by(root, local, passes))
+    }
+
+    pub(super) fn divides_faces(
+        &self,
+        coarse: &Coarse<D>,
+        faces: impl Iterator<Item = (RootId, Face)>,
+    ) -> bool {
+        self.divides(coarse, faces.map(|(root, face)| (root, face.local())))
     }
 
     /// Looks up the groups of the given dimension.
@@ -246,13 +276,19 @@ pub(crate) struct Selection<'a, const D: usize> {
     on: &'a On<D>,
     coarse: &'a Coarse<D>,
     groups: Vec<&'a Group>,
+    /// Each list of entities, with the mesh that it belongs to unless that is this one.
+    lists: Vec<(&'a [CoarseEntity], Option<&'a Original>)>,
 }
 
 impl<const D: usize> Selection<'_, D> {
     pub(crate) fn names(&self, root: RootId, entity: SubEntity<D>) -> bool {
         let entity = self.coarse.label(root, entity);
-        let lists = |s: &Selector<D>| matches!(s, Selector::Entities(all, _) if all.binary_search(&entity).is_ok());
-        self.groups.iter().any(|group| group.contains(entity)) || self.on.0.iter().any(lists)
+        let lists = |(list, original): &(&[CoarseEntity], Option<&Original>)| {
+            let there =
+                original.map_or(Some(entity), |original| original.labels[entity.0 as usize]);
+            there.is_some_and(|there| list.binary_search(&there).is_ok())
+        };
+        self.groups.iter().any(|group| group.contains(entity)) || self.lists.iter().any(lists)
     }
 
     pub(crate) fn contains(&self, root: RootId, entity: SubEntity<D>) -> bool {
@@ -263,10 +299,6 @@ impl<const D: usize> Selection<'_, D> {
         let passes = |s: &Selector<D>| matches!(s, Selector::Test(test) if test(self.coarse.centre(root, entity)));
         self.on.is_all() || self.names(root, entity) || self.on.0.iter().any(passes)
     }
-}
-
-fn cell_hash<const D: usize>(mesh: &Mesh<D>) -> u64 {
-    std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &mesh.coarse().vertices)
 }
 
 fn unknown_group<const D: usize>(

@@ -24,16 +24,14 @@ pub(super) fn find<const D: usize>(
     borders: &[(RootId, Face)],
 ) -> FxHashMap<CoarseEntity, f64> {
     let coarse = &setup.coarse;
-    let is_given = |local: &SubEntity<D>| {
-        local.dimension() == 0 && (coarse.cut_from.is_empty() || local.0 == [0; D])
-    };
-    let corners: Vec<_> = SubEntity::all().filter(is_given).collect();
+    let all: Vec<_> = SubEntity::all().filter(|local| local.dimension() == 0).collect();
+    let corners = |root| all.iter().filter(move |&&corner| coarse.is_given(root, corner));
     let mut stars: FxHashMap<CoarseEntity, Vec<(RootId, SubEntity<D>)>> = FxHashMap::default();
     for &(root, face) in borders {
-        let on_face = corners.iter().filter(|corner| corner.0[face.axis()] == face.side());
+        let on_face = corners(root).filter(|corner| corner.0[face.axis()] == face.side());
         stars.extend(on_face.map(|&corner| (coarse.entity(root, corner), Vec::new())));
     }
-    for (root, &corner) in coarse.roots().flat_map(|root| corners.iter().map(move |c| (root, c))) {
+    for (root, &corner) in coarse.roots().flat_map(|root| corners(root).map(move |c| (root, c))) {
         stars.entry(coarse.entity(root, corner)).and_modify(|star| star.push((root, corner)));
     }
     let (varies, mut of_equations) = (has_varying_diffusion(setup), FxHashMap::default());

@@ -148,12 +148,10 @@ struct Fan<const D: usize> {
 
 /// The fans round all hinges of the borders. Those that cutting has made inside an element are regular.
 fn fans<const D: usize>(setup: &Setup<D>, borders: &[(RootId, Face)]) -> Vec<Fan<D>> {
-    let is_given = |hinge: &SubEntity<D>| {
-        hinge.dimension() + 2 == D && (setup.coarse.cut_from.is_empty() || !hinge.0.contains(&1))
-    };
     let (mut fans, mut seen) = (Vec::new(), FxHashSet::default());
     for &(root, face) in borders {
-        for hinge in face.local().closure().filter(is_given) {
+        let hinges = face.local().closure().filter(|hinge| hinge.dimension() + 2 == D);
+        for hinge in hinges.filter(|&hinge| setup.coarse.is_given(root, hinge)) {
             if !seen.contains(&(root, hinge.index())) {
                 let fan = Fan::walk(setup, root, hinge);
                 seen.extend(fan.cells.iter().map(|(root, hinge)| (*root, hinge.index())));

@@ -159,9 +159,10 @@ impl<const D: usize> Setup<D> {
     fn rotations(&self, roots: &[RootId], floating: &[FloatingPart]) -> Vec<Rotation> {
         let (coarse, origin) = (&self.coarse, self.coarse.corner(roots[0], 0));
         // The other corners of a piece may hang on a whole simplex.
-        let corners = if coarse.cut_from.is_empty() { 1 << D } else { 1 };
-        let entries =
-            roots.iter().flat_map(|&root| (0..corners * D).map(move |k| (root, k / D, k % D)));
+        let entries = roots
+            .iter()
+            .flat_map(|&root| (0..D << D).map(move |k| (root, k / D, k % D)))
+            .filter(|&(root, corner, _)| coarse.is_given_corner(root, corner));
         let row = |(root, corner, component)| {
             self.rigid_row(origin, coarse.corner(root, corner), component)
         };

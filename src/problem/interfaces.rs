@@ -12,6 +12,11 @@ impl<const D: usize> Mesh<D> {
     /// degree is chosen. Each face gets a cell of no volume, which counts among the cells.
     pub fn opened(&self, on: impl Into<On<D>>) -> Result<Self> {
         let on = on.into();
+        if on.divides_faces(self.coarse(), self.coarse().inner_faces())
+            && let Some(cut) = self.fully_cut()
+        {
+            return cut.opened(on);
+        }
         let selection = on.resolve(self, D - 1)?;
         let faces = self
             .coarse()

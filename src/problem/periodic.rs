@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::setup::Setup;
 use super::{On, Problem};
 use crate::mesh::Mesh;
-use crate::mesh::coarse::{Coarse, RootId};
+use crate::mesh::coarse::Coarse;
 use crate::{Error, Result};
 
 /// Jumps and Dirichlet values may disagree by this share of their size.
@@ -23,7 +23,8 @@ impl<const D: usize> Mesh<D> {
     /// The second side of a pair must be the first, moved: by a translation, or by a motion that a Gmsh file
     /// names under `$Periodic`. Name all pairs in one call, after [`with_curves`](Self::with_curves) and
     /// [`opened`](Self::opened), and before any refinement or degree is chosen. If a cell reaches from one
-    /// side to the other, all cells are halved.
+    /// side to the other, all cells are halved. If the two sides of a mixed mesh are cut differently, every element
+    /// is cut into one cell per corner.
     ///
     /// ```
     /// use hpadapt::{Adapt, Equation, Mesh, Problem};
@@ -35,20 +36,22 @@ impl<const D: usize> Mesh<D> {
     /// # Ok::<(), hpadapt::Error>(())
     /// ```
     pub fn periodic(&self, pairs: &[[impl Into<On<D>> + Clone; 2]]) -> Result<Self> {
-        let side = |on: On<D>| -> Result<Vec<_>> {
-            let selection = on.resolve(self, D - 1)?;
-            let faces = self
+        let pairs: Vec<[On<D>; 2]> =
+            pairs.iter().map(|pair| pair.clone().map(Into::into)).collect();
+        let divides = |on: &On<D>| on.divides_faces(self.coarse(), self.coarse().boundary_faces());
+        let cut = pairs.as_flattened().iter().any(divides).then(|| self.fully_cut()).flatten();
+        let mesh = cut.as_ref().unwrap_or(self);
+        let side = |on: &On<D>| -> Result<Vec<_>> {
+            let selection = on.resolve(mesh, D - 1)?;
+            let faces = mesh
                 .coarse()
                 .boundary_faces()
                 .filter(|&(root, face)| selection.contains(root, face.local()));
             let empty = || Error::InvalidMesh("a periodic side has no face on the boundary".into());
             Some(faces.collect::<Vec<_>>()).filter(|faces| !faces.is_empty()).ok_or_else(empty)
         };
-        let sides = pairs
-            .iter()
-            .cloned()
-            .map(|[first, second]| Ok([side(first.into())?, side(second.into())?]));
-        self.joined(&sides.collect::<Result<Vec<_>>>()?).map_err(|mismatch| mismatch.error)
+        let sides = pairs.iter().map(|[first, second]| Ok([side(first)?, side(second)?]));
+        mesh.joined(&sides.collect::<Result<Vec<_>>>()?).map_err(|mismatch| mismatch.error)
     }
 }
 
@@ -164,15 +167,12 @@ fn potentials<const D: usize>(coarse: &Coarse<D>, jumps: &[f64]) -> Result<Vec<f
 
 /// Gives each vertex that cutting has made the mean of the element's corners that it lies between.
 fn fill_cut_elements<const D: usize>(coarse: &Coarse<D>, values: &mut [f64]) {
-    let mut first = 0;
-    for count in coarse.cut_from.iter().map(|shape| shape.corner_count() as u32) {
-        let pieces = (first..first + count).map(|root| coarse.vertices_of(RootId(root)));
-        for &vertex in pieces.clone().flat_map(|vertices| &vertices[1..]) {
-            let corners = pieces.clone().filter(|vertices| vertices.contains(&vertex));
-            let sum: f64 = corners.clone().map(|vertices| values[vertices[0] as usize]).sum();
-            values[vertex as usize] = sum / corners.count() as f64;
+    for element in coarse.elements() {
+        for &(part, vertex) in &element.vertices[element.topology.corners.len()..] {
+            let corners = element.corners_of(part);
+            let sum: f64 = corners.clone().map(|corner| values[corner]).sum();
+            values[vertex] = sum / corners.count() as f64;
         }
-        first += count;
     }
 }
 

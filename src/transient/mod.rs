@@ -105,6 +105,7 @@ impl<const D: usize> Heat<D> {
     /// strategy `legendre` and the [default tolerance](DEFAULT_TOLERANCE).
     #[inline(never)]
     pub fn new(problem: Problem<D>, mesh: Mesh<D>, end: f64) -> Self {
+        let mesh = problem.first_mesh(mesh);
         Self {
             problem,
             interval: [0.0, end],

@@ -24,7 +24,7 @@ fn mixed_solids_are_cut_and_keep_their_volume() {
     builder.element(Tetrahedron, [6, 7, 9, 10]);
     builder.face_group(3, Some("inside"), [&[1, 2, 6, 7][..], &[9, 7, 6]]);
     let mesh = builder.build().unwrap();
-    assert_eq!((mesh.cell_count(), mesh.with_simplices_cut().cell_count()), (8 + 6 + 1, 8 + 6 + 4));
+    assert_eq!((mesh.cell_count(), mesh.with_simplices_cut().cell_count()), (2 + 3 + 1, 2 + 3 + 4));
     assert!((mesh.measure() - (1.0 + 0.5 + 1.0 / 6.0)).abs() < 1e-14);
     assert_eq!(mesh.groups()[0].name(), Some("inside"));
 }

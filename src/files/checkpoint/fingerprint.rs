@@ -65,6 +65,21 @@ pub(super) struct Fingerprint {
     means: [f64; NAMES.len()],
 }
 
+impl Fingerprint {
+    /// The mesh whose coarse cells it was taken on: the given one, or else that one fully cut. Version 1 was written
+    /// on the latter for every mixed mesh. If it is neither, [`Sampled::check`] refuses the given one.
+    pub(super) fn base<const D: usize>(&self, given: &Mesh<D>) -> Mesh<D> {
+        let fits = |mesh: &Mesh<D>| hash_of_cells(mesh) == self.cells;
+        let cut = (!fits(given)).then(|| given.fully_cut()).flatten();
+        cut.filter(fits).unwrap_or_else(|| given.clone())
+    }
+}
+
+fn hash_of_cells<const D: usize>(mesh: &Mesh<D>) -> u32 {
+    let vertices: Vec<u8> = mesh.coarse().vertices.iter().flat_map(|v| v.to_le_bytes()).collect();
+    crc32fast::hash(&vertices)
+}
+
 /// A fingerprint, with the size against which each of its means is to be judged.
 pub(super) struct Sampled {
     pub fingerprint: Fingerprint,
@@ -125,11 +140,10 @@ impl Sampled {
             let (setup, entity) = (&setup, coarse.entity(root, face.local()));
             (0..components).map(move |c| u8::from(setup.dirichlet(entity, c).is_some()))
         });
-        let vertices: Vec<u8> = coarse.vertices.iter().flat_map(|v| v.to_le_bytes()).collect();
         let fingerprint = Fingerprint {
             dimension: D,
             components,
-            cells: crc32fast::hash(&vertices),
+            cells: hash_of_cells(mesh),
             fixed: crc32fast::hash(&fixed.collect::<Vec<_>>()),
             means: sampler.sums.map(|sum| sum.weighted / count),
         };

@@ -79,9 +79,10 @@ impl<const D: usize> Adapt<D> {
         let Run::Stationary { expected_error, seconds } = checkpoint.run else {
             return Err(checkpoint.run.refusal());
         };
-        Sampled::stationary(&self.problem, &self.state.mesh)?.check(&checkpoint.problem)?;
+        let base = checkpoint.problem.base(&self.state.mesh);
+        Sampled::stationary(&self.problem, &base)?.check(&checkpoint.problem)?;
         require((0.0..1e150).contains(&expected_error), "expected error")?;
-        self.restore(checkpoint.state(&self.state.mesh, &self.budget, expected_error, seconds)?);
+        self.restore(checkpoint.state(&base, &self.budget, expected_error, seconds)?);
         Ok(self)
     }
 }
@@ -122,8 +123,9 @@ impl<const D: usize> Eigen<D> {
     #[inline(never)]
     pub fn resume(mut self, checkpoint: &Checkpoint) -> Result<Self> {
         let Run::Eigen { seconds } = checkpoint.run else { return Err(checkpoint.run.refusal()) };
-        Sampled::eigen(&self.problem, &self.state.mesh)?.check(&checkpoint.problem)?;
-        self.restore(checkpoint.state(&self.state.mesh, &self.budget, 0.0, seconds)?);
+        let base = checkpoint.problem.base(&self.state.mesh);
+        Sampled::eigen(&self.problem, &base)?.check(&checkpoint.problem)?;
+        self.restore(checkpoint.state(&base, &self.budget, 0.0, seconds)?);
         Ok(self)
     }
 }
@@ -140,7 +142,7 @@ impl<const D: usize> Heat<D> {
         let (interval, tolerance, progress) = (self.interval(), self.tolerance, progress.clone());
         Ok(Checkpoint {
             version: VERSION,
-            problem: self.sampled(interval)?.fingerprint,
+            problem: self.sampled(mesh, interval)?.fingerprint,
             mesh: Trees::of(mesh),
             history: history.clone(),
             run: Run::Transient(Box::new(Transient { interval, tolerance, progress, field })),
@@ -166,11 +168,12 @@ impl<const D: usize> Heat<D> {
         if start != run.interval[0] {
             return Err(refusal("it is for another problem: the start time differs"));
         }
-        self.sampled(run.interval)?.check(&checkpoint.problem)?;
+        let base = &checkpoint.problem.base(&self.state.mesh);
+        self.sampled(base, run.interval)?.check(&checkpoint.problem)?;
         if time > end {
             return Err(refusal(format!("it has reached t = {time}, past the end time {end}")));
         }
-        let (base, components) = (&self.state.mesh, self.problem.components());
+        let components = self.problem.components();
         let mesh = checkpoint.mesh.within(base, &self.budget)?;
         let field = run.field.as_ref().map(|field| field.on(base, components)).transpose()?;
         let is_unknown = history.iter().any(|step| step.estimate.is_none());
@@ -181,8 +184,8 @@ impl<const D: usize> Heat<D> {
         Ok(self)
     }
 
-    fn sampled(&self, interval: [f64; 2]) -> Result<Sampled> {
-        Sampled::transient(&self.problem, &self.state.mesh, interval, &self.initial_values())
+    fn sampled(&self, mesh: &Mesh<D>, interval: [f64; 2]) -> Result<Sampled> {
+        Sampled::transient(&self.problem, mesh, interval, &self.initial_values())
     }
 }
 

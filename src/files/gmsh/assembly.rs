@@ -83,7 +83,12 @@ fn mesh<const D: usize>(contents: &Contents, warnings: &mut Vec<String>) -> Scan
     let sources = add_elements(contents, &mut builder);
     add_groups(contents, &mut builder);
     builder.facets = super::facets::find(contents, &sources, &builder.points);
-    let Built { mut coarse, stray_faces } =
+    let motion = |map: &Affine| Motion {
+        matrix: axes.map(|i| axes.map(|j| map[4 * i + j])),
+        shift: axes.map(|i| map[4 * i + 3]),
+    };
+    builder.motions = contents.periodic.iter().flatten().map(motion).collect();
+    let Built { coarse, stray_faces } =
         builder.assemble().map_err(|Fault { element, cause }| {
             let Some(source) = element.map(|element| sources[element]) else {
                 return mistake(cause);
@@ -91,11 +96,6 @@ fn mesh<const D: usize>(contents: &Contents, warnings: &mut Vec<String>) -> Scan
             let message = format!("element {} {cause}", source.tag);
             Mistake { offset: Some(source.offset), section: Some("$Elements"), message }
         })?;
-    let motion = |map: &Affine| Motion {
-        matrix: axes.map(|i| axes.map(|j| map[4 * i + j])),
-        shift: axes.map(|i| map[4 * i + 3]),
-    };
-    coarse.motions = contents.periodic.iter().flatten().map(motion).collect();
     warnings.extend(stray_faces.into_iter().map(|message| message + "; they are ignored"));
     warnings.extend(coarse.crack().map(|crack| {
         format!(

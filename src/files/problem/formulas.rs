@@ -1,5 +1,8 @@
 //! Formulas as the data of a problem.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use super::document::Value;
@@ -46,6 +49,8 @@ pub(super) struct Formulas<const D: usize> {
     pub is_transient: bool,
     /// Whether the solution is one number, which formulas may then use.
     pub is_scalar: bool,
+    /// Set once a `where` has held on only a part of an element that was spared a cut.
+    pub divides_element: Rc<Cell<bool>>,
     /// The functions that are no formulas, by their numbers in the graph.
     given: Vec<Coefficient<D>>,
     /// The step of differences of those.
@@ -68,6 +73,7 @@ impl<const D: usize> Formulas<D> {
             scope,
             is_transient,
             is_scalar,
+            divides_element: Rc::default(),
             given,
             step: STEP * diameter,
             compiled: FxHashMap::default(),

@@ -214,21 +214,52 @@ impl Loader {
 }
 
 impl Source<'_> {
+    /// A mixed mesh is fully cut if the file asks for that, or if a `where` turns out to take a part of an element.
     #[inline(never)]
     fn read<const D: usize>(
         &self,
         given: &Mesh<D>,
         mut scope: Scope,
-        mut warnings: Vec<String>,
+        warnings: Vec<String>,
     ) -> Result<ProblemFile<D>> {
         let mut settings = Settings::read::<D>(self.root, &mut scope)?;
         self.loader.tolerance.into_iter().for_each(|tolerance| settings.set_tolerance(tolerance));
-        let functions =
-            self.loader.functions.iter().map(|(_, supplied)| Coefficient::new(supplied.clone()));
-        let mut formulas =
-            Formulas::new(scope, self.root, functions.collect(), given.coarse().diameter());
+        let formulas = || {
+            let functions = self.loader.functions.iter();
+            let functions = functions.map(|(_, supplied)| Coefficient::new(supplied.clone()));
+            Formulas::new(scope.clone(), self.root, functions.collect(), given.coarse().diameter())
+        };
+        let read_on =
+            |mesh, formulas| self.read_on(mesh, settings.clone(), formulas, warnings.clone());
+        let fully_cut = || match self.loader.mesh {
+            Some(_) => given.fully_cut_alike(),
+            None => given.fully_cut(),
+        };
+        if let Some(cut) = self.asks_for_cut()?.then(fully_cut).flatten() {
+            return read_on(cut, formulas());
+        }
+        let first = formulas();
+        let divides_element = first.divides_element.clone();
+        let file = read_on(given.clone(), first);
+        let Some(cut) = divides_element.get().then(fully_cut).flatten() else { return file };
+        let mut file = read_on(cut, formulas())?;
+        file.notes.push("a `where` holds on only a part of an element, so every element is cut into one cell per corner".into());
+        Ok(file)
+    }
+
+    fn asks_for_cut(&self) -> Result<bool> {
+        self.root.get("mesh").and_then(|table| table.get("cut")).map_or(Ok(false), |cut| cut.flag())
+    }
+
+    fn read_on<const D: usize>(
+        &self,
+        given: Mesh<D>,
+        settings: Settings,
+        mut formulas: Formulas<D>,
+        mut warnings: Vec<String>,
+    ) -> Result<ProblemFile<D>> {
         let mut notes = Vec::new();
-        let mesh = self.shape(given, &mut formulas, &mut notes)?;
+        let mesh = self.shape(&given, &mut formulas, &mut notes)?;
         let mut reader = Reader::new(self, &mesh, formulas, settings.tolerance);
         let quantities = reader.quantities()?;
         reader.tolerance = quantities
@@ -273,9 +304,7 @@ impl Source<'_> {
             mesh = mesh.axisymmetric().map_err(|error| value.error(error))?;
         }
         mesh = interfaces::reconnect(self.root, formulas, mesh)?;
-        if let Some(cut) = key("mesh", "cut")
-            && cut.flag()?
-        {
+        if self.asks_for_cut()? {
             mesh = mesh.with_simplices_cut();
         }
         match key("adapt", "degree") {

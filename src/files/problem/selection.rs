@@ -1,6 +1,8 @@
 //! `on` and `where`: the cells or faces that an entry applies to.
 
 use std::array::from_fn;
+use std::cell::Cell;
+use std::rc::Rc;
 
 use super::document::Value;
 use super::formulas::Formulas;
@@ -60,6 +62,8 @@ pub(super) struct Selection<'a, const D: usize> {
     groups: Option<Vec<&'a Group>>,
     test: Option<(Value<'a>, Coefficient<D>)>,
     noun: &'static str,
+    /// That of [`Formulas`].
+    divides_element: Rc<Cell<bool>>,
 }
 
 impl<'a, const D: usize> Selection<'a, D> {
@@ -90,7 +94,14 @@ impl<'a, const D: usize> Selection<'a, D> {
             test = Some((value, formulas.compile(&datum)?));
         }
         let noun = if dimension == D { "cell" } else { "boundary face" };
-        Ok(Self { entry, mesh, groups, test, noun })
+        Ok(Self {
+            entry,
+            mesh,
+            groups,
+            test,
+            noun,
+            divides_element: formulas.divides_element.clone(),
+        })
     }
 
     /// With another word for its pieces.
@@ -166,6 +177,11 @@ impl<'a, const D: usize> Selection<'a, D> {
     /// Whether the centre passes, and whether some other point well inside says otherwise.
     fn test(&self, piece: Piece) -> Result<(bool, bool)> {
         let Some((value, test)) = &self.test else { return Ok((true, false)) };
+        let outcome =
+            |at| Some(test.at(at, 0.0)).filter(|value| !value.is_nan()).map(|value| value != 0.0);
+        if self.mesh.coarse().is_divided_by(piece.0, local(piece), outcome) {
+            self.divides_element.set(true);
+        }
         let centre = self.centre(piece);
         let verdict = test.at(centre, 0.0);
         if verdict.is_nan() {

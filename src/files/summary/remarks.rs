@@ -69,18 +69,14 @@ impl Summary {
             self.notes.push("the probes read the first mode".into());
         }
         file.time.iter().for_each(|time| self.add_time(time, steps));
-        let all = outcome.solution().faceting();
+        let (all, mesh) = (outcome.solution().faceting(), outcome.solution().mesh());
         let limiting: Vec<_> =
             all.iter().filter(|faceting| self.is_limited_by(file, faceting)).collect();
         for is_round in [true, false] {
-            let alike = limiting.iter().filter(|faceting| {
-                faceting.facets.recognised(file.mesh.coarse()).is_some() == is_round
-            });
-            self.warnings.extend(kink_warning(
-                &file.mesh,
-                &alike.copied().collect::<Vec<_>>(),
-                is_round,
-            ));
+            let alike = limiting
+                .iter()
+                .filter(|faceting| faceting.facets.recognised(mesh.coarse()).is_some() == is_round);
+            self.warnings.extend(kink_warning(mesh, &alike.copied().collect::<Vec<_>>(), is_round));
         }
         self.notes.extend_from_slice(&file.notes);
     }

@@ -6,18 +6,21 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::cutting::{Cells, corner_key};
+use super::full_cut::Recipe;
 use super::lagrange::Layout;
+use super::periodic::Motion;
 use crate::mesh::coarse::{Coarse, Group, RootId};
 use crate::mesh::entity::SubEntity;
 use crate::mesh::facets::Facets;
-use crate::mesh::shape::ElementShape;
+use crate::mesh::shape::{Cutting, ElementShape};
 use crate::mesh::{MAX_CELLS, Mesh};
 use crate::{Error, Result};
 
 /// Collects points, elements and groups, and makes a [`Mesh`] of them.
 ///
 /// Elements must meet in whole sides and share the points there. A triangle or tetrahedron is one
-/// cell. If there is one of those or a prism, every other element is cut into one cell per corner.
+/// cell, and a prism three. Beyond that, an element is halved only across those of its edges that belong
+/// to a triangle, or that lead to one by opposite edges of quadrilaterals.
 ///
 /// ```
 /// use hpadapt::mesh::{ElementShape, MeshBuilder};
@@ -28,7 +31,7 @@ use crate::{Error, Result};
 /// builder.element_group(1, Some("tip"), [tip]);
 /// builder.face_group(1, Some("floor"), [[0, 1], [1, 4]]);
 /// let mesh = builder.build()?;
-/// assert_eq!(mesh.cell_count(), 4 + 1);
+/// assert_eq!(mesh.cell_count(), 2 + 1);
 /// assert!((mesh.measure() - 1.5).abs() < 1e-14);
 /// # Ok::<(), hpadapt::Error>(())
 /// ```
@@ -42,6 +45,8 @@ pub struct MeshBuilder<const D: usize> {
     groups: BTreeMap<(usize, i64), Draft>,
     /// Each with the corners of its sides, and no members yet.
     pub(crate) facets: Vec<(Facets<D>, Vec<Vec<usize>>)>,
+    /// See [`Coarse::motions`].
+    pub(crate) motions: Vec<Motion<D>>,
 }
 
 #[derive(Debug, Clone)]
@@ -83,6 +88,7 @@ impl<const D: usize> MeshBuilder<D> {
             nodes,
             groups,
             facets: Vec::new(),
+            motions: Vec::new(),
         }
     }
 
@@ -163,22 +169,42 @@ impl<const D: usize> MeshBuilder<D> {
     }
 
     pub(crate) fn assemble(&self) -> Result<Built<D>, Fault> {
-        let cut = self.check_elements()?;
-        let Cells { points, vertices, curved_maps, order, first_cells } = Cells::new(self, cut);
+        self.check_elements()?;
+        let cuttings = self.cuttings();
+        if cuttings.iter().all(|cutting| cutting.is_full())
+            || cuttings.iter().all(|cutting| cutting.shape.is_cell())
+        {
+            return self.assemble_by(cuttings);
+        }
+        let Ok(mut built) = self.assemble_by(cuttings) else { return self.assemble_fully_cut() };
+        let elements = self.clone();
+        built.coarse.full_cut = Some(Recipe::new(move || {
+            Some(Mesh::from_coarse(elements.assemble_fully_cut().ok()?.coarse))
+        }));
+        Ok(built)
+    }
+
+    fn assemble_fully_cut(&self) -> Result<Built<D>, Fault> {
+        let shapes = (0..self.elements.len()).map(|element| self.shape_of(element));
+        self.assemble_by(shapes.map(Cutting::full).collect())
+    }
+
+    fn assemble_by(&self, cuttings: Vec<Cutting>) -> Result<Built<D>, Fault> {
+        let cells: usize = cuttings.iter().map(|cutting| cutting.pieces().len()).sum();
+        if cells > MAX_CELLS {
+            let cause = format!("the elements make {cells} cells, but the limit is {MAX_CELLS}");
+            return Err(Fault { element: None, cause });
+        }
+        let Cells { points, vertices, curved_maps, order, first_cells } =
+            Cells::new(self, &cuttings);
         let element_of = |root: RootId| first_cells.partition_point(|&first| first <= root.0) - 1;
         let mut coarse = Coarse::connect(points, vertices).map_err(|(root, at)| Fault {
             element: Some(element_of(root)),
             cause: format!("is the third to have the side at {at:?}, so elements overlap"),
         })?;
         (coarse.curved_maps, coarse.order) = (curved_maps, order);
-        if cut {
-            coarse.cut_from = (0..self.elements.len()).map(|e| self.shape_of(e)).collect();
-            let numbers = |shape: &ElementShape| {
-                let count = shape.corner_count();
-                (0..count as u8).map(move |piece| (count == D + 1).then_some(piece))
-            };
-            coarse.piece_numbers = coarse.cut_from.iter().flat_map(numbers).collect();
-        }
+        coarse.motions.clone_from(&self.motions);
+        coarse.set_cuttings(cuttings.clone());
         let tangled = "is tangled, flat or not convex; check the order and positions of its \
                        nodes, and optimise a mesh of higher order";
         if let Some(root) = coarse.first_tangled() {
@@ -190,7 +216,7 @@ impl<const D: usize> MeshBuilder<D> {
             return Err(self.fault_in(element, if element == other { tangled } else { overlaps }));
         }
         self.list_elements(&mut coarse, &first_cells)?;
-        let stray_faces = self.list_faces(&mut coarse, &first_cells, cut);
+        let stray_faces = self.list_faces(&mut coarse, &first_cells, &cuttings);
         Ok(Built { coarse, stray_faces })
     }
 
@@ -200,23 +226,16 @@ impl<const D: usize> MeshBuilder<D> {
         Fault { element: Some(element), cause }
     }
 
-    /// Whether the elements must be cut.
-    fn check_elements(&self) -> Result<bool, Fault> {
-        let elements = 0..self.elements.len();
-        for element in elements.clone() {
+    fn check_elements(&self) -> Result<(), Fault> {
+        for element in 0..self.elements.len() {
             self.check_element(element).map_err(|cause| Fault { element: Some(element), cause })?;
         }
-        let shapes = elements.map(|element| self.shape_of(element));
-        let cut = shapes.clone().any(|shape| !shape.is_cell());
-        let cells: usize = shapes.map(|shape| shape.topology().pieces(cut).len()).sum();
-        let cause = if cells == 0 {
+        let cause = if self.elements.is_empty() {
             "there are no elements".into()
-        } else if cells > MAX_CELLS {
-            format!("the elements make {cells} cells, but the limit is {MAX_CELLS}")
         } else if self.points.len() > 8 * MAX_CELLS {
             format!("there are {} points, but the limit is {}", self.points.len(), 8 * MAX_CELLS)
         } else {
-            return Ok(cut);
+            return Ok(());
         };
         Err(Fault { element: None, cause })
     }
@@ -264,7 +283,12 @@ impl<const D: usize> MeshBuilder<D> {
     }
 
     /// Completes the groups with their faces, and describes the faces that were not found.
-    fn list_faces(&self, coarse: &mut Coarse<D>, first_cells: &[u32], cut: bool) -> Vec<String> {
+    fn list_faces(
+        &self,
+        coarse: &mut Coarse<D>,
+        first_cells: &[u32],
+        cuttings: &[Cutting],
+    ) -> Vec<String> {
         let possible =
             |face: &[usize]| face.len() <= 4 && face.iter().all(|&c| c < self.points.len());
         let key = |face: &[usize]| possible(face).then(|| corner_key(face.iter().copied()));
@@ -275,12 +299,12 @@ impl<const D: usize> MeshBuilder<D> {
             .chain(self.facets.iter().flat_map(|facets| &facets.1));
         let mut found: FxHashMap<_, _> =
             given.filter_map(|f| Some((key(f)?, Vec::new()))).collect();
-        for element in 0..self.elements.len() {
-            let (topology, nodes) = (self.shape_of(element).topology(), self.nodes_of(element));
+        for (element, cutting) in cuttings.iter().enumerate() {
+            let (topology, nodes) = (cutting.shape.topology(), self.nodes_of(element));
             for &side in &topology.sides {
                 let key = corner_key(topology.corners_of(side).map(|corner| nodes[corner]));
                 let Some(members) = found.get_mut(&key) else { continue };
-                for (piece, root) in topology.pieces(cut).iter().zip(first_cells[element]..) {
+                for (piece, root) in cutting.pieces().iter().zip(first_cells[element]..) {
                     let face = piece.face_on::<D>(side);
                     members.extend(face.map(|face| coarse.entity(RootId(root), face.local())));
                 }

@@ -23,10 +23,9 @@ impl<const D: usize> Coarse<D> {
         const SKEW: [f64; 3] = [0.754_877_666_2, 0.569_840_291, 0.324_717_957_2];
         const WINDOW: usize = 8;
         let corners = |(root, face): (RootId, Face)| {
-            let given = |&corner: &usize| corner == 0 || self.cut_from.is_empty();
             face.local::<D>()
                 .corners()
-                .filter(given)
+                .filter(move |&corner| self.is_given_corner(root, corner))
                 .map(move |corner| self.vertices_of(root)[corner])
         };
         let mut vertices: Vec<u32> = self.boundary_faces().flat_map(corners).collect();

@@ -1,14 +1,18 @@
 //! Turns elements into cells, making each vertex of a cut once for all elements that share it.
+//!
+//! The edges of a triangle are halved, whether it is an element or a side of one. The cells must meet face to face,
+//! so an edge that is parallel to a halved one in some element is halved too. All other edges are spared.
 
 use std::array::from_fn;
 use std::sync::Arc;
 
+use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::builder::MeshBuilder;
 use super::lagrange::Interpolation;
 use crate::mesh::geometry::CurvedMap;
-use crate::mesh::shape::Support;
+use crate::mesh::shape::{Cutting, Edge, Support};
 
 /// The same for any order of the up to four corners of a vertex, edge or face.
 pub(crate) fn corner_key(corners: impl Iterator<Item = usize>) -> [u32; 4] {
@@ -16,6 +20,39 @@ pub(crate) fn corner_key(corners: impl Iterator<Item = usize>) -> [u32; 4] {
     key.iter_mut().zip(corners).for_each(|(key, corner)| *key = corner as u32);
     key.sort_unstable();
     key
+}
+
+impl<const D: usize> MeshBuilder<D> {
+    /// The fewest cuts with which the cells meet face to face. The elements must have been checked.
+    pub(super) fn cuttings(&self) -> Vec<Cutting> {
+        let shapes = (0..self.elements.len()).map(|element| self.shape_of(element));
+        if shapes.clone().all(|shape| shape.is_cell())
+            || shapes.clone().all(|shape| shape.lines().is_empty())
+        {
+            return shapes.map(|shape| Cutting::new(shape, |_| false)).collect();
+        }
+        let edges = || {
+            shapes.clone().enumerate().flat_map(|(element, shape)| {
+                shape.topology().edges.iter().map(move |&Edge { corners, line }| {
+                    let [a, b] = corners.map(|corner| self.nodes_of(element)[corner] as u32);
+                    ([a.min(b), a.max(b)], line.map(|axis| D * element + axis))
+                })
+            })
+        };
+        // Each line of each element is a member, and the last stands for all edges of triangles.
+        let triangles = D * self.elements.len();
+        let (mut sheets, mut lines) = (UnionFind::new(triangles + 1), FxHashMap::default());
+        for (ends, line) in edges().filter_map(|(ends, line)| Some((ends, line?))) {
+            sheets.union(line, *lines.entry(ends).or_insert(line));
+        }
+        for (ends, _) in edges().filter(|(_, line)| line.is_none()) {
+            lines.get(&ends).inspect(|&&line| _ = sheets.union(line, triangles));
+        }
+        let cutting = |(element, shape)| {
+            Cutting::new(shape, |axis| sheets.equiv(D * element + axis, triangles))
+        };
+        shapes.enumerate().map(cutting).collect()
+    }
 }
 
 /// The makings of a coarse mesh.
@@ -30,17 +67,17 @@ pub(crate) struct Cells<const D: usize> {
 
 impl<const D: usize> Cells<D> {
     /// The elements must have been checked.
-    pub(crate) fn new(builder: &MeshBuilder<D>, cut: bool) -> Self {
+    pub(crate) fn new(builder: &MeshBuilder<D>, cuttings: &[Cutting]) -> Self {
         let (points, vertices, curved_maps) = (builder.points.clone(), Vec::new(), Vec::new());
         let mut cells = Self { points, vertices, curved_maps, order: 1, first_cells: vec![0] };
         let mut centres = FxHashMap::default();
-        let mut interpolations: Vec<_> = builder.layouts.iter().map(|_| None).collect();
-        for (number, element) in builder.elements.iter().enumerate() {
+        let mut interpolations = FxHashMap::default();
+        for (number, (element, &cutting)) in builder.elements.iter().zip(cuttings).enumerate() {
             let (layout, nodes) = (&builder.layouts[element.layout], builder.nodes_of(number));
             let topology = layout.shape.topology();
             let first_new = cells.points.len();
             let mut vertex_at = [None; Support::COUNT];
-            for &part in topology.pieces(cut).iter().flat_map(|piece| &piece.0) {
+            for &part in cutting.pieces().iter().flat_map(|piece| &piece.corners) {
                 let corners = topology.corners_of(part).map(|corner| nodes[corner]);
                 let vertex =
                     vertex_at[part.index()].get_or_insert_with(|| match corners.clone().count() {
@@ -53,9 +90,9 @@ impl<const D: usize> Cells<D> {
                 cells.vertices.push(*vertex);
             }
             if layout.order > 1 {
-                let interpolation = &mut interpolations[element.layout];
-                let interpolation =
-                    interpolation.get_or_insert_with(|| Interpolation::new(layout, cut));
+                let interpolation = interpolations
+                    .entry((element.layout, cutting))
+                    .or_insert_with(|| Interpolation::new(layout, cutting));
                 if cells.bend_last(interpolation, nodes, first_new) {
                     cells.order = cells.order.max(layout.order);
                 }

@@ -9,7 +9,7 @@ use std::array::from_fn;
 use crate::base::kernel::dot;
 use crate::mesh::geometry::CurvedMap;
 use crate::mesh::geometry::patch::Position;
-use crate::mesh::shape::{Barycentric, ElementShape, Piece, Support};
+use crate::mesh::shape::{Barycentric, Cutting, ElementShape, Piece, Support};
 use crate::polynomials::legendre::{shape_slopes, shapes};
 use crate::polynomials::rule::{Rule, modal_inverse};
 use crate::polynomials::table::Table;
@@ -62,7 +62,7 @@ pub(crate) struct Interpolation<const D: usize> {
 }
 
 impl<const D: usize> Interpolation<D> {
-    pub(crate) fn new(layout: &Layout, cut: bool) -> Self {
+    pub(crate) fn new(layout: &Layout, cutting: Cutting) -> Self {
         let (topology, order) = (layout.shape.topology(), layout.order);
         let inner = &layout.nodes[topology.corners.len()..];
         let straight = |&node: &[i32; 3]| {
@@ -73,14 +73,14 @@ impl<const D: usize> Interpolation<D> {
         let lobatto = &Rule::lobatto(order + 1).fractions;
         let sample = |piece: &Piece| {
             let centre = |&part: &Support| topology.centre(part);
-            let corners: Vec<_> = piece.0.iter().map(centre).collect();
+            let corners: Vec<_> = piece.corners.iter().map(centre).collect();
             let row = |index: [usize; D]| {
                 let at = multilinear(&corners, index.map(|i| lobatto[i]));
                 inner.iter().map(|&node| layout.shape_function(node, &at)).collect()
             };
             indices([order + 1; D]).map(row).collect()
         };
-        let pieces = topology.pieces(cut).iter().map(sample).collect();
+        let pieces = cutting.pieces().iter().map(sample).collect();
         Self { order, straight: inner.iter().map(straight).collect(), pieces }
     }
 

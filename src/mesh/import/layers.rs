@@ -33,8 +33,14 @@ impl<const D: usize> Mesh<D> {
         let chosen = faces.iter().map(|&(root, face)| coarse.entity(root, face.local())).collect();
         let mut opening = Opening::new(coarse, chosen);
         // An edge or face is told by its vertices, and all of those may lie on the rim of a contact.
+        let has_rim = opening.is_on_rim.contains(&true);
+        if has_rim && coarse.spares_cuts() {
+            let cause = "a contact that ends inside the domain needs every element cut, which makes too many or tangled cells";
+            let cut = self.fully_cut().ok_or_else(|| Error::InvalidMesh(cause.into()))?;
+            return cut.opened_along(&coarse.fully_cut_faces(faces));
+        }
         let halved;
-        if coarse.cut_from.is_empty() && opening.is_on_rim.contains(&true) {
+        if has_rim && coarse.cuttings.is_empty() {
             halved = coarse.halved()?;
             let halves = faces.iter().flat_map(|&(root, face)| {
                 let children =
@@ -44,7 +50,12 @@ impl<const D: usize> Mesh<D> {
             let chosen = halves.map(|(root, face)| halved.entity(root, face.local())).collect();
             opening = Opening::new(&halved, chosen);
         }
-        Ok(Self::from_coarse(opening.finish()?).distributed(self.ranks()))
+        let mut opened = opening.finish()?;
+        opened.full_cut = coarse.full_cut.as_ref().map(|recipe| {
+            let faces = coarse.fully_cut_faces(faces);
+            recipe.then(move |cut| cut.opened_along(&faces))
+        });
+        Ok(Self::from_coarse(opened).distributed(self.ranks()))
     }
 }
 
@@ -121,6 +132,12 @@ impl<'a, const D: usize> Opening<'a, D> {
             opened.curved_maps[coarse.root_count()..].iter_mut().zip(self.faces())
         {
             *map = Some(Arc::new(Layer { bend: coarse.curved_maps[root.index()].clone(), face }));
+        }
+        if !coarse.cuttings.is_empty() {
+            opened.halved_axes.extend(self.faces().map(|(root, face)| {
+                let axes = face.local::<D>().axes().enumerate();
+                axes.map(|(own, axis)| u8::from(coarse.is_halved(root, axis)) << own).sum::<u8>()
+            }));
         }
         opened.forbid_whole(|simplex| {
             (0..=D).any(|opposite| {

@@ -3,6 +3,7 @@ pub(crate) mod boxes;
 pub(crate) mod builder;
 pub(crate) mod cracks;
 pub(crate) mod cutting;
+pub(crate) mod full_cut;
 pub(crate) mod lagrange;
 pub(crate) mod layers;
 pub(crate) mod periodic;

@@ -101,8 +101,29 @@ pub(crate) struct Mismatch {
 
 impl<const D: usize> Mesh<D> {
     /// The coarse mesh with pairs of sides joined. Each side is a list of faces on the boundary.
+    ///
+    /// A mixed mesh is fully cut if the two sides of a pair are cut differently, or a cell reaches from one to the other.
     #[inline(never)]
     pub(crate) fn joined(&self, sides: &[[Vec<Side>; 2]]) -> Result<Self, Mismatch> {
+        let coarse = self.coarse();
+        let cut_sides = || -> Vec<_> {
+            sides
+                .iter()
+                .map(|pair| pair.each_ref().map(|side| coarse.fully_cut_faces(side)))
+                .collect()
+        };
+        let mut joined = match self.joined_cells(sides) {
+            Ok(joined) => joined,
+            Err(mismatch) => return self.fully_cut().ok_or(mismatch)?.joined(&cut_sides()),
+        };
+        joined.full_cut = coarse.full_cut.as_ref().map(|recipe| {
+            let sides = cut_sides();
+            recipe.then(move |cut| cut.joined(&sides).map_err(|mismatch| mismatch.error))
+        });
+        Ok(Self::from_coarse(joined).distributed(self.ranks()))
+    }
+
+    fn joined_cells(&self, sides: &[[Vec<Side>; 2]]) -> Result<Coarse<D>, Mismatch> {
         let general = |error| Mismatch { pair: 0, error };
         if !self.coarse().seams.is_empty() {
             return Err(general(Error::InvalidMesh(
@@ -110,7 +131,7 @@ impl<const D: usize> Mesh<D> {
             )));
         }
         let mut joined = join(self.coarse(), sides)?;
-        if joined.cut_from.is_empty() && meets_itself(&joined).is_some() {
+        if joined.cuttings.is_empty() && meets_itself(&joined).is_some() {
             let halves = |&(root, face): &Side| {
                 face.local::<D>().corners().map(move |c| (RootId((root.0 << D) + c as u32), face))
             };
@@ -124,7 +145,7 @@ impl<const D: usize> Mesh<D> {
                 "the element at {at:?} reaches from one periodic side to the other where they meet; mesh that corner with at least two elements"
             ))));
         }
-        Ok(Self::from_coarse(joined).distributed(self.ranks()))
+        Ok(joined)
     }
 }
 

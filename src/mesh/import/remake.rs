@@ -27,7 +27,8 @@ impl<const D: usize> Coarse<D> {
         let points = order.iter().map(|&vertex| points[vertex]).collect();
         let mut new = Self::new(points, vertices.iter().map(|&v| numbers[v as usize]).collect())?;
         new.curved_maps[..self.root_count()].clone_from_slice(&self.curved_maps);
-        new.cut_from.clone_from(&self.cut_from);
+        new.cuttings.clone_from(&self.cuttings);
+        new.halved_axes.clone_from(&self.halved_axes);
         new.piece_numbers.clone_from(&self.piece_numbers);
         if !new.piece_numbers.is_empty() {
             new.piece_numbers.resize(new.root_count(), None);

@@ -165,13 +165,39 @@ impl<const D: usize> Mesh<D> {
     /// ```
     #[inline(never)]
     pub fn with_shapes(&self, shapes: &[(&Group, TrueShape)]) -> Result<Self> {
-        self.bent(&self.declare_all(shapes)?)
+        self.shaped(shapes, |mesh, shapes| mesh.bent(&mesh.declare_all(shapes)?))
     }
 
     /// As [`with_shapes`](Self::with_shapes). Besides, each other curve or surface of a Gmsh file is bent
     /// onto the circle, sphere or cylinder that all its nodes lie on, if there is one.
     #[inline(never)]
     pub fn with_shapes_recognised(&self, shapes: &[(&Group, TrueShape)]) -> Result<Self> {
+        self.shaped(shapes, Self::bent_as_recognised)
+    }
+
+    /// Bends this mesh or, where that fails, the fully cut one, whose smaller cells may give way.
+    fn shaped(
+        &self,
+        shapes: &[(&Group, TrueShape)],
+        bend: impl Fn(&Self, &[(&Group, TrueShape)]) -> Result<Self> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let mut bent = match bend(self, shapes) {
+            Ok(bent) => bent,
+            Err(error) => return bend(&self.fully_cut_alike().ok_or(error)?, shapes),
+        };
+        if let Some(recipe) = &self.coarse.full_cut
+            && !Arc::ptr_eq(&bent.coarse, &self.coarse)
+        {
+            let (groups, shapes): (Vec<Group>, Vec<TrueShape>) =
+                shapes.iter().map(|(group, shape)| ((*group).clone(), shape.clone())).unzip();
+            Arc::make_mut(&mut bent.coarse).full_cut = Some(recipe.then(move |cut| {
+                bend(cut, &groups.iter().zip(shapes.iter().cloned()).collect::<Vec<_>>())
+            }));
+        }
+        Ok(bent)
+    }
+
+    fn bent_as_recognised(&self, shapes: &[(&Group, TrueShape)]) -> Result<Self> {
         let mut declared = self.declare_all(shapes)?;
         let mut found: Vec<Curve> = Vec::new();
         for facets in self

@@ -124,8 +124,7 @@ impl<'a, const D: usize> Region<'a, D> {
                     .corners()
                     .find(|&corner| active[coarse.vertices_of(root)[corner] as usize])?;
                 let tie = ties.of_part(coarse, root, entity);
-                let given =
-                    entity.dimension() == 0 && (coarse.cut_from.is_empty() || entity.0 == [0; D]);
+                let given = entity.dimension() == 0 && coarse.is_given(root, entity);
                 if (given || tie.is_held()) && !bold || given && tie.is_held() {
                     return None;
                 }

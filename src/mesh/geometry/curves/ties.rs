@@ -1,7 +1,6 @@
 //! What each vertex, edge and face has to stay on when the mesh is bent.
 
 use std::array::from_fn;
-use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -9,62 +8,16 @@ use super::Declared;
 use super::jet::Vector;
 use super::surface::{Surface, embed, transversal};
 use crate::mesh::coarse::{Coarse, RootId};
+use crate::mesh::elements::GivenElement;
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::Matrix;
 use crate::mesh::geometry::patch::Patch;
 use crate::mesh::import::cutting::corner_key;
-use crate::mesh::shape::{ElementShape, Support, Topology};
 use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
 
 /// How far a corner may be from its declared curve, relative to the radius.
 const MISFIT: f64 = 1e-3;
-
-/// An element as the user gave it.
-pub(super) struct Element {
-    pub topology: &'static Topology,
-    roots: Range<u32>,
-    /// The parts with a vertex at their centre, corners first.
-    pub vertices: Vec<(Support, usize)>,
-}
-
-impl Element {
-    fn all<const D: usize>(coarse: &Coarse<D>) -> Vec<Self> {
-        let cut = !coarse.cut_from.is_empty();
-        let cell =
-            [ElementShape::Line, ElementShape::Quadrilateral, ElementShape::Hexahedron][D - 1];
-        let shapes = if cut { coarse.cut_from.clone() } else { vec![cell; coarse.root_count()] };
-        let mut roots = 0..0;
-        let element = |shape: ElementShape| {
-            let (topology, mut vertex_at) = (shape.topology(), [None; Support::COUNT]);
-            roots = roots.end..roots.end + topology.pieces(cut).len() as u32;
-            for (piece, root) in topology.pieces(cut).iter().zip(roots.clone()) {
-                for (part, &vertex) in piece.0.iter().zip(coarse.vertices_of(RootId(root))) {
-                    vertex_at[part.index()] = Some(vertex as usize);
-                }
-            }
-            let vertices =
-                topology.parts.iter().filter_map(|&part| Some((part, vertex_at[part.index()]?)));
-            Self { topology, roots: roots.clone(), vertices: vertices.collect() }
-        };
-        shapes.into_iter().map(element).collect()
-    }
-
-    /// The vertices at the corners of a part.
-    fn corners_of(&self, part: Support) -> impl Iterator<Item = usize> + Clone {
-        let corners = self.vertices[..self.topology.corners.len()].iter();
-        corners.filter(move |corner| part.contains(corner.0)).map(|corner| corner.1)
-    }
-
-    /// The faces of cells, each with the side of the element that it lies on.
-    fn faces<const D: usize>(&self) -> impl Iterator<Item = (Support, RootId, Face)> {
-        let pieces = self.topology.pieces(self.roots.len() > 1).iter().zip(self.roots.clone());
-        pieces.flat_map(|(piece, root)| {
-            let sides = self.topology.sides.iter();
-            sides.filter_map(move |&side| Some((side, RootId(root), piece.face_on::<D>(side)?)))
-        })
-    }
-}
 
 /// A face on no curve whose shape matters: on the boundary, in a group, or between two groups.
 #[derive(Clone, Copy)]
@@ -116,7 +69,7 @@ impl Tie {
 }
 
 pub(super) struct Ties {
-    pub elements: Vec<Element>,
+    pub elements: Vec<GivenElement>,
     pub curves: Vec<Surface>,
     by_corners: FxHashMap<[u32; 4], Tie>,
     free: Tie,
@@ -124,8 +77,10 @@ pub(super) struct Ties {
 
 impl Ties {
     pub(super) fn new<const D: usize>(coarse: &Coarse<D>, declared: &[Declared]) -> Result<Self> {
-        let (elements, curves) =
-            (Element::all(coarse), declared.iter().map(|d| d.surface.clone()).collect());
+        let (elements, curves) = (
+            coarse.elements().collect::<Vec<_>>(),
+            declared.iter().map(|d| d.surface.clone()).collect(),
+        );
         let (by_corners, free) = Default::default();
         let mut ties = Self { elements: Vec::new(), curves, by_corners, free };
         let mut walls = Vec::new();
