@@ -5,7 +5,10 @@ use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use hpadapt::files::{Checkpoint, ProblemFile};
-use hpadapt::{AdaptiveRun, Budget, Status};
+use hpadapt::mesh::{ElementShape, MeshBuilder};
+use hpadapt::{
+    Adapt, AdaptiveRun, Budget, Coefficient, Condition, Equation, Heat, On, Problem, Status,
+};
 use serde_json::Value;
 
 use crate::command::Desk;
@@ -263,6 +266,79 @@ fn checkpoints_of_version_2_resume() {
     resumes::<2, _>("triangles", 2, ProblemFile::adapt);
     resumes::<3, _>("tetrahedra", 2, ProblemFile::adapt);
     resumes::<2, _>("gmsh-in-time", 2, ProblemFile::heat);
+}
+
+fn stored(name: &str) -> String {
+    format!("{}/tests/checkpoints/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// These were written when every element of a mixed mesh was cut into one cell per corner.
+#[test]
+fn checkpoints_of_fully_cut_meshes_resume() {
+    let cells = |name| ProblemFile::<2>::load(stored(name)).unwrap().mesh.cell_count();
+    assert_eq!([cells("mixed.toml"), cells("mixed-in-time.toml")], [2 + 2 * 2 + 2, 3 + 1 + 2 + 1]);
+    for format in [1, 2] {
+        resumes::<2, _>("mixed", format, ProblemFile::adapt);
+        resumes::<2, _>("mixed-in-time", format, ProblemFile::heat);
+        resumes::<3, _>("prisms", format, ProblemFile::adapt);
+        resumes::<3, _>("prisms-in-time", format, ProblemFile::heat);
+    }
+}
+
+#[test]
+fn they_resume_on_a_mesh_that_a_program_builds_anew() {
+    let floor = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [1, 2], [0, 2]];
+    let points = (0..2).flat_map(|z| floor.map(|[x, y]| [x, y, z].map(f64::from)));
+    let mut builder = MeshBuilder::new(points);
+    builder.element(ElementShape::Hexahedron, [0, 1, 2, 3, 7, 8, 9, 10]);
+    builder.element(ElementShape::Prism, [1, 4, 2, 8, 11, 9]);
+    builder.element(ElementShape::Hexahedron, [12, 5, 6, 13, 9, 2, 3, 10]);
+    let mesh = builder.build().unwrap();
+    assert_eq!(mesh.cell_count(), 2 + 3 + 1);
+    let peak = |[x, y, z]: [f64; 3]| 1.0 / (x + 0.2).hypot(y - 2.1).hypot(z + 0.1);
+    let steady = |on| Problem::new(Equation::new()).boundary(on, Condition::dirichlet(peak));
+    let phase = |[x, y, z]: [f64; 3], t: f64| x + y - z - 4.0 * t;
+    let source =
+        Coefficient::in_time(move |x, t| 3.0 * phase(x, t).sin() - 4.0 * phase(x, t).cos());
+    let wave = Coefficient::in_time(move |x, t| phase(x, t).sin());
+    let transient = Problem::new(Equation::new().source(source))
+        .boundary(On::all(), Condition::dirichlet(wave.clone()));
+    for format in [1, 2] {
+        let read = |name| Checkpoint::read(stored(&format!("{name}-{format}.hpadapt"))).unwrap();
+        let (checkpoint, new) = (read("prisms"), |on| Adapt::new(steady(on), mesh.clone()));
+        let outcome = new(On::all()).tolerance(3e-3).resume(&checkpoint).unwrap().run().unwrap();
+        assert_eq!(outcome.status(), Status::Converged);
+        assert_eq!(outcome.history()[2].dofs, checkpoint.history()[2].dofs);
+        let error = new(On::centres(|[x, _, _]| x == 0.0)).resume(&checkpoint).unwrap_err();
+        assert!(error.to_string().contains("Dirichlet boundary"), "{error}");
+
+        let heat = Heat::new(transient.clone(), mesh.clone(), 0.5).initial(wave.clone());
+        let mut heat = heat.tolerance(2e-2).resume(&read("prisms-in-time")).unwrap();
+        assert!(heat.time() > 0.25);
+        let (outcome, at) = (heat.run().unwrap(), [0.3, 1.4, 0.8]);
+        assert!(
+            (outcome.solution().field().value(at).unwrap() - phase(at, 0.5).sin()).abs() < 5e-3
+        );
+    }
+}
+
+/// The mesh is also made axisymmetric, opened and joined, and the file selects faces, cells and layers by tests.
+#[test]
+fn the_command_goes_on_from_a_fully_cut_mesh_and_again_from_its_own_checkpoint() {
+    let text = fs::read_to_string(stored("mixed-joined.toml")).unwrap();
+    let desk = Desk::new().with("ring.toml", &text).with("other.toml", &text.replace("= 5", "= 6"));
+    fs::copy(stored("mixed-joined-2.hpadapt"), desk.0.path().join("old")).unwrap();
+    let (fresh, whole) = (figures(&desk, "ring.toml"), figures(&desk, "ring.toml --resume old"));
+    assert_eq!([&fresh["history"][0]["cells"], &whole["history"][0]["cells"]], [13, 26]);
+    assert_eq!([&whole["history"][2]["dofs"], &whole["history"][2]["cells"]], [153, 29]);
+    let mean = |json: &Value| json["quantities"][0]["value"].as_f64().unwrap();
+    assert!(whole["status"] == "converged" && (mean(&whole) - mean(&fresh)).abs() < 1e-6);
+    assert_eq!(figures(&desk, "ring.toml --resume old --max-steps 4 --out new")["steps"], 4);
+    assert_eq!(figures(&desk, "ring.toml --resume new"), whole);
+    assert!(desk.run("solve other.toml --resume old").err.contains("the diffusion differs"));
+
+    figures(&desk, "ring.toml --max-steps 3 --out spared");
+    assert_eq!(figures(&desk, "ring.toml --resume spared"), fresh);
 }
 
 #[test]

@@ -23,6 +23,7 @@ mod linear_solvers;
 mod manual;
 mod methods;
 mod mistakes;
+mod mixed;
 mod narrow;
 mod output;
 mod oversights;
