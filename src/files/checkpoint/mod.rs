@@ -54,6 +54,7 @@ pub struct Checkpoint {
 /// The version of the format that is written, and the newest that is read.
 ///
 /// Version 2 may have whole simplices in its trees, and more numbers in the account of a run in time.
+/// Either version may be of a mixed mesh that was [fully cut](Fingerprint::base).
 const VERSION: u32 = 2;
 
 impl Checkpoint {
