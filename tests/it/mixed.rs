@@ -219,28 +219,47 @@ fn elements_of_second_order_keep_their_shape_however_they_are_cut() {
     check([0.7, -0.4, 0.9], 3);
 }
 
+/// Three sectors of some rings, one layer high, between two declared cylinders. One element of the first sector is two prisms.
+fn pipe(radii: &[f64], sector: f64, with_prisms: usize) -> Mesh<3> {
+    let (n, layer) = (radii.len(), 4 * radii.len());
+    let point = |k: usize| {
+        let (radius, angle) = (radii[k % n], (k / n % 4) as f64 * sector);
+        [radius * angle.cos(), radius * angle.sin(), (k / layer) as f64]
+    };
+    let mut builder = MeshBuilder::new((0..2 * layer).map(point));
+    let swept = |base: &[usize]| [base.to_vec(), base.iter().map(|k| k + layer).collect()].concat();
+    for k in (0..3 * n).filter(|k| k % n + 1 < n) {
+        if k == with_prisms {
+            builder.element(Prism, swept(&[k + n, k, k + 1]));
+            builder.element(Prism, swept(&[k + n, k + 1, k + n + 1]));
+        } else {
+            builder.element(Hexahedron, swept(&[k + 1, k + n + 1, k + n, k]));
+        }
+    }
+    for (tag, ring) in [(1, 0), (2, n - 1)] {
+        builder.face_group(tag, None, [0, n, 2 * n].map(|k| swept(&[k + ring, k + ring + n])));
+    }
+    let mesh = builder.build().unwrap();
+    let cylinders = [0, n - 1].map(|ring| Curve::cylinder([0.0; 3], [0.0, 0.0, 1.0], radii[ring]));
+    mesh.with_curves(&Vec::from_iter(mesh.groups().iter().zip(cylinders))).unwrap()
+}
+
 #[test]
 fn a_declared_cylinder_is_exact_on_whole_and_on_halved_elements() {
-    // Three sectors of two rings. The first inner element is two prisms, and the outer ring is not halved radially.
-    let point = |k: usize| {
-        let (radius, angle) = ((1 + k % 3) as f64, (k / 3 % 4) as f64 * PI / 6.0);
-        [radius * angle.cos(), radius * angle.sin(), (k / 12) as f64]
-    };
-    let mut builder = MeshBuilder::new((0..24).map(point));
-    let swept = |base: &[usize]| [base.to_vec(), base.iter().map(|k| k + 12).collect()].concat();
-    builder.element(Prism, swept(&[0, 1, 4]));
-    builder.element(Prism, swept(&[0, 4, 3]));
-    for k in [1, 3, 4, 6, 7] {
-        builder.element(Hexahedron, swept(&[k + 1, k + 4, k + 3, k]));
-    }
-    builder.face_group(1, None, [0, 3, 6].map(|k| swept(&[k, k + 3])));
-    builder.face_group(2, None, [2, 5, 8].map(|k| swept(&[k, k + 3])));
-    let mesh = builder.build().unwrap();
-    let cylinders = [1.0, 3.0].map(|radius| Curve::cylinder([0.0; 3], [0.0, 0.0, 1.0], radius));
-    let mesh = mesh.with_curves(&Vec::from_iter(mesh.groups().iter().zip(cylinders))).unwrap();
+    let mesh = pipe(&[1.0, 2.0, 3.0], PI / 6.0, 0);
     assert_eq!(mesh.cell_count(), 2 * 3 + 3 * 2 + 2);
     assert_close(mesh.measure(), 2.0 * PI, 1e-12);
     assert_continuous(&plane_wave([1.0, 2.0, -1.0], sine), &mesh);
+}
+
+#[test]
+fn a_curve_that_folds_a_whole_element_has_all_of_them_cut() {
+    let counts = [1.24, 1.25, 1.27].map(|sector| {
+        let mesh = pipe(&[1.0, 1.05, 2.05, 2.2], sector, 2);
+        assert_close(mesh.measure(), 1.5 * sector * (2.2 * 2.2 - 1.0), 1e-12);
+        mesh.cell_count()
+    });
+    assert_eq!(BTreeSet::from(counts), [2 * 3 + 4 * 2 + 4, 2 * 6 + 8 * 8].into());
 }
 
 /// The squares of `[0, 3] × [0, 2]`, of which the first is two triangles. They make 10 cells, or 22 if fully cut.

@@ -18,6 +18,7 @@ use crate::mesh::entity::SubEntity;
 use crate::mesh::geometry::CurvedMap;
 use crate::mesh::geometry::patch::{Patch, Position};
 use crate::mesh::import::lagrange::PolynomialBend;
+use crate::polynomials::rule::Rule;
 use crate::{Error, Result};
 
 /// Each round frees one more layer of cells round those that are still tangled.
@@ -30,6 +31,9 @@ const BOLD_ROUND: usize = 2;
 /// A cell is pinched where it keeps less than this share of its volume.
 const PINCHED: f64 = 0.1;
 
+/// Gauss points per axis at which a relieved cell is searched for a fold, where the full cut is an alternative.
+const FOLD_POINTS: usize = 16;
+
 pub(super) fn untangled<const D: usize>(
     straight: &Coarse<D>,
     mut bent: Coarse<D>,
@@ -41,6 +45,7 @@ pub(super) fn untangled<const D: usize>(
     let mut faulty =
         changed_cells(straight, &bent, |root| strain(root).least_volume(&samples, &[]) < PINCHED);
     faulty.extend(&tangled);
+    let unrelieved = bent.curved_maps.clone();
     for round in 0..ROUNDS {
         if faulty.is_empty() {
             break;
@@ -52,6 +57,15 @@ pub(super) fn untangled<const D: usize>(
             break;
         }
         (bent, tangled) = (relieved, faulty.clone());
+    }
+    if tangled.is_empty() && straight.spares_cuts() {
+        let address = |map: &Option<Arc<dyn CurvedMap<D>>>| {
+            map.as_ref().map(|map| Arc::as_ptr(map).cast::<()>())
+        };
+        tangled = changed_cells(straight, &bent, |root| {
+            address(&bent.curved_maps[root.index()]) != address(&unrelieved[root.index()])
+                && has_fold(&bent, root)
+        });
     }
     tangled.first().map_or(Ok(bent), |&root| {
         let at = straight.centre(root, SubEntity::INTERIOR);
@@ -66,6 +80,12 @@ fn is_spoilt<const D: usize>(straight: &Coarse<D>, bent: &Coarse<D>, root: RootI
     let mirrored =
         |coarse: &Coarse<D>| coarse.map_point(&Patch::whole(root), [0.5; D]).determinant(0) < 0.0;
     bent.is_tangled(root) || mirrored(bent) != mirrored(straight)
+}
+
+/// A large cell that is sound at all samples may still fold between them.
+fn has_fold<const D: usize>(coarse: &Coarse<D>, root: RootId) -> bool {
+    let mapped = coarse.map(&Patch::whole(root), [Rule::gauss(FOLD_POINTS); D]);
+    (1..mapped.len()).any(|q| mapped.determinant(q) * mapped.determinant(0) < 0.0)
 }
 
 /// The cells that are bent or moved and pass a test.
