@@ -1,6 +1,6 @@
 //! One step's quantities: their readings, whether they end the run, and what to refine for them.
 
-use super::stop::{ERRATIC_MARGIN, PATIENCE, had_setback, no_gain_in};
+use super::stop::{self, PATIENCE, no_gain_in};
 use super::{Status, Step};
 use crate::Result;
 use crate::estimate::dual::{Weigher, Weighted, steering};
@@ -205,8 +205,7 @@ pub(crate) fn judge(
     let (last, earlier) = steps.split_last()?;
     let excess = readings.iter().filter_map(Reading::excess).fold(0.0, f64::max);
     let is_stalled = no_gain_in(earlier, last.estimate?, PATIENCE);
-    let margin =
-        if had_setback(earlier) && !is_stalled && !is_noise { ERRATIC_MARGIN } else { 1.0 };
+    let margin = if is_stalled || is_noise { 1.0 } else { stop::margin(earlier, last) };
     let of_quantities = match () {
         _ if excess <= margin
             && readings

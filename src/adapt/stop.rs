@@ -8,7 +8,7 @@ use crate::{Error, Result};
 
 /// Soon after a setback the estimate has shown itself erratic. It must then go down to this share of the
 /// tolerance, if it can.
-pub(super) const ERRATIC_MARGIN: f64 = 0.75;
+const ERRATIC_MARGIN: f64 = 0.75;
 
 /// A run has stalled when this many steps have not lowered the estimate by the next factor. Layers that
 /// are still far thinner than their cells take a step per halving before the error begins to fall.
@@ -61,7 +61,7 @@ pub(super) fn judge<const D: usize>(
 }
 
 /// The share of the tolerance that the `latest` step must meet. It is not in the history, and may be a setback itself.
-fn margin(history: &[Step], latest: &Step) -> f64 {
+pub(super) fn margin(history: &[Step], latest: &Step) -> f64 {
     let is_erratic =
         had_setback(history) || history.last().is_some_and(|before| is_setback(before, latest));
     if is_erratic { ERRATIC_MARGIN } else { 1.0 }

@@ -101,7 +101,7 @@ impl<const D: usize> Errors<D> {
                 (k + 1..modes.len()).map(|j| mode.value - lower[j]).fold(of_cluster(k), f64::max);
             let noise = ROUNDING * scales[k]
                 + if mode.field.components() > 1 {
-                    0.1 * WEIGHT_ERROR * pencil.riesz.surrogate_energy(mode.field.blocks())
+                    0.1 * WEIGHT_ERROR * pencil.riesz.map.surrogate_energy(mode.field.blocks())
                 } else {
                     0.0
                 };

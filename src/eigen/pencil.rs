@@ -56,7 +56,7 @@ impl<const D: usize> Model<D> {
     pub(super) fn shifted(&self, pencil: &Pencil<D>, shift: f64) -> Result<Arc<Factored<D>>> {
         let setup = self.form(Form::Shifted(-shift)).checking(Checks::Nothing);
         let cells =
-            Operators::new(&setup, pencil.space.clone(), 0, None, pencil.riesz.spare_memory())?;
+            Operators::new(&setup, pencil.space.clone(), 0, None, pencil.riesz.map.spare_memory())?;
         self.factored(&setup, Arc::new(cells))
     }
 
@@ -67,22 +67,18 @@ impl<const D: usize> Model<D> {
             !equation.has_hoop_strain() && equation.terms.iter().any(|term| term.order() == 0)
         };
         if lowest <= pencil.unit || !self.setup.problem.equations().any(has_reaction) {
-            let lift = pencil.is_energy.then_some(pencil.lift);
-            return Ok(Riesz {
-                setup: pencil.riesz_setup.clone(),
-                map: pencil.riesz.clone(),
-                lift,
-            });
+            return Ok(pencil.riesz.clone());
         }
         let setup = Arc::new(self.form(Form::EnergyAbove { floor: lowest, shift: pencil.unit }));
         let (enrichment, memory) =
-            (pencil.riesz.operators().enrichment, pencil.riesz.spare_memory());
+            (pencil.riesz.map.operators().enrichment, pencil.riesz.map.spare_memory());
         let cells = Operators::new(&setup, pencil.space.clone(), enrichment, None, memory)?;
         Ok(Riesz { map: self.factored(&setup, Arc::new(cells))?, setup, lift: None })
     }
 }
 
 /// A positive definite form `S` with its factors.
+#[derive(Clone)]
 pub(super) struct Riesz<const D: usize> {
     pub setup: Arc<Setup<D>>,
     pub map: Arc<Factored<D>>,
@@ -95,8 +91,7 @@ pub(super) struct Pencil<const D: usize> {
     pub stiffness: CellForms<D>,
     pub mass: CellForms<D>,
     /// `S = E + lift · M`, for the form `E` of the energy norm. Residuals are measured in its dual norm.
-    pub riesz: Arc<Factored<D>>,
-    pub riesz_setup: Arc<Setup<D>>,
+    pub riesz: Riesz<D>,
     /// Positive only where `E` alone would be singular.
     pub lift: f64,
     /// The mean diffusion over the mean capacity and the squared diameter: about the least eigenvalue of a stout body.
@@ -141,7 +136,8 @@ impl<const D: usize> Pencil<D> {
             request.memory,
         )?);
         model.kept = Some((lift, cells.clone()));
-        let riesz = model.factored(&riesz_setup, cells)?;
-        Ok(Self { space, stiffness, mass, riesz, riesz_setup, lift, unit, is_energy })
+        let map = model.factored(&riesz_setup, cells)?;
+        let riesz = Riesz { setup: riesz_setup, map, lift: is_energy.then_some(lift) };
+        Ok(Self { space, stiffness, mass, riesz, lift, unit, is_energy })
     }
 }

@@ -128,7 +128,7 @@ impl<const D: usize> Spectrum<D> {
             true => accuracy * ((shift + distance) / distance).abs().clamp(1e-3, 1.0),
             false => GUARD_ACCURACY,
         };
-        let (components, mut seed) = (pencil.riesz_setup.components(), starts.len());
+        let (components, mut seed) = (pencil.riesz.setup.components(), starts.len());
         loop {
             for _ in lanczos.len().min(starts.len().max(seed))..count {
                 seed += 1;
@@ -291,7 +291,7 @@ fn below_all<const D: usize>(
     if pencil.is_energy
         && (lowest < 2.0 * GROWTH * distance || pencil.space.mesh().ranks().is_mpi())
     {
-        return Ok((-pencil.lift, pencil.riesz.clone()));
+        return Ok((-pencil.lift, pencil.riesz.map.clone()));
     }
     for _ in 0..MOST_TRIES {
         let shifted = model.shifted(pencil, lowest - distance)?;

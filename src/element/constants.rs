@@ -12,8 +12,8 @@ use crate::space::shapes::{simplex_degree, vertex_entries};
 pub(crate) fn mean_and_variance<const D: usize>(u: TensorRef<D>) -> [f64; 2] {
     let (first, rest) = (u.values[0], less_first_vertex(u));
     if let Some(degree) = simplex_degree(u.shape) {
-        let mut series = Buffer::zeros(u.shape[0]);
-        Tables::get(D, degree).values.forward.add_product(&rest.values, &mut series);
+        let mut series = Buffer::dirty(u.shape[0]);
+        Tables::get(D, degree).values.times(&rest.values, 1, &mut series);
         return [first + series[0], dot(&series[1..], &series[1..])];
     }
     let series = rest.view().mapped(u.shape.map(|count| modal(0, count))).values;

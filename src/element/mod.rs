@@ -1,5 +1,6 @@
 //! All that depends on the shape of a cell: its operator, its load, its matrix and its spectrum.
 
+pub(crate) mod batches;
 pub(crate) mod consistency;
 pub(crate) mod constants;
 pub(crate) mod load;

@@ -80,12 +80,7 @@ impl<const D: usize> CellOperator<D> {
         }
     }
 
-    /// The square of the energy norm on this cell.
-    pub(crate) fn energy(&self, u: TensorRef<D>) -> f64 {
-        self.energy_in_parts(u).total()
-    }
-
-    /// The same by the order of the terms.
+    /// The square of the energy norm on this cell, by the order of the terms.
     pub(crate) fn energy_in_parts(&self, u: TensorRef<D>) -> Energy {
         match &self.form {
             _ if u.values.iter().all(|&value| value == 0.0) => Energy::default(),
@@ -113,7 +108,7 @@ impl<const D: usize> CellOperator<D> {
         let components = self.surrogates.len();
         let matrix = match &self.form {
             Form::Tensor(form) => form.matrix(shape, modes, components, symmetric),
-            Form::Simplex(form) => form.matrix(shape, modes),
+            Form::Simplex(form) => form.matrix(shape, modes, symmetric),
         };
         Condensed::new(Partitioned::from_dense(
             &matrix,

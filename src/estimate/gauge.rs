@@ -17,7 +17,7 @@ use crate::problem::setup::Setup;
 use crate::quantity::extremum::Search;
 use crate::quantity::functional::{Integral, load_of, loaded_by};
 use crate::quantity::sampling::{Part, Sampler, Spot};
-use crate::quantity::unbounded::{infinite_extreme, infinite_flux, infinite_source, is_unbounded};
+use crate::quantity::unbounded::{infinite_extreme, infinite_flux, is_unbounded};
 use crate::quantity::{Kind, Of, Quantity, Reading, Take};
 use crate::solve::{BoundaryFluxes, Solution};
 use crate::space::shapes::vertex_entries;
@@ -467,12 +467,7 @@ impl<const D: usize> Gauge<D> {
                 + self.pollution(size)
                 + self.parts.total(|parts| parts.load)
         };
-        let place = infinite_flux(&self.setup, mesh, on, component)?.or(infinite_source(
-            &self.setup,
-            mesh,
-            on,
-            component,
-        )?);
+        let place = infinite_flux(&self.setup, mesh, on, component)?;
         let doubts =
             both[1].doubts(&if is_determinate { On::all() } else { on.clone() }, component)?;
         let margin = margin + mesh.ranks().sum(doubts.iter().map(|doubt| doubt.1).sum());

@@ -12,6 +12,7 @@ use super::tuning::{
     RESIDUAL_WEIGHT, RUN, SLANTED,
 };
 use super::{Estimate, Estimator, Parts, lengths, residual};
+use crate::element::batches;
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
 use crate::solve::Solution;
@@ -182,14 +183,16 @@ impl<const D: usize> Judge<'_, D> {
     ) -> Result<Estimate<D>> {
         let (corrected, seen) = self.corrected(correction);
         let (mesh, partition) = (self.solution.mesh(), self.solution.mesh().partition());
-        let tails = partition.map(|cell| {
-            Tail::fit(
+        let by_degree = batches::energies_by_degree(&|cell| self.system.operator(cell), correction);
+        let tails = partition.map(|cell| match mesh.is_simplex(cell) {
+            true => Tail::on_simplex(&by_degree[cell], mesh.degrees(cell)[0]),
+            false => Tail::fit(
                 correction,
                 corrected.blocks(),
                 cell,
                 mesh.degrees(cell),
                 self.system.surrogates(cell),
-            )
+            ),
         });
         let source = |tail: &Tail<D>| tail.source.iter().sum::<f64>();
         let (all_seen, all_sources) = (seen.sum(), tails.total(source));

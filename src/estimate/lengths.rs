@@ -41,10 +41,12 @@ fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
         from_fn(|axis| system.surrogates(cell).iter().map(|s| s.along[axis]).sum());
     let across = |other: usize| along[other].sqrt() * 0.5_f64.powi(levels[other] as i32);
     // The piece of a flat simplex tapers. Its mean metric is stout, and only its shortest edge shows how thin a solid is.
-    let by_edges = |axis: usize, other: usize| match system.surrogates(cell) {
-        [first, _, ..] => first.sizes[axis] / shortest_edge(mesh.coarse(), mesh.root(cell), other),
-        _ => 0.0,
-    };
+    let (surrogates, root) = (system.surrogates(cell), mesh.root(cell));
+    let edges: [f64; D] = from_fn(|axis| match surrogates.len() {
+        1 => f64::INFINITY,
+        _ => shortest_edge(mesh.coarse(), root, axis),
+    });
+    let by_edges = |axis: usize, other: usize| surrogates[0].sizes[axis] / edges[other];
     from_fn(|axis| {
         let over = |other| (across(other) / along[axis].sqrt()).max(by_edges(axis, other));
         (0..D).filter(|&other| other != axis).map(over).fold(0.0, f64::max)
@@ -53,9 +55,10 @@ fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
 
 /// Of a coarse cell, along an axis.
 fn shortest_edge<const D: usize>(coarse: &Coarse<D>, root: RootId, axis: usize) -> f64 {
-    let point = |corner: usize| coarse.points[coarse.vertices_of(root)[corner] as usize];
-    (0..1 << D)
-        .map(|corner| between(point(corner), point(corner ^ 1 << axis)))
+    Face::new(axis, 0)
+        .local::<D>()
+        .corners()
+        .map(|corner| between(coarse.corner(root, corner), coarse.corner(root, corner | 1 << axis)))
         .fold(f64::INFINITY, f64::min)
 }
 

@@ -7,13 +7,11 @@ use super::singularity::Singularity;
 use super::tuning::{
     ADDED_DEGREES, DAMPING, LARGEST_TAIL, LEAST_POWER, LEAST_SIMPLEX_POWER, SILENCED, SMOOTH_TAIL,
 };
-use crate::element::simplex;
 use crate::element::surrogate::Surrogate;
 use crate::element::tensor::spectrum::{Spectrum, marginals};
 use crate::mesh::CellId;
 use crate::polynomials::simplex::MOST_ADDED;
 use crate::space::blocks::ElementVector;
-use crate::space::shapes::simplex_degree;
 
 /// What the correction says about one cell.
 #[derive(Debug, Clone, Copy)]
@@ -35,12 +33,6 @@ impl<const D: usize> Tail<D> {
         degrees: [usize; D],
         surrogates: &[Surrogate<D>],
     ) -> Self {
-        if simplex_degree(correction.layout.shape(cell)).is_some() {
-            return Self::on_simplex(
-                &simplex::energies_by_degree(correction.block(cell), surrogates),
-                degrees[0],
-            );
-        }
         let by_degree = |u: &ElementVector<D>| {
             marginals(Spectrum::new(u.block(cell), surrogates).energies().view())
         };
@@ -65,7 +57,7 @@ impl<const D: usize> Tail<D> {
     }
 
     /// The same on a simplex of degree `p`, from the energy `g` of each total degree.
-    fn on_simplex(g: &[f64], p: usize) -> Self {
+    pub(super) fn on_simplex(g: &[f64], p: usize) -> Self {
         let source = g[p + 1..].iter().sum::<f64>();
         let share = match g.get(p + 2) {
             Some(&last) if source > 0.0 => simplex_tail(p, simplex_power(p, g[p + 1], last)),

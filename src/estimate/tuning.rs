@@ -26,6 +26,10 @@ pub(super) const LOW_FLOOR: f64 = 1e-10;
 pub(super) const STEERING_STEPS: usize = 6;
 pub(super) const STEERING_OUTRIGHT: usize = 30;
 
+/// It takes up to this many while the bound on what soft modes hide exceeds the next multiple of what has been found.
+pub(super) const SOFT_STEERING_STEPS: usize = 60;
+pub(super) const HIDDEN_TO_STEER: f64 = 1.0;
+
 /// The most Krylov steps where an outright solve does not fit into memory.
 pub(super) const MOST_STEPS: usize = 400;
 

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use sprs::CsMat;
 
 use super::CellMatrices;
+use super::lists::{Lists, Marks};
 use super::unknowns::Unknowns;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot, vectorised};
@@ -20,7 +21,9 @@ const SHARES: usize = 8;
 pub(crate) struct BlockMatrix {
     block_starts: Vec<usize>,
     /// Per block column, its sorted block rows; if the matrix is symmetric, from the diagonal down.
-    rows: Vec<Vec<u32>>,
+    rows: Lists,
+    /// Per block column, where each of those begins in its panel, and then the height.
+    offsets: Lists,
     symmetric: bool,
     heights: Vec<usize>,
     panels: Vec<usize>,
@@ -32,25 +35,36 @@ pub(crate) struct BlockMatrix {
 impl BlockMatrix {
     /// The pattern, with no values yet.
     pub(crate) fn new(unknowns: &Unknowns, symmetric: bool) -> Self {
-        let cells = unknowns.cells_of_blocks();
-        let rows = parallel::map(cells.len(), |column| {
-            let blocks = cells[column].iter().flat_map(|&cell| &unknowns.of_cells[cell as usize]);
-            let mut rows: Vec<u32> =
-                blocks.copied().filter(|&row| !symmetric || row as usize >= column).collect();
+        let cells = unknowns.of_cells.transposed(unknowns.block_count());
+        let (mut rows, mut marks, mut list) = (Lists::new(), Marks::new(cells.len()), Vec::new());
+        for (column, cells) in (0..).zip(cells.iter()) {
+            let stored = |&cell: &u32| {
+                let blocks = &unknowns.of_cells[cell as usize];
+                &blocks[if symmetric { blocks.partition_point(|&row| row < column) } else { 0 }..]
+            };
             // A rank may have a block that none of its cells touches.
-            rows.push(column as u32);
-            rows.sort_unstable();
-            rows.dedup();
-            rows.shrink_to_fit();
-            rows
-        });
-        let heights: Vec<usize> = rows.iter().map(|rows| unknowns.count(rows)).collect();
+            marks.sorted_set(cells.iter().flat_map(stored).copied().chain([column]), &mut list);
+            rows.push(&list);
+        }
+        let (mut offsets, mut heights) = (Lists::new(), Vec::with_capacity(rows.len()));
+        for rows in rows.iter() {
+            let mut height = 0;
+            list.clear();
+            list.push(0);
+            list.extend(rows.iter().map(|&row| {
+                height += unknowns.block(row).len();
+                height as u32
+            }));
+            offsets.push(&list);
+            heights.push(height);
+        }
         let panels = running_totals(
             heights.iter().zip(0..).map(|(height, block)| height * unknowns.block(block).len()),
         );
         Self {
             block_starts: unknowns.block_starts.clone(),
             rows,
+            offsets,
             symmetric,
             heights,
             panels,
@@ -96,14 +110,18 @@ impl BlockMatrix {
             &mut values,
             shares.iter().map(|share| self.panels[share.end] - self.panels[share.start]),
         );
+        let cells = unknowns.cells_in_order();
         parallel::map_owned(pieces, |share, values| {
-            for (cell, blocks) in unknowns.of_cells.iter().enumerate() {
+            let mut places = Vec::new();
+            for cell in cells.iter().map(|&cell| cell as usize) {
+                let blocks = &unknowns.of_cells[cell];
                 if blocks.iter().any(|&block| shares[share].contains(&(block as usize))) {
                     self.add_cell(
                         blocks,
                         &matrices.local(cell, unknowns).values,
                         &shares[share],
                         values,
+                        &mut places,
                     );
                 }
             }
@@ -112,42 +130,47 @@ impl BlockMatrix {
         self
     }
 
-    fn add_cell(&self, blocks: &[u32], matrix: &[f64], share: &Range<usize>, values: &mut [f64]) {
-        let starts = running_totals(blocks.iter().map(|&block| self.block(block).len()));
-        let (n, mut places) = (starts[blocks.len()], Vec::new());
-        for (i, &block) in
-            blocks.iter().enumerate().filter(|(_, block)| share.contains(&(**block as usize)))
-        {
-            let first = if self.symmetric { i } else { 0 };
+    /// `places` is scratch memory.
+    fn add_cell(
+        &self,
+        blocks: &[u32],
+        matrix: &[f64],
+        share: &Range<usize>,
+        values: &mut [f64],
+        places: &mut Vec<usize>,
+    ) {
+        let (n, mut next) = (matrix.len().isqrt(), 0);
+        for (i, &block) in blocks.iter().enumerate() {
+            let own = next..next + self.block(block).len();
+            next = own.end;
+            if !share.contains(&(block as usize)) {
+                continue;
+            }
+            let (first_block, first_row) = if self.symmetric { (i, own.start) } else { (0, 0) };
             places.clear();
-            self.find_rows(block, &blocks[first..], |_, rows| places.extend(rows));
+            self.find_rows(block, &blocks[first_block..], |_, rows| places.extend(rows));
             let panel = &mut values[self.panels[block as usize] - self.panels[share.start]..];
-            for (j, out) in
-                (starts[i]..starts[i + 1]).zip(panel.chunks_exact_mut(self.heights[block as usize]))
-            {
+            for (j, out) in own.zip(panel.chunks_exact_mut(self.heights[block as usize])) {
                 places
                     .iter()
-                    .zip(&matrix[j * n + starts[first]..])
+                    .zip(&matrix[j * n + first_row..])
                     .for_each(|(&place, entry)| out[place] += entry);
             }
         }
     }
 
-    /// Calls `found(i, rows of the panel)` for each of the sorted block rows `wanted` that it has.
+    /// Calls `found(i, rows of the panel)` for each of the block rows `wanted` that it has.
     pub(super) fn find_rows(
         &self,
         column: u32,
         wanted: &[u32],
         mut found: impl FnMut(usize, Range<usize>),
     ) {
-        let (mut offset, mut next) = (0, 0);
-        for &row in self.coupled(column) {
-            let height = self.block(row).len();
-            next += wanted[next..].iter().take_while(|&&wanted| wanted < row).count();
-            if wanted.get(next) == Some(&row) {
-                found(next, offset..offset + height);
+        let (rows, offsets) = (self.coupled(column), &self.offsets[column as usize]);
+        for (i, &row) in wanted.iter().enumerate() {
+            if let Ok(place) = rows.binary_search(&row) {
+                found(i, offsets[place] as usize..offsets[place + 1] as usize);
             }
-            offset += height;
         }
     }
 
@@ -162,10 +185,11 @@ impl BlockMatrix {
         let starts = running_totals(blocks.iter().map(|&block| self.block(block).len()));
         let n = starts[blocks.len()];
         let mut dense = Buffer::zeros(n * n);
-        for (&block, &first) in blocks.iter().zip(&starts) {
-            self.find_rows(block, blocks, |found, rows| {
+        for (k, (&block, &first)) in blocks.iter().zip(&starts).enumerate() {
+            let skipped = if self.symmetric { k } else { 0 };
+            self.find_rows(block, &blocks[skipped..], |found, rows| {
                 for (j, (_, column)) in (first..).zip(self.columns(block as usize)) {
-                    for (i, &entry) in (starts[found]..).zip(&column[rows.clone()]) {
+                    for (i, &entry) in (starts[skipped + found]..).zip(&column[rows.clone()]) {
                         dense[j * n + i] = entry;
                         if self.symmetric {
                             dense[i * n + j] = entry;

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::lists::{Lists, Marks};
 use crate::base::parallel;
 use crate::mesh::{CellId, Mesh};
 
@@ -38,19 +39,20 @@ pub(crate) struct Part {
 /// The entities with a positive weight in the order of elimination, and the tree of parts.
 pub(super) fn nested_dissection<const D: usize>(
     mesh: &Mesh<D>,
-    of_cells: &[Vec<u32>],
+    of_cells: &Lists,
     weights: &[u32],
 ) -> (Vec<u32>, Vec<Part>) {
-    let centres = parallel::map(mesh.cell_count(), |cell| mesh.point(CellId::new(cell), [0.5; D]));
+    let centres = parallel::map(mesh.cell_count(), |cell| mesh.centre_of(CellId::new(cell)));
     let depths: Vec<usize> = mesh.cells().map(|cell| mesh.levels(cell).iter().sum()).collect();
     let graded = D > 1 && depths.iter().any(|&depth| depth != depths[0]);
-    let mut sweeps = parallel::map(D + usize::from(graded), |sweep| {
+    let mut sweeps: Vec<Vec<u32>> = parallel::map(D + usize::from(graded), |sweep| {
         let key = |cell: u32| {
             centres[cell as usize].get(sweep).copied().unwrap_or(depths[cell as usize] as f64)
         };
-        let mut cells: Vec<u32> = (0..centres.len() as u32).collect();
-        cells.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
-        cells
+        let mut cells: Vec<_> =
+            (0..centres.len() as u32).map(|cell| (ordered(key(cell)), cell)).collect();
+        cells.sort_unstable();
+        cells.into_iter().map(|(_, cell)| cell).collect()
     });
     let unknowns = weights.iter().map(|&weight| weight as usize).sum::<usize>().max(1);
     let extent = |sweep: usize, cells: &[u32]| {
@@ -68,12 +70,11 @@ pub(super) fn nested_dissection<const D: usize>(
         compared: if mesh.has_simplices() { of_cells.len() / COMPARED_PARTS } else { 0 },
         searched: SEARCHED * of_cells.len() / unknowns,
         weights: weights.to_vec(),
-        stamps: vec![0; weights.len()],
-        stamp: 0,
+        met: Marks::new(weights.len()),
         last: vec![0; weights.len()],
         is_lower: vec![false; of_cells.len()],
         changes: Vec::new(),
-        upper: Vec::new(),
+        upper: vec![0; of_cells.len()],
         order: Vec::new(),
         parts: Vec::new(),
     };
@@ -81,8 +82,13 @@ pub(super) fn nested_dissection<const D: usize>(
     (dissection.order, dissection.parts)
 }
 
+/// An integer that sorts as the number does.
+fn ordered(number: f64) -> u64 {
+    if number.is_sign_negative() { !number.to_bits() } else { number.to_bits() | 1 << 63 }
+}
+
 struct Dissection<'a> {
-    of_cells: &'a [Vec<u32>],
+    of_cells: &'a Lists,
     /// The range of a sweep's key over some of its cells.
     extent: &'a dyn Fn(usize, &[u32]) -> f64,
     dimension: usize,
@@ -92,9 +98,8 @@ struct Dissection<'a> {
     compared: usize,
     /// Zero once an entity has its place.
     weights: Vec<u32>,
-    /// An entity has been met in the current pass if its stamp is `stamp`.
-    stamps: Vec<u32>,
-    stamp: u32,
+    /// The entities of the current pass.
+    met: Marks,
     /// Where in the current sweep an entity was last met.
     last: Vec<u32>,
     is_lower: Vec<bool>,
@@ -125,10 +130,10 @@ impl Dissection<'_> {
     }
 
     fn is_small(&mut self, cells: &[u32]) -> bool {
-        self.stamp += 1;
+        self.met.clear();
         let mut weight = 0;
         cells.iter().flat_map(|&cell| &self.of_cells[cell as usize]).all(|&entity| {
-            if std::mem::replace(&mut self.stamps[entity as usize], self.stamp) != self.stamp {
+            if self.met.insert(entity) {
                 weight += i64::from(self.weights[entity as usize]);
             }
             weight <= SMALLEST
@@ -140,15 +145,13 @@ impl Dissection<'_> {
     fn cut(&mut self, sweeps: &mut [Vec<u32>], start: usize, end: usize) -> (Vec<u32>, usize) {
         let (best, cut) = self.choose(sweeps, start, end);
         let (lower, upper) = sweeps[best][start..end].split_at(cut);
-        self.stamp += 1;
+        self.met.clear();
         for &cell in lower {
             self.is_lower[cell as usize] = true;
-            self.of_cells[cell as usize]
-                .iter()
-                .for_each(|&entity| self.stamps[entity as usize] = self.stamp);
+            self.of_cells[cell as usize].iter().for_each(|&entity| _ = self.met.insert(entity));
         }
         upper.iter().for_each(|&cell| self.is_lower[cell as usize] = false);
-        let separator = self.take(upper, |this, entity| this.stamps[entity] == this.stamp);
+        let separator = self.take(upper, |this, entity| this.met.has(entity as u32));
         sweeps.iter_mut().for_each(|sweep| self.partition(&mut sweep[start..end]));
         (separator, start + cut)
     }
@@ -183,17 +186,20 @@ impl Dissection<'_> {
     /// The score of the best cut of a sweep, and the number of cells before it.
     fn best_cut(&mut self, cells: &[u32]) -> (f64, usize) {
         let n = cells.len();
-        self.stamp += 1;
+        self.met.clear();
         self.changes.clear();
         self.changes.resize(n, 0);
         for (position, &cell) in cells.iter().enumerate() {
-            for entity in self.of_cells[cell as usize].iter().map(|&entity| entity as usize) {
-                if self.stamps[entity] == self.stamp {
-                    self.changes[self.last[entity] as usize] += i64::from(self.weights[entity]);
-                    self.changes[position] -= i64::from(self.weights[entity]);
-                }
-                (self.stamps[entity], self.last[entity]) = (self.stamp, position as u32);
+            let mut closed = 0;
+            for &entity in &self.of_cells[cell as usize] {
+                // Which entities are new has no pattern, so those are not skipped but given no weight.
+                let (is_new, entity) = (self.met.insert(entity), entity as usize);
+                let last = std::mem::replace(&mut self.last[entity], position as u32) as usize;
+                let weight = i64::from(self.weights[entity]) * i64::from(!is_new);
+                self.changes[last.min(n - 1)] += weight;
+                closed += weight;
             }
+            self.changes[position] -= closed;
         }
         let (mut best, mut weight) = ((f64::INFINITY, n / 2), 0);
         for cut in 1..n {
@@ -220,16 +226,12 @@ impl Dissection<'_> {
 
     /// Moves the lower cells to the front, keeping the order within both parts.
     fn partition(&mut self, cells: &mut [u32]) {
-        let mut kept = 0;
+        let (mut kept, mut moved) = (0, 0);
         for i in 0..cells.len() {
-            if self.is_lower[cells[i] as usize] {
-                cells[kept] = cells[i];
-                kept += 1;
-            } else {
-                self.upper.push(cells[i]);
-            }
+            let is_lower = self.is_lower[cells[i] as usize];
+            (self.upper[moved], cells[kept]) = (cells[i], cells[i]);
+            (kept, moved) = (kept + usize::from(is_lower), moved + usize::from(!is_lower));
         }
-        cells[kept..].copy_from_slice(&self.upper);
-        self.upper.clear();
+        cells[kept..].copy_from_slice(&self.upper[..moved]);
     }
 }

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::CellMatrices;
 use super::condense::{Elimination, Partitioned};
+use super::lists::{Lists, Marks};
 use super::local::LocalMatrix;
 use super::unknowns::Unknowns;
 use crate::Result;
@@ -21,32 +22,29 @@ const SMALL: usize = 300;
 /// The blocks of every front, and what the factorisation would cost.
 pub(super) struct Analysis {
     /// Per part, the sorted blocks outside it that it touches.
-    borders: Vec<Vec<u32>>,
+    borders: Lists,
     pub operations: f64,
     pub bytes: usize,
 }
 
 impl Analysis {
     pub(super) fn new(unknowns: &Unknowns, symmetric: bool) -> Self {
-        let mut analysis =
-            Self { borders: Vec::with_capacity(unknowns.parts.len()), operations: 0.0, bytes: 0 };
+        let mut analysis = Self { borders: Lists::new(), operations: 0.0, bytes: 0 };
         let (triangles, mut largest) = (if symmetric { 1 } else { 2 }, 0);
+        let (mut marks, mut border) = (Marks::new(unknowns.block_count()), Vec::new());
         for part in &unknowns.parts {
             let halves = part.halves.iter().flatten().map(|&half| &analysis.borders[half]);
             let lists =
                 halves.chain(part.cells.iter().map(|&cell| &unknowns.of_cells[cell as usize]));
-            let mut border: Vec<u32> = lists
-                .flatten()
-                .copied()
-                .filter(|&block| block as usize >= part.blocks.end)
-                .collect();
-            border.sort();
-            border.dedup();
+            marks.sorted_set(
+                lists.flatten().copied().filter(|&block| block as usize >= part.blocks.end),
+                &mut border,
+            );
             let (n, m) = (unknowns.of_blocks(&part.blocks).len(), unknowns.count(&border));
             analysis.operations += (triangles * n) as f64 * (n * n / 3 + n * m + m * m) as f64;
             analysis.bytes += 8 * n * (n + triangles * m);
             largest = largest.max(8 * (n + m) * (n + m));
-            analysis.borders.push(border);
+            analysis.borders.push(&border);
         }
         analysis.bytes += 2 * largest;
         analysis

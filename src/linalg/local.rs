@@ -1,5 +1,7 @@
 //! A cell's condensed matrix in terms of the unknowns: `Cᵀ S C`, with the constraints `C`.
 
+use std::cell::RefCell;
+
 use super::condense::{Condensed, transposed};
 use super::unknowns::{FIXED, Unknowns};
 use crate::base::buffer::Buffer;
@@ -21,6 +23,11 @@ struct Link {
     weight: f64,
 }
 
+thread_local! {
+    /// For [`find_links`], which would otherwise spend more on memory than on a cell of low degree.
+    static SCRATCH: RefCell<(Vec<usize>, Vec<Link>)> = const { RefCell::new((Vec::new(), Vec::new())) };
+}
+
 impl LocalMatrix {
     pub(crate) fn new<const D: usize>(
         space: &Space<D>,
@@ -28,29 +35,36 @@ impl LocalMatrix {
         condensed: &Condensed,
         unknowns: &Unknowns,
     ) -> Self {
-        let (count, n) = (
-            unknowns.count(&unknowns.of_cells[space.partition().position(cell)]),
-            condensed.elimination.skeleton,
-        );
-        let (links, hangs) = links(space, cell, unknowns);
-        Self {
+        let n = condensed.elimination.skeleton;
+        let values = SCRATCH.with_borrow_mut(|(offsets, links)| {
+            let hangs = find_links(space, cell, unknowns, offsets, links);
+            let count = offsets[offsets.len() - 1];
             // At the rim of a contact, a layer has the same unknown on both its sides.
-            values: if hangs || links.len() != count {
-                constrained(&condensed.schur, n, &links, count)
+            if hangs || links.len() != count {
+                constrained(&condensed.schur, n, links, count)
             } else {
                 permuted(&condensed.schur, n, links)
-            },
-        }
+            }
+        });
+        Self { values }
     }
 }
 
-/// The entries of `C`, and whether any mode of the cell hangs.
-fn links<const D: usize>(space: &Space<D>, cell: CellId, unknowns: &Unknowns) -> (Vec<Link>, bool) {
+/// Sets the entries of `C`, and where each block begins among the cell's unknowns. Returns whether any mode of the cell hangs.
+fn find_links<const D: usize>(
+    space: &Space<D>,
+    cell: CellId,
+    unknowns: &Unknowns,
+    offsets: &mut Vec<usize>,
+    links: &mut Vec<Link>,
+) -> bool {
     let (blocks, components) =
         (&unknowns.of_cells[space.partition().position(cell)], unknowns.components);
-    let offsets = crate::base::parallel::running_totals(
-        blocks.iter().map(|&block| unknowns.block(block).len()),
-    );
+    offsets.clear();
+    offsets.push(0);
+    blocks
+        .iter()
+        .for_each(|&block| offsets.push(offsets[offsets.len() - 1] + unknowns.block(block).len()));
     // Unknowns come block by block, so the last block found is tried first.
     let (mut found, mut range) = (0, 0..0);
     let mut position = |unknown: usize| {
@@ -60,7 +74,8 @@ fn links<const D: usize>(space: &Space<D>, cell: CellId, unknowns: &Unknowns) ->
         }
         (offsets[found] + unknown - range.start) as u32
     };
-    let (mut links, mut hangs) = (Vec::with_capacity(space.modes(cell).len() * components), false);
+    let mut hangs = false;
+    links.clear();
     for (i, mode) in space.modes(cell).iter().enumerate() {
         let (own, is_hanging) =
             (([mode.dof() as u32], [1.0]), mode.dof() >= space.numbering.independent);
@@ -77,17 +92,21 @@ fn links<const D: usize>(space: &Space<D>, cell: CellId, unknowns: &Unknowns) ->
             }
         }
     }
-    (links, hangs)
+    hangs
 }
 
 /// Where `C` only reorders and changes signs.
-fn permuted(schur: &[f64], n: usize, mut links: Vec<Link>) -> Buffer {
-    links.sort_unstable_by_key(|link| link.position);
+fn permuted(schur: &[f64], n: usize, links: &mut [Link]) -> Buffer {
+    for i in 0..links.len() {
+        while links[i].position as usize != i {
+            links.swap(i, links[i].position as usize);
+        }
+    }
     let mut values = Buffer::dirty(links.len() * links.len());
-    for (out, column) in values.chunks_exact_mut(links.len().max(1)).zip(&links) {
+    for (out, column) in values.chunks_exact_mut(links.len().max(1)).zip(&*links) {
         let from = &schur[column.row as usize * n..][..n];
         out.iter_mut()
-            .zip(&links)
+            .zip(&*links)
             .for_each(|(out, link)| *out = link.weight * column.weight * from[link.row as usize]);
     }
     values

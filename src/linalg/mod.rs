@@ -8,6 +8,7 @@ mod dissection;
 mod distributed;
 mod frontal;
 mod krylov;
+mod lists;
 pub(crate) mod local;
 mod schwarz;
 mod sparse;

@@ -9,6 +9,7 @@
 use super::CellMatrices;
 use super::assembly::BlockMatrix;
 use super::frontal::{Analysis, Front};
+use super::lists::{Lists, Marks};
 use super::subdomains::{Star, Subdomains, Submatrix};
 use super::unknowns::{FIXED, Unknowns};
 use crate::Result;
@@ -109,10 +110,13 @@ fn stars<const D: usize>(topology: &Topology<D>, unknowns: &Unknowns, halo: &Hal
         .independent()
         .filter(|&id| topology.owns(id) && is_free(id) && !is_covered[id.index()]);
     pairs.extend(left.map(|id| (id, unknowns.of_entities[id.index()])));
-    pairs.sort_unstable();
-    pairs.dedup();
-    let star = |pairs: &[(EntityId, u32)]| {
-        let (centre, mut blocks) = (pairs[0].0, Vec::from_iter(pairs.iter().map(|pair| pair.1)));
+    let members = Lists::from_pairs(topology.entities.len(), |pair| {
+        pairs.iter().for_each(|&(centre, block)| pair(centre.0, block))
+    });
+    let mut marks = Marks::new(unknowns.block_count());
+    let star = |(centre, members): (EntityId, &[u32])| {
+        let mut blocks = Vec::new();
+        marks.sorted_set(members.iter().copied(), &mut blocks);
         let vertex = (topology.entity(centre).dimension() == 0)
             .then(|| unknowns.of_entities[centre.index()]);
         if let Some(vertex) = vertex.filter(|_| unknowns.count(&blocks) > LARGEST_STAR) {
@@ -120,7 +124,11 @@ fn stars<const D: usize>(topology: &Topology<D>, unknowns: &Unknowns, halo: &Hal
         }
         Star { blocks, vertex }
     };
-    pairs.chunk_by(|a, b| a.0 == b.0).map(star).collect()
+    let centres = topology.ids().zip(members.iter()).filter(|star| !star.1.is_empty());
+    let mut stars: Vec<_> = centres.map(star).collect();
+    // Blocks with near numbers lie near each other in the matrix and in every vector.
+    stars.sort_by_key(|star| star.blocks[0]);
+    stars
 }
 
 pub(super) struct Schwarz {

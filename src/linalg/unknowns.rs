@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::dissection::{Part, nested_dissection};
+use super::lists::{Lists, Marks};
 use crate::space::Space;
 use crate::space::topology::EntityId;
 
@@ -20,7 +21,7 @@ pub(crate) struct Unknowns {
     /// The first unknown of each block, and then their number.
     pub block_starts: Vec<usize>,
     /// For each of this rank's cells in turn, the sorted blocks that its modes depend on.
-    pub of_cells: Vec<Vec<u32>>,
+    pub of_cells: Lists,
     /// Per entity, its block or [`FIXED`].
     pub of_entities: Vec<u32>,
     /// The tree of the dissection, each part after its halves. On ranks of MPI there is none:
@@ -63,10 +64,7 @@ impl Unknowns {
             block_starts.push(count);
             blocks[entity as usize] = block as u32;
         }
-        for list in &mut of_cells {
-            list.iter_mut().for_each(|entity| *entity = blocks[*entity as usize]);
-            list.sort_unstable();
-        }
+        of_cells.renumber(&blocks);
         Self { components, of_entries, block_starts, of_cells, of_entities: blocks, parts }
     }
 
@@ -104,13 +102,12 @@ impl Unknowns {
         self.of_cells.iter().map(|blocks| self.count(blocks).pow(2) as f64).sum()
     }
 
-    /// Per block, the cells that depend on it.
-    pub(crate) fn cells_of_blocks(&self) -> Vec<Vec<u32>> {
-        let mut cells = vec![Vec::new(); self.block_count()];
-        for (cell, blocks) in (0..).zip(&self.of_cells) {
-            blocks.iter().for_each(|&block| cells[block as usize].push(cell));
+    /// The positions of this rank's cells, those with near blocks together.
+    pub(crate) fn cells_in_order(&self) -> Vec<u32> {
+        match self.parts.is_empty() {
+            true => (0..self.of_cells.len() as u32).collect(),
+            false => self.parts.iter().flat_map(|part| &part.cells).copied().collect(),
         }
-        cells
     }
 
     /// The unknowns among the entries of a skeleton vector.
@@ -134,27 +131,36 @@ impl Unknowns {
 }
 
 /// Per cell, the entities with unknowns that its modes depend on, directly or through constraints.
-fn entities_of_cells<const D: usize>(space: &Space<D>, sizes: &[u32]) -> Vec<Vec<u32>> {
-    let topology = space.topology();
-    let mut behind: Vec<Vec<u32>> =
-        vec![Vec::new(); if topology.hanging.is_empty() { 0 } else { sizes.len() }];
-    let resolve = |ids: &mut dyn Iterator<Item = EntityId>, behind: &[Vec<u32>]| {
-        let mut entities = Vec::with_capacity(3_usize.pow(D as u32));
-        for id in ids {
-            if sizes[id.index()] > 0 {
-                entities.push(id.0);
-            } else if topology.entity(id).hangs() {
-                entities.extend(&behind[id.index()]);
-            }
-        }
-        entities.sort_unstable();
-        entities.dedup();
-        entities
-    };
+fn entities_of_cells<const D: usize>(space: &Space<D>, sizes: &[u32]) -> Lists {
+    let (topology, mut marks, mut list) = (space.topology(), Marks::new(sizes.len()), Vec::new());
+    // Per entity, its list among those behind the hanging ones. The first is empty, for all others.
+    let (mut places, mut behind) = (vec![0_u32; sizes.len()], Lists::new());
+    behind.push(&[]);
+    let resolve =
+        |id: EntityId, places: &[u32], behind: &Lists, marks: &mut Marks, list: &mut Vec<u32>| {
+            let own = [id.0];
+            let entities =
+                if sizes[id.index()] > 0 { &own } else { &behind[places[id.index()] as usize] };
+            list.extend(entities.iter().filter(|&&entity| marks.insert(entity)));
+        };
     for &id in &topology.hanging {
-        behind[id.index()] = resolve(&mut topology.sources(id), &behind);
+        marks.clear();
+        list.clear();
+        topology
+            .sources(id)
+            .for_each(|source| resolve(source, &places, &behind, &mut marks, &mut list));
+        places[id.index()] = behind.len() as u32;
+        behind.push(&list);
     }
-    let of_cell =
-        |cell| resolve(&mut topology.all_of_cell(cell).iter().map(|entity| entity.0), &behind);
-    space.partition().map(of_cell).into_values()
+    let mut of_cells = Lists::new();
+    for cell in space.mesh().own_cells() {
+        marks.clear();
+        list.clear();
+        topology
+            .all_of_cell(cell)
+            .iter()
+            .for_each(|&(id, _)| resolve(id, &places, &behind, &mut marks, &mut list));
+        of_cells.push(&list);
+    }
+    of_cells
 }

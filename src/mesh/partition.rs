@@ -182,6 +182,11 @@ impl<T> Owned<T> {
         self.items.iter()
     }
 
+    /// A function of each item, on this thread.
+    pub(crate) fn mapped<U>(&self, f: impl Fn(&T) -> U) -> Owned<U> {
+        self.partition.owned(self.items.iter().map(f).collect())
+    }
+
     pub(crate) fn into_values(self) -> Vec<T> {
         self.items
     }

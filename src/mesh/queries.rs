@@ -38,6 +38,15 @@ impl<const D: usize> Mesh<D> {
         pairs.map(|(a, b)| between(corners[a], corners[b])).fold(0.0, f64::max)
     }
 
+    /// About the middle of a cell.
+    pub(crate) fn centre_of(&self, cell: CellId) -> [f64; D] {
+        match self.is_simplex(cell) {
+            // The last corner of every piece is the centre.
+            true => self.coarse.corner(self.root(cell), (1 << D) - 1),
+            false => self.coarse.map_places(&self.place(cell).patch(), [&[0.5]; D]).point(0),
+        }
+    }
+
     /// The corners of a cell; a simplex has some several times.
     pub(crate) fn corners(&self, cell: CellId) -> impl Iterator<Item = [f64; D]> {
         indices([2; D]).map(move |corner| self.point(cell, corner.map(|side| side as f64)))

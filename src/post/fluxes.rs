@@ -264,6 +264,16 @@ impl<const D: usize> Balance<'_, D> {
         fixed
     }
 
+    /// Whether the hat of any fixed vertex reaches a cell.
+    fn has_hats(&self, cell: CellId, fixed: &[bool]) -> bool {
+        let topology = self.space.topology();
+        let entities = topology.all_of_cell(cell).iter().map(|&(id, _)| id);
+        let vertices = entities.filter(|&id| topology.entity(id).dimension() == 0);
+        let mut hats =
+            vertices.flat_map(|id| self.space.expansion(self.space.numbering.dofs(id).start));
+        hats.any(|(dof, value)| fixed[dof] && value > 0.0)
+    }
+
     /// The fixed vertices whose hats reach a corner of a piece of a cell, with their values there.
     fn hats_at(
         &self,
@@ -291,14 +301,11 @@ impl<const D: usize> Balance<'_, D> {
     /// Adds the cell's residual where a flux depends on it, and returns its faces.
     fn on_cell(&self, cell: CellId, fixed: &[bool], residual: &mut [f64]) -> Result<Vec<FaceFlux>> {
         let (mesh, u) = (self.field.mesh(), self.field.blocks().block(cell));
-        let matters = |place: Place<D>| {
-            let mut corners = SubEntity::<D>::skeleton().filter(|local| local.dimension() == 0);
-            let mut corners = corners.by_ref().take(if mesh.is_simplex(cell) { 1 } else { 1 << D });
-            mesh.boundary_faces(&place).next().is_some()
-                || !mesh.coarse().seams.is_empty()
-                || corners.any(|corner| !self.hats_at(cell, place.root, corner, fixed).is_empty())
-        };
-        if !mesh.pieces(cell).any(matters) {
+        let is_outer = |place: Place<D>| mesh.boundary_faces(&place).next().is_some();
+        if mesh.coarse().seams.is_empty()
+            && !mesh.pieces(cell).any(is_outer)
+            && !self.has_hats(cell, fixed)
+        {
             return Ok(Vec::new());
         }
         let made;

@@ -11,6 +11,7 @@ use super::sampling::{Part, Sampler, Spot};
 use crate::Result;
 use crate::base::kernel::add_scaled;
 use crate::mesh::Mesh;
+use crate::mesh::coarse::RootId;
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::forest::cell::Place;
 use crate::mesh::geometry::{between, norm};
@@ -77,57 +78,64 @@ pub(crate) fn is_unbounded<const D: usize>(
     Some(diverges || (is_corner && ratios.iter().all(|&ratio| ratio > 0.7) && a / d > GROWTH))
 }
 
-/// A point at which Dirichlet values jump between some of these faces and others. The flux through either
-/// side is infinite.
+/// A point at which the flux of a component through some faces is infinite. It is collective.
 pub(crate) fn infinite_flux<const D: usize>(
     setup: &Setup<D>,
     mesh: &Mesh<D>,
     on: &On<D>,
     component: usize,
 ) -> Result<Option<[f64; D]>> {
-    let (selection, coarse) = (on.resolve(mesh, D - 1)?, mesh.coarse());
-    let held = coarse.faces().filter(|_| !setup.singular.is_empty());
-    let held: Vec<_> = held
-        .filter(|&(root, face)| {
-            setup.dirichlet(coarse.entity(root, face.local()), component).is_some()
-        })
-        .collect();
+    let selection = on.resolve(mesh, D - 1)?;
+    // Whether a face is among those, if it has a Dirichlet condition.
+    let is_chosen = |root, face: Face| {
+        let held = setup.dirichlet(setup.coarse.entity(root, face.local()), component);
+        held.map(|_| selection.contains(root, face.local()))
+    };
+    let of_source =
+        infinite_source(setup, mesh, component, &|root, face| is_chosen(root, face) == Some(true));
+    Ok(parting_jump(setup, &is_chosen).or(of_source))
+}
+
+/// A point at which Dirichlet values jump between chosen faces and others. The flux through either side is infinite.
+fn parting_jump<const D: usize>(
+    setup: &Setup<D>,
+    is_chosen: &dyn Fn(RootId, Face) -> Option<bool>,
+) -> Option<[f64; D]> {
+    let coarse = &setup.coarse;
+    let faces = coarse.faces().filter(|_| !setup.singular.is_empty());
+    let held: Vec<_> =
+        faces.filter_map(|(root, face)| Some((root, face, is_chosen(root, face)?))).collect();
     let is_parted = |point: &[f64; D]| {
-        let touching = held.iter().filter(|(root, face)| {
+        let touching = held.iter().filter(|(root, face, _)| {
             face.local::<D>().corners().any(|corner| {
                 between(coarse.corner(*root, corner), *point) <= 1e-12 * setup.diameter
             })
         });
-        let mut chosen = touching.map(|(root, face)| selection.contains(*root, face.local()));
+        let mut chosen = touching.map(|face| face.2);
         chosen.next().is_some_and(|first| chosen.any(|other| other != first))
     };
-    Ok(setup
+    setup
         .singular
         .iter()
         .filter(|place| place.jump.is_some())
         .flat_map(|place| place.ends)
-        .find(is_parted))
+        .find(is_parted)
 }
 
-/// A point of some Dirichlet faces toward which the source grows as `1 / distance` or faster. All of that flows out
+/// A point of the chosen faces toward which the source grows as `1 / distance` or faster. All of that flows out
 /// there, and it has no finite integral. It is collective.
-pub(crate) fn infinite_source<const D: usize>(
+fn infinite_source<const D: usize>(
     setup: &Setup<D>,
     mesh: &Mesh<D>,
-    on: &On<D>,
     component: usize,
-) -> Result<Option<[f64; D]>> {
+    is_chosen: &dyn Fn(RootId, Face) -> bool,
+) -> Option<[f64; D]> {
     let varies = |(test, load): &&(Operand, Coefficient<D>)| {
         *test == Operand::value(component) && load.constant().is_none()
     };
     if !setup.problem.equations().any(|equation| equation.loads.iter().any(|load| varies(&load))) {
-        return Ok(None);
+        return None;
     }
-    let selection = on.resolve(mesh, D - 1)?;
-    let is_chosen = |root, face: Face| {
-        selection.contains(root, face.local())
-            && setup.dirichlet(setup.coarse.entity(root, face.local()), component).is_some()
-    };
     let on_face = |place: Place<D>, face: Face| {
         let first = (FIRST_DEPTH * 2_f64.powi(place.spans[face.axis()].level() as i32)).min(0.5);
         let across = [0, 1, 2, 3].map(|k| (face.side() as f64 - first * DEPTH_STEP.powi(k)).abs());
@@ -150,7 +158,7 @@ pub(crate) fn infinite_source<const D: usize>(
         faces.find_map(|face| on_face(place, face))
     });
     let all = mesh.ranks().gather(found.into_iter().flatten().collect());
-    Ok(all.into_iter().find_map(|point| point.try_into().ok()))
+    all.into_iter().find_map(|point| point.try_into().ok())
 }
 
 /// Whether steps that follow one another in these ratios belong to a power with no finite limit.

@@ -6,10 +6,10 @@
 
 use std::array::from_fn;
 
-use crate::base::kernel::blunted;
+use crate::base::buffer::Buffer;
+use crate::base::kernel::{blunted, sum};
 use crate::element::tensor::spectrum::Spectrum;
 use crate::mesh::Subdivision;
-use crate::polynomials::table::{BySize, Table, View};
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 
 /// A way to refine a cell.
@@ -210,32 +210,60 @@ fn child_hull<const D: usize>(spectrum: &Spectrum<D>, degrees: Degrees<D>) -> Ve
 ///
 /// Only positive numbers are added, so a tail of 1e-30 beside a total of 1 keeps its digits.
 pub(crate) fn tail_sums<const D: usize>(energies: TensorRef<D>, shape: Shape<D>) -> Tensor<D> {
-    // Per entry: the sum of those within its degrees along the axes done, and the sum of the rest.
-    let mut sums: Option<[Tensor<D>; 2]> = None;
-    for axis in (0..D).rev() {
-        let [within, beyond] = partial_sums(energies.shape[axis])
-            .map(|table| table.block(0..shape[axis], 0..energies.shape[axis]));
-        let inside = sums.as_ref().map_or(energies, |sums| sums[0].view());
-        let mut outside = inside.along(axis, beyond);
-        if let Some([_, earlier]) = &sums {
-            earlier.view().add_along(axis, within, &mut outside.values);
-            earlier.view().add_along(axis, beyond, &mut outside.values);
-        }
-        if axis == 0 {
-            return outside;
-        }
-        sums = Some([inside.along(axis, within), outside]);
-    }
-    unreachable!("axis 0 is the last")
+    let mut tails = Tensor::dirty(shape, 1);
+    let mut scratch = Buffer::dirty(shape.iter().sum());
+    fill_tails(energies.values, [&energies.shape, &shape], &mut tails.values, &mut scratch);
+    tails
 }
 
-/// Row `p` of the first adds up the entries to `p`, and of the second those after it.
-fn partial_sums(count: usize) -> [View<'static>; 2] {
-    static TABLES: BySize<[Table; 2]> = BySize::new();
-    TABLES
-        .at_least(count, |n| {
-            [false, true].map(|after| Table::from_fn(n, n, |p, k| f64::from((k > p) == after)))
-        })
-        .each_ref()
-        .map(Table::view)
+/// The same for the leading axes of both shapes. Returns the sum of all energies.
+///
+/// Along the last of those axes, a tail has the tails of the slabs up to its degree, and all of those beyond.
+fn fill_tails(
+    energies: &[f64],
+    [from, to]: [&[usize]; 2],
+    tails: &mut [f64],
+    scratch: &mut [f64],
+) -> f64 {
+    let axis = from.len() - 1;
+    let (slab, length) = (from[..axis].iter().product::<usize>(), to[..axis].iter().product());
+    let mut beyond = sum(&energies[slab * to[axis]..]);
+    if axis == 0 {
+        for (tail, energy) in tails.iter_mut().zip(energies).rev() {
+            (*tail, beyond) = (beyond, beyond + energy);
+        }
+        return beyond;
+    }
+    let (totals, scratch) = scratch.split_at_mut(to[axis]);
+    for (k, total) in totals.iter_mut().enumerate() {
+        let (before, own) = tails[..(k + 1) * length].split_at_mut(k * length);
+        *total =
+            fill_tails(&energies[k * slab..][..slab], [&from[..axis], &to[..axis]], own, scratch);
+        own.iter_mut()
+            .zip(&before[k.saturating_sub(1) * length..])
+            .for_each(|(tail, earlier)| *tail += earlier);
+    }
+    for (k, total) in totals.iter().enumerate().rev() {
+        tails[k * length..][..length].iter_mut().for_each(|tail| *tail += beyond);
+        beyond += total;
+    }
+    beyond
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tail_sums_keep_the_digits_of_a_tiny_tail() {
+        let (shape, kept) = ([5, 3, 4], [4, 3, 2]);
+        let energy =
+            |k: [usize; 3]| 1e-9_f64.powi((k[0] + 2 * k[1] + k[2]) as i32) * (2 + k[2]) as f64;
+        let energies: Vec<_> = indices(shape).map(energy).collect();
+        let tails = tail_sums(TensorRef::new(shape, &energies), kept);
+        for (p, tail) in indices(kept).zip(&*tails.values) {
+            let beyond = indices(shape).filter(|k| (0..3).any(|axis| k[axis] > p[axis]));
+            assert!((tail / beyond.map(energy).sum::<f64>() - 1.0).abs() < 1e-14, "{p:?}");
+        }
+    }
 }

@@ -53,15 +53,26 @@ struct Target {
     degree: usize,
 }
 
+impl Target {
+    /// The same at an end of its edge. A halving there also halves the length of the edge that is left, and
+    /// one level less is enough.
+    fn at_end(self) -> Self {
+        let levels = (self.levels - 1).max(1);
+        Self { ratio: 0.5 * self.ratio, levels, size: 2.0 * self.size, ..self }
+    }
+}
+
 pub(super) struct Singularities<'a, const D: usize> {
     topology: &'a Topology<D>,
     /// A face is graded toward from each side on its own, so it is listed with the cell.
     found: FxHashMap<(EntityId, Option<CellId>), Target>,
+    /// Whether the ends of a simplex's singular edge count as singular vertices.
+    ends_follow: bool,
 }
 
 impl<'a, const D: usize> Singularities<'a, D> {
-    pub(super) fn new(topology: &'a Topology<D>) -> Self {
-        Self { topology, found: FxHashMap::default() }
+    pub(super) fn new(topology: &'a Topology<D>, ends_follow: bool) -> Self {
+        Self { topology, found: FxHashMap::default(), ends_follow }
     }
 
     fn key(&self, cell: CellId, local: SubEntity<D>) -> (EntityId, Option<CellId>) {
@@ -117,10 +128,14 @@ impl<'a, const D: usize> Singularities<'a, D> {
                     0.25_f64.powf(exponent).min(LARGEST_RATIO),
                     size * 0.5_f64.powi(levels as i32),
                 );
-                self.note(
-                    (id, None),
-                    Target { cell, error_squared, weight: 1.0, ratio, levels, size, degree },
-                );
+                let target =
+                    Target { cell, error_squared, weight: 1.0, ratio, levels, size, degree };
+                self.note((id, None), target);
+                if self.ends_follow && part.dimension() == 1 {
+                    for end in part.vertices().map(|end| Support(1 << end)) {
+                        self.note((self.topology.of_simplex(cell, end), None), target.at_end());
+                    }
+                }
             }
         }
     }

@@ -24,7 +24,7 @@ pub(super) struct Candidate<const D: usize> {
 /// tolerance, in the fewest equal steps that are not too bold to predict.
 pub(super) fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
     let boldest = BOLDEST[D - 1];
-    let way = (AIM * tolerance / estimate).powi(2);
+    let way = (AIM[D - 1] * tolerance / estimate).powi(2);
     if estimate > MOSTLY_WRONG {
         return CAUTIOUS;
     }

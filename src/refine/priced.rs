@@ -8,7 +8,7 @@ use super::lengths::{least_degrees, resolve};
 use super::price::{Candidate, find_price, step_reduction};
 use super::stacks::carry_through_stacks;
 use super::tuning::{
-    AIM_OF_TETRAHEDRA, BLIND, GIVE_BACK, JUMP_DEGREE, LEAST_SHARE, MARGIN, MOST_CUT_DEGREE,
+    BLIND, ENDS_FOLLOW, GIVE_BACK, JUMP_DEGREE, LEAST_SHARE, MARGIN, MOST_CUT_DEGREE,
     MOST_GIVEN_BACK, MOSTLY_WRONG, VISIBLE_SHARE, WEIGHTS,
 };
 use super::{Refiner, check_marks, highest_degree, simplices};
@@ -87,9 +87,7 @@ impl<const D: usize> Refiner<D> for Priced {
             amplification: MARGIN * system.amplification()?,
             remaining: (tolerance / estimate.relative()).powi(2),
         };
-        let are_tetrahedra = D == 3 && mesh.cells().all(|cell| mesh.is_simplex(cell));
-        let aim = if are_tetrahedra { AIM_OF_TETRAHEDRA } else { 1.0 };
-        let reduction = step_reduction::<D>(estimate.relative(), aim * tolerance);
+        let reduction = step_reduction::<D>(estimate.relative(), tolerance);
         mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction)))
     }
 }
@@ -192,6 +190,9 @@ impl<const D: usize> Planner<'_, D> {
     }
 
     /// Up to two degrees more for the whole cell, and one more for children.
+    ///
+    /// A degree falls only along an axis that is halved. Along any other, `u*` on this cell does not show
+    /// what it is worth: a thin cell has little energy of its own, but carries the degree between its neighbours.
     fn degrees(&self, cell: CellId, axes: [bool; D]) -> Degrees<D> {
         let raise = if axes.contains(&true) { 1 } else { 2 };
         let highest = self
@@ -199,11 +200,8 @@ impl<const D: usize> Planner<'_, D> {
             .degrees(cell)
             .map(|degree| (degree + raise).min(highest_degree(D)).max(degree));
         let mut degrees = self.degrees_up_to(cell, axes, highest);
-        // What `u*` does not need, another method than Galerkin's may need all the same.
-        if self.estimate.follows_setback
-            || (self.solution.method.is_some() && !axes.contains(&true))
-        {
-            degrees.lowest = self.mesh.degrees(cell);
+        for axis in (0..D).filter(|&axis| !axes[axis] || self.estimate.follows_setback) {
+            degrees.lowest[axis] = self.mesh.degrees(cell)[axis];
         }
         degrees
     }
@@ -301,7 +299,7 @@ impl<const D: usize> Planner<'_, D> {
     ) -> Vec<(CellId, Subdivision<D>, usize)> {
         let (errors, space) = (self.estimate.errors_squared(), self.system.space());
         let sizes = |cell: CellId| self.system.surrogates(cell)[0].sizes;
-        let mut singularities = Singularities::new(space.topology());
+        let mut singularities = Singularities::new(space.topology(), self.remaining < ENDS_FOLLOW);
         for &Candidate { cell, weight, ref hull, suspect, .. } in
             candidates.iter().filter(|c| c.hull.at(price).axes.contains(&true))
         {

@@ -2,11 +2,9 @@
 
 // The goal of a step. All factors are for the squared error.
 
-/// The last step aims at this share of the tolerance, since a near miss costs a whole step.
-pub(super) const AIM: f64 = 0.85;
-
-/// Whole tetrahedra gain less than their two added degrees promise. While all are whole, the aim is lower by this factor.
-pub(super) const AIM_OF_TETRAHEDRA: f64 = 0.88;
+/// By dimension, the last step aims at this share of the tolerance, since a near miss costs a whole step. Tetrahedra, and
+/// the cells along a singular edge, gain less than `u*` promises.
+pub(super) const AIM: [f64; 3] = [0.85, 0.85, 0.75];
 
 /// However costly its unknowns are, a step gains this share of what it is after. Otherwise a few simplices at their highest
 /// degree would never be cut.
@@ -92,7 +90,7 @@ pub(super) const ROUGH_POWER: [f64; 3] = [0.0, 6.5, 3.0];
 pub(super) const LEAST_SUSPECTED: f64 = 0.5;
 
 /// By dimension, the highest degree that pieces start with. Their own `u*` then says where more pays.
-pub(super) const MOST_CUT_DEGREE: [usize; 3] = [0, 12, 4];
+pub(super) const MOST_CUT_DEGREE: [usize; 3] = [0, 12, 3];
 
 /// A simplex at a singularity is not raised further if its highest degree would leave it this many times its
 /// share of the tolerance.
@@ -106,6 +104,11 @@ pub(super) const MOST_CUT_LEVELS: [usize; 3] = [0, 6, 3];
 
 /// By dimension, the share of its error that stays because its neighbours are whole.
 pub(super) const PINNED_SHARE: [f64; 3] = [0.0, 0.0, 0.08];
+
+/// If the squared error has yet to fall below this share, the tetrahedra that touch a singular edge only in a vertex
+/// are cut with it. Left whole they take a high degree, pass it on to the pieces, and still hold those back. For a
+/// smaller gain their many cells do not pay.
+pub(super) const ENDS_FOLLOW: f64 = 0.3;
 
 // Lengths that are known beforehand.
 

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::base::parallel;
 use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
+use crate::element::{Energy, batches};
 use crate::linalg::altered::Altered;
 use crate::linalg::condense::Condensed;
 use crate::linalg::unknowns::FIXED;
@@ -82,9 +83,7 @@ impl<const D: usize> Factored<D> {
         factor: f64,
         sum: &mut ElementVector<D>,
     ) {
-        sum.update(|cell, block| {
-            self.cells.operators[cell].add_product(u.block(cell), factor, block)
-        });
+        batches::add_product(&|cell| self.operator(cell), u, factor, sum);
     }
 
     /// `a(u, ·)`.
@@ -96,14 +95,17 @@ impl<const D: usize> Factored<D> {
 
     /// The squared energy norm on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
-        self.space().partition().map(|cell| self.cells.operators[cell].energy(u.block(cell)))
+        self.energies_in_parts(u).mapped(Energy::total)
+    }
+
+    /// The same by the order of the terms.
+    pub(crate) fn energies_in_parts(&self, u: &ElementVector<D>) -> Owned<Energy> {
+        batches::energies(&|cell| self.operator(cell), u)
     }
 
     /// The energy and the variation of a function.
     pub(crate) fn sizes(&self, u: &ElementVector<D>) -> Sizes {
-        Sizes::new(u, &|cell| self.operator(cell).energy_in_parts(u.block(cell)), &|cell| {
-            self.surrogates(cell)
-        })
+        Sizes::new(u, self.energies_in_parts(u), &|cell| self.surrogates(cell))
     }
 
     /// The function in the space, zero where it is fixed, that a load causes. The load may be in a

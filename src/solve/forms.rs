@@ -2,9 +2,9 @@
 
 use super::variation::Sizes;
 use crate::Result;
-use crate::element::Task;
 use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
+use crate::element::{Energy, Task, batches};
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
 use crate::problem::setup::Setup;
@@ -27,7 +27,7 @@ impl<const D: usize> CellForms<D> {
         factor: f64,
         sum: &mut ElementVector<D>,
     ) {
-        sum.update(|cell, block| self.0[cell].add_product(u.block(cell), factor, block));
+        batches::add_product(&|cell| &self.0[cell], u, factor, sum);
     }
 
     /// `factor · a(u, ·)`.
@@ -44,14 +44,12 @@ impl<const D: usize> CellForms<D> {
 
     /// The same on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
-        u.layout.partition.map(|cell| self.0[cell].energy(u.block(cell)))
+        batches::energies(&|cell| &self.0[cell], u).mapped(Energy::total)
     }
 
     /// The energy and the variation of a function.
     pub(crate) fn sizes(&self, u: &ElementVector<D>) -> Sizes {
-        Sizes::new(u, &|cell| self.0[cell].energy_in_parts(u.block(cell)), &|cell| {
-            self.surrogates(cell)
-        })
+        Sizes::new(u, batches::energies(&|cell| &self.0[cell], u), &|cell| self.surrogates(cell))
     }
 
     pub(crate) fn operator(&self, cell: CellId) -> &CellOperator<D> {

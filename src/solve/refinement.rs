@@ -105,9 +105,8 @@ impl<const D: usize> Factored<D> {
         let mut rounds = Refinement::new(self, u);
         let first = rounds.round(&residual(&rounds.u), accuracy)?;
         // The first correction also undoes the lifting, which can have far more energy than the solution.
-        let gradient = |cell| self.operator(cell).energy_in_parts(rounds.u.block(cell)).gradient;
-        let size =
-            if is_lifted { first.min(self.space().partition().map(gradient).sum()) } else { first };
+        let gradient = || self.energies_in_parts(&rounds.u).total(|energy| energy.gradient);
+        let size = if is_lifted { first.min(gradient()) } else { first };
         let absolute = accuracy.absolute.max(accuracy.relative * size);
         let floor =
             WITHIN_ROUNDING * self.last_place_energy(&rounds.u).max(f64::EPSILON.powi(2) * first);

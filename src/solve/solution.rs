@@ -125,17 +125,14 @@ impl<const D: usize> Solution<D> {
 
     /// About the energy of an error in the last place of its values.
     pub(crate) fn last_place_energy(&self) -> f64 {
-        let of_values = self
-            .system
-            .as_ref()
-            .map(|s| s.factored.last_place_energy(self.field.blocks()) + s.last_place_of_loads());
+        let of_values = self.system.as_ref().map(|s| s.rounding(&self.field, self.energy())[0]);
         of_values.unwrap_or(0.0) + 10.0 * f64::EPSILON.powi(2) * self.energy()
     }
 
     /// About the squared error that rounding alone leaves in it.
     pub(crate) fn rounding_floor(&self) -> f64 {
         let of_solve = |system: &Arc<System<D>>| {
-            system.factored.weight_error(self.field.blocks(), self.energy()) + system.unsettled
+            system.rounding(&self.field, self.energy())[1] + system.unsettled
         };
         self.last_place_energy() + self.system.as_ref().map_or(0.0, of_solve)
     }

@@ -20,9 +20,9 @@ use crate::mesh::forest::cell::Place;
 use crate::mesh::partition::Owned;
 use crate::polynomials::tensor::TensorRef;
 use crate::problem::setup::Setup;
-use crate::space::Space;
 use crate::space::blocks::ElementVector;
 use crate::space::transfer::restrict;
+use crate::space::{Field, Space};
 use std::sync::OnceLock;
 
 /// Both sides of a discrete problem. It is all that the stages after a solve may ask of it.
@@ -39,6 +39,8 @@ pub(crate) struct System<const D: usize> {
     pub(super) unsettled: f64,
     pub(super) rotations: Rotations<D>,
     amplification: OnceLock<f64>,
+    /// The first field whose [rounding](Self::rounding) was asked for, with that.
+    rounding: OnceLock<(Field<D>, [f64; 2])>,
 }
 
 impl<const D: usize> System<D> {
@@ -59,6 +61,7 @@ impl<const D: usize> System<D> {
             unsettled: 0.0,
             rotations: Rotations::default(),
             amplification: OnceLock::new(),
+            rounding: OnceLock::new(),
         }
     }
 
@@ -156,13 +159,11 @@ impl<const D: usize> System<D> {
     pub(crate) fn residual(&self, u: &ElementVector<D>) -> ElementVector<D> {
         let mut residual = u.zeros_like();
         residual.update(|cell, block| {
-            let u = u.block(cell);
-            self.loads.loads[cell].add_to(u.shape, block);
-            self.extra_load
-                .iter()
-                .for_each(|extra| extra.block(cell).add_to([0; D], u.shape, block));
-            self.factored.cells.operators[cell].add_product(u, -1.0, block);
+            let shape = u.layout.shape(cell);
+            self.loads.loads[cell].add_to(shape, block);
+            self.extra_load.iter().for_each(|extra| extra.block(cell).add_to([0; D], shape, block));
         });
+        self.factored.add_product(u, -1.0, &mut residual);
         residual
     }
 
@@ -175,9 +176,26 @@ impl<const D: usize> System<D> {
         lifting
     }
 
+    /// For a field of this energy, about the squared errors from the last places of its values and loads,
+    /// and from the rounding of the weights.
+    pub(crate) fn rounding(&self, field: &Field<D>, energy: f64) -> [f64; 2] {
+        let u = field.blocks();
+        if let Some((_, known)) =
+            self.rounding.get().filter(|known| std::ptr::eq(known.0.blocks(), u))
+        {
+            return *known;
+        }
+        let squares = [
+            self.factored.last_place_energy(u) + self.last_place_of_loads(),
+            self.factored.weight_error(u, energy),
+        ];
+        _ = self.rounding.set((field.clone(), squares));
+        squares
+    }
+
     /// About the energy of the response to the rounding of loads on the test gradient. In a body that is
     /// held all round, those of a thermal strain cancel, and leave nothing else.
-    pub(crate) fn last_place_of_loads(&self) -> f64 {
+    fn last_place_of_loads(&self) -> f64 {
         let mut loads = self.setup.problem.equations().flat_map(|equation| &equation.loads);
         if !loads.any(|load| load.0.derivative.is_some()) {
             return 0.0;

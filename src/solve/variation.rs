@@ -35,11 +35,10 @@ pub(crate) struct Sizes {
 impl Sizes {
     pub(crate) fn new<'a, const D: usize>(
         u: &ElementVector<D>,
-        energy: &(dyn Fn(CellId) -> Energy + Sync),
+        energies: Owned<Energy>,
         surrogates: &(dyn Fn(CellId) -> &'a [Surrogate<D>] + Sync),
     ) -> Self {
         let (partition, reference) = (&u.layout.partition, f64::from(1 << D));
-        let energies = partition.map(energy);
         let mut local = partition.owned(energies.values().map(|e| e.gradient.max(0.0)).collect());
         let gradients = local.clone();
         let (energy, mut variation) = (energies.total(Energy::total), gradients.sum());

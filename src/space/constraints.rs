@@ -109,13 +109,24 @@ fn constrain_to_simplex<const D: usize>(
         .into_iter()
         .enumerate()
         .for_each(|(axis, standard)| own[standard] = axis);
-    let views = own.map(|axis| {
+    // It lies on a side of the piece, and only the coefficients of that side count.
+    let ends = own.map(|axis| (0..2).find(|&side| region.centre[axis] == Span::WHOLE.end(side)));
+    let (start, shape) =
+        (ends.map(|end| end.unwrap_or(0)), ends.map(|end| end.map_or(degree + 1, |_| 1)));
+    let views = from_fn(|standard| {
+        let axis = own[standard];
         let wanted = if region.extended[axis] { 2..degree + 1 } else { 0..1 };
-        restrictions.tables[tables[axis]].view().block(wanted, 0..degree + 1)
+        restrictions.tables[tables[axis]]
+            .view()
+            .block(wanted, start[standard]..start[standard] + shape[standard])
     });
-    let mut columns = Tensor::<D>::dirty(on_piece.shape, sources.len());
+    let mut columns = Tensor::<D>::dirty(shape, sources.len());
+    let places: Vec<_> = indices(shape)
+        .map(|index| offset(on_piece.shape, from_fn(|a| start[a] + index[a])))
+        .collect();
     for (k, source) in sources.iter().enumerate() {
-        columns.channel_mut(k).copy_from_slice(on_piece.channel(source.index()[0]).values);
+        let from = on_piece.channel(source.index()[0]).values;
+        columns.channel_mut(k).iter_mut().zip(&places).for_each(|(to, &place)| *to = from[place]);
     }
     let weights = (!sources.is_empty()).then(|| columns.view().mapped(views));
     for mode in indices(modes) {

@@ -271,8 +271,8 @@ impl<const D: usize> Series<D> {
         for (u, out) in
             u.values.chunks_exact(u.shape[0]).zip(coefficients.chunks_exact_mut(size(shape)))
         {
-            let mut series = Buffer::zeros(u.len());
-            tables.values.forward.add_product(u, &mut series);
+            let mut series = Buffer::dirty(u.len());
+            tables.values.times(u, 1, &mut series);
             let scale = f64::from(1 << D).sqrt();
             out[0] = scale * series[0];
             for k in 1..=degree {

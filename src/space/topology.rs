@@ -348,6 +348,9 @@ impl<const D: usize> Topology<D> {
     /// Hangs the entities of tensor cells that lie within an edge or a face of a whole simplex.
     fn hang_on_simplices(&mut self) {
         let mesh = self.mesh.clone();
+        if mesh.cells().all(|cell| mesh.is_simplex(cell)) {
+            return;
+        }
         let (coarse, mut is_touched) = (mesh.coarse(), vec![false; self.entities.len()]);
         for cell in
             mesh.cells().filter(|&cell| !coarse.piece_numbers.is_empty() && !mesh.is_simplex(cell))

@@ -125,6 +125,25 @@ fn a_thin_stack_does_not_hold_its_neighbours_back() {
     assert!(mesh.cells().any(|cell| mesh.levels(cell)[0] > mesh.levels(cell)[1] + 25));
 }
 
+/// The needles along the edges have little energy of their own, and are tempted to give up their degree there.
+#[test]
+fn every_step_gains_along_singular_edges() {
+    let file = r#"
+        mesh = { box = [[0, 20], [0, 20], [0, 4]], cells = [4, 2, 1] }
+        boundary = [
+            { where = "z < 0.01 and x > 15 and y > 10", neumann = 1 },
+            { where = "z > 3.99 and x < 5", dirichlet = 0 },
+        ]
+    "#;
+    let outcome = text::<3>(file, 2e-3);
+    let (mesh, history) = (outcome.solution().mesh(), outcome.history());
+    let is_needle = |cell| mesh.levels(cell)[0] >= mesh.levels(cell)[1] + 6;
+    assert!(mesh.cells().any(is_needle));
+    let gains = |pair: &[Step]| pair[1].estimate < pair[0].estimate.map(|estimate| 0.85 * estimate);
+    assert!(history.windows(2).all(gains), "{history:?}");
+    assert!(outcome.solution().dofs() < 1, "{}", outcome.solution().dofs());
+}
+
 #[test]
 fn a_cusp_between_the_samples_is_not_overlooked() {
     for tolerance in [1e-3, 4e-4, 1e-5] {

@@ -147,6 +147,17 @@ fn simplices_are_cut_at_a_singularity_and_nowhere_else() {
 }
 
 #[test]
+fn a_tight_tolerance_cuts_the_tetrahedra_at_the_ends_of_a_singular_edge() {
+    let outcome = notched::<3>(4, 1e-2).run().unwrap();
+    let (mesh, work) =
+        (outcome.solution().mesh(), (outcome.solution().dofs(), outcome.history().len()));
+    assert!(outcome.status() == Status::Converged && notched_error(&outcome) < 1e-2);
+    // Each of the six singular edges has at most five tetrahedra.
+    assert!((168..336 - 6 * 5).contains(&whole_cells(mesh)), "{}", whole_cells(mesh));
+    assert!(work.0 < 1 && work.1 <= 5, "{work:?}");
+}
+
+#[test]
 fn every_strategy_gains_on_triangles() {
     for name in hpadapt::adapt::STRATEGIES
         .iter()

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::SimplexTask;
 use super::affine::{self, Geometry};
+use super::jets::{BATCH, Job};
 use crate::Result;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::dot;
@@ -175,11 +176,52 @@ impl<const D: usize> SimplexForm<D> {
             }
             return;
         }
-        affine::add_product::<D>(&self.weights, self.has_values, u, factor, out);
-        for side in &self.robins {
-            let out = &mut out[side.component * u.shape[0]..][..u.shape[0]];
-            crate::base::kernel::add_scaled(out, factor * side.weight, &side.means(u));
+        Self::add_products(&[self], &[u], factor, &mut [out]);
+    }
+
+    /// Whether it needs only reference tables.
+    pub(crate) fn is_affine(&self) -> bool {
+        self.pieces.is_none()
+    }
+
+    /// [`add_product`](Self::add_product) for up to [`BATCH`] affine forms and functions of one degree.
+    pub(crate) fn add_products(
+        forms: &[&Self],
+        functions: &[TensorRef<D>],
+        factor: f64,
+        blocks: &mut [&mut [f64]],
+    ) {
+        let (weights, has_values) = Self::weights_of(forms);
+        Job::Products { weights: &weights[..forms.len()], factor, blocks }
+            .run(functions, has_values);
+        for ((form, &u), block) in forms.iter().zip(functions).zip(blocks) {
+            for side in &form.robins {
+                side.visit_means(u, |entry, mean| block[entry] += factor * side.weight * mean);
+            }
         }
+    }
+
+    /// The same for [`energy`](Self::energy).
+    pub(crate) fn add_energies(
+        forms: &[&Self],
+        functions: &[TensorRef<D>],
+        energies: &mut [Energy],
+    ) {
+        let (weights, has_values) = Self::weights_of(forms);
+        Job::Energies { weights: &weights[..forms.len()], energies }.run(functions, has_values);
+        for ((form, &u), energy) in forms.iter().zip(functions).zip(energies) {
+            for side in form.robins.iter().filter(|side| side.weight > 0.0) {
+                side.visit_means(u, |entry, mean| {
+                    energy.value += side.weight * mean * u.values[entry]
+                });
+            }
+        }
+    }
+
+    /// The weights of each, and whether any has terms with a value.
+    fn weights_of<'a>(forms: &[&'a Self]) -> ([&'a [Moments]; BATCH], bool) {
+        let weights = from_fn(|lane| forms.get(lane).map_or(&[][..], |form| &form.weights));
+        (weights, forms.iter().any(|form| form.has_values))
     }
 
     pub(crate) fn energy(&self, u: TensorRef<D>) -> Energy {
@@ -190,15 +232,14 @@ impl<const D: usize> SimplexForm<D> {
                 .map(|(root, piece)| piece.energy_in_parts(simplex.restrict(root, u).view()))
                 .sum();
         }
-        let mut energy = affine::energy::<D>(&self.weights, self.has_values, u);
-        for side in self.robins.iter().filter(|side| side.weight > 0.0) {
-            energy.value += side.weight * dot(&side.means(u), u.channel(side.component).values);
-        }
+        let mut energy = Energy::default();
+        Self::add_energies(&[self], &[u], std::slice::from_mut(&mut energy));
         energy
     }
 
     /// The matrix of some modes of a block, by columns. Row `k · components + c` is component `c` of the `k`th.
-    pub(crate) fn matrix(&self, shape: Shape<D>, modes: &[[usize; D]]) -> Buffer {
+    /// If it is `symmetric`, only the upper triangle counts.
+    pub(crate) fn matrix(&self, shape: Shape<D>, modes: &[[usize; D]], symmetric: bool) -> Buffer {
         let (components, degree) = (self.weights.len().isqrt(), degree_of(D, shape[0]));
         let (rows, entry) = (modes.len() * components, |row: usize| {
             row % components * shape[0] + modes[row / components][0]
@@ -223,6 +264,7 @@ impl<const D: usize> SimplexForm<D> {
             &self.weights.iter().map(detuned).collect::<Vec<_>>(),
             degree,
             modes,
+            symmetric,
             &mut matrix,
         );
         for side in &self.robins {
@@ -276,12 +318,15 @@ impl<const D: usize> SimplexForm<D> {
 }
 
 impl Robin {
-    /// The mean over its side of `u φ`, for each mode `φ`.
-    fn means<const D: usize>(&self, u: TensorRef<D>) -> Buffer {
-        let (tables, mut means) =
-            (Tables::get(D, degree_of(D, u.shape[0])), Buffer::zeros(u.shape[0]));
-        tables.side(self.opposite).packed.add_product(u.channel(self.component).values, &mut means);
-        means
+    /// Calls `visit` with the place in the block of each mode `φ` of its side, and the mean there of `u φ`.
+    fn visit_means<const D: usize>(&self, u: TensorRef<D>, mut visit: impl FnMut(usize, f64)) {
+        let side = Tables::get(D, degree_of(D, u.shape[0])).side(self.opposite);
+        let (first, mut scratch) =
+            (self.component * u.shape[0], Buffer::dirty(2 * side.modes.len()));
+        let (trace, means) = scratch.split_at_mut(side.modes.len());
+        trace.iter_mut().zip(&side.modes).for_each(|(value, mode)| *value = u.values[first + mode]);
+        side.among_modes.times(trace, 1, means);
+        side.modes.iter().zip(&*means).for_each(|(mode, &mean)| visit(first + mode, mean));
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod affine;
 pub(crate) mod form;
+mod jets;
 mod load;
 pub(crate) mod remainder;
 #[cfg(test)]
@@ -12,18 +13,19 @@ mod tests;
 
 use super::CellTask;
 use super::surrogate::Surrogate;
-use crate::base::kernel::{dot, vectorised};
 use crate::mesh::Mesh;
 use crate::mesh::coarse::RootId;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::simplex::Simplex;
-use crate::polynomials::simplex::{MOST_ADDED, count, degree_of};
+use crate::polynomials::simplex::MOST_ADDED;
 use crate::polynomials::tensor::TensorRef;
 use crate::problem::Condition;
 use crate::problem::setup::Setup;
 use crate::space::shapes::raised;
-use affine::Jets;
+use jets::Job;
+
+pub(crate) use jets::BATCH;
 
 /// A whole simplex, and everything that its operator and load depend on.
 pub(crate) struct SimplexTask<'a, const D: usize> {
@@ -81,13 +83,9 @@ pub(super) fn add_surrogate_product<const D: usize>(
         5 | 10 | 15 => surrogate.along[0],
         _ => 0.0,
     };
-    affine::add_product::<D>(
-        &[std::array::from_fn(weight)],
-        surrogate.mass > 0.0,
-        u,
-        f64::from(1 << D),
-        out,
-    );
+    let (weights, factor) = ([std::array::from_fn(weight)], f64::from(1 << D));
+    Job::Products { weights: &[&weights], factor, blocks: &mut [out] }
+        .run(&[u], surrogate.mass > 0.0);
 }
 
 /// Entry `k` is the energy that is lost unless the degree is at least `k`, in the norm of the surrogates.
@@ -96,25 +94,17 @@ pub(crate) fn energies_by_degree<const D: usize>(
     u: TensorRef<D>,
     surrogates: &[Surrogate<D>],
 ) -> Vec<f64> {
-    let degree = degree_of(D, u.shape[0]);
-    let has_values = surrogates.iter().any(|surrogate| surrogate.mass > 0.0);
-    let jets = vectorised(
-        #[inline(always)]
-        || Jets::of(u, has_values),
-    );
-    let mut energies = vec![0.0; degree + 1];
-    let square = |series: &[f64], k: usize| {
-        let part = &series[if k == 0 { 0 } else { count(D, k - 1) }..count(D, k)];
-        f64::from(1 << D) * dot(part, part)
-    };
-    for (c, surrogate) in (0..u.channel_count()).zip(surrogates.iter().cycle()) {
-        for k in 1..=degree {
-            energies[k] +=
-                surrogate.along[0] * (1..=D).map(|a| square(jets.series(c, a), k - 1)).sum::<f64>();
-        }
-        if has_values {
-            (0..=degree).for_each(|k| energies[k] += surrogate.mass * square(jets.series(c, 0), k));
-        }
-    }
+    let mut energies = Vec::new();
+    energies_of_all(&[surrogates], &[u], std::slice::from_mut(&mut energies));
     energies
+}
+
+/// The same for up to [`BATCH`] cells of one degree.
+pub(super) fn energies_of_all<const D: usize>(
+    surrogates: &[&[Surrogate<D>]],
+    functions: &[TensorRef<D>],
+    energies: &mut [Vec<f64>],
+) {
+    let has_values = surrogates.iter().copied().flatten().any(|surrogate| surrogate.mass > 0.0);
+    Job::ByDegree { surrogates, energies }.run(functions, has_values);
 }

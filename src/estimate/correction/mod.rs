@@ -13,8 +13,9 @@ use std::sync::Arc;
 
 use super::lengths;
 use super::tuning::{
-    ENTRY_COST, INDEFINITE_DIRECTIONS, LEAST_BREAK_EVEN, LEAST_LEFT, LEFT_PER_MISMATCH,
-    LEFT_TO_STEER, MOST_STEPS, SLOWEST_RATIO, STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
+    ENTRY_COST, HIDDEN_TO_STEER, INDEFINITE_DIRECTIONS, LEAST_BREAK_EVEN, LEAST_LEFT,
+    LEFT_PER_MISMATCH, LEFT_TO_STEER, MOST_STEPS, SLOWEST_RATIO, SOFT_STEERING_STEPS,
+    STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
 };
 use crate::base::deadline;
 use crate::base::kernel::dot;
@@ -44,6 +45,8 @@ pub(super) struct Correction<'a, const D: usize> {
     /// For the last preconditioned residual `z = M r`: `r·z`, and the mean softness where its energy lies.
     last_residual: f64,
     last_softness: f64,
+    /// `Σ 1 / r·z` over the steps of conjugate gradients, or zero where the form is not definite.
+    reciprocals: f64,
     is_exact: bool,
 }
 
@@ -73,6 +76,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             softness: rich.partition().map(|cell| lengths::softness(system, cell)),
             last_residual: 0.0,
             last_softness: 1.0,
+            reciprocals: 0.0,
             is_exact: false,
         };
         match correction.preconditioner.interiors(&correction.residual) {
@@ -87,30 +91,50 @@ impl<'a, const D: usize> Correction<'a, D> {
         self.energy
     }
 
+    /// Goes on until the correction is good enough to refine by.
+    ///
+    /// In a soft material the first steps find only the stiff part of the error, which lies elsewhere than the rest.
+    /// So more are taken, if a moderate number will do.
     pub(super) fn steer(&mut self) -> Result<()> {
+        let is_seen = |this: &Self| this.hidden() <= HIDDEN_TO_STEER * this.energy;
         let is_enough = |this: &Self| this.coming_gains() <= LEFT_TO_STEER * this.energy;
         if !self.iterate(&is_enough, STEERING_STEPS)? && self.break_even() <= STEERING_OUTRIGHT {
             self.solve_outright()?;
         }
+        if !is_seen(self)
+            && self.steps_to_gain(self.hidden() / (HIDDEN_TO_STEER * self.energy))
+                <= SOFT_STEERING_STEPS as f64
+        {
+            self.iterate(&is_seen, SOFT_STEERING_STEPS)?;
+        }
         Ok(())
+    }
+
+    /// What may be left although the steps have become small, which can look like convergence.
+    ///
+    /// If the preconditioner `M` overrates no mode's stiffness by more than `κ`, then `r·A⁻¹r ≤ κ r·Mr`, and the
+    /// cells themselves give that `κ`. After conjugate gradients it is also at most `κ / Σ (1 / r·Mr)`, summed
+    /// over the steps (Meurant and Tichý, 2019), which is far less where they are slow.
+    fn hidden(&self) -> f64 {
+        let residual = (LEFT_PER_MISMATCH * self.last_residual).min(self.reciprocals.recip());
+        if self.is_exact { 0.0 } else { (self.last_softness - 1.0) * residual }
+    }
+
+    /// Conjugate gradients take about `√κ` steps to gain a factor `e⁴` in the energy.
+    fn steps_to_gain(&self, factor: f64) -> f64 {
+        self.last_softness.sqrt() * 0.25 * factor.ln()
     }
 
     /// Goes on until a run may stop on an estimate whose square is `estimated`: until at most this `share`
     /// of it is left to gain. Returns whether the correction has changed.
-    ///
-    /// Slow steps can look like convergence. But what is left is `r·A⁻¹r ≤ κ r·Mr`, if the preconditioner
-    /// `M` overrates no mode's stiffness by more than `κ`, and the cells themselves give that `κ`.
     pub(super) fn settle(&mut self, estimated: f64, share: f64) -> Result<bool> {
-        let left = |this: &Self| {
-            let hidden = LEFT_PER_MISMATCH * (this.last_softness - 1.0) * this.last_residual;
-            if this.is_exact { 0.0 } else { this.coming_gains().max(hidden) }
-        };
+        let left =
+            |this: &Self| if this.is_exact { 0.0 } else { this.coming_gains().max(this.hidden()) };
         let is_enough = |this: &Self| left(this) <= share * estimated.max(this.energy);
         if is_enough(self) {
             return Ok(false);
         }
-        // Conjugate gradients take about `√κ` steps to gain a factor `e⁴` in the energy.
-        let needed = self.last_softness.sqrt() * 0.25 * (left(self) / (share * estimated)).ln();
+        let needed = self.steps_to_gain(left(self) / (share * estimated));
         let affordable = self.break_even().min(MOST_STEPS);
         let tried = if needed > affordable as f64 && self.gains.len() > 2 { 0 } else { affordable };
         if self.iterate(&is_enough, tried)?
@@ -136,6 +160,9 @@ impl<'a, const D: usize> Correction<'a, D> {
             let is_orthogonal = self.gains == [0.0] && self.energy == 0.0;
             let direction = self.preconditioner.all(&self.residual, is_orthogonal)?;
             self.advance(direction);
+            if self.system.is_energy() {
+                self.reciprocals += self.last_residual.recip();
+            }
         }
         Ok(true)
     }

@@ -28,11 +28,14 @@ pub(crate) struct Preconditioner<'a, const D: usize> {
     rich: &'a Space<D>,
     /// For the enriched space and for the old one.
     skeletons: [Diagonalised<'a, D>; 2],
+    /// The edges and faces that those are for.
+    diagonalised: Vec<EntityId>,
     /// Whether every cell is its own separable surrogate, so that interiors are solved exactly.
     pub separable: bool,
     wires: Option<Wirebasket<'a, D>>,
     /// If there are whole simplices.
     jacobi: Option<Jacobi<'a, D>>,
+    has_tensor_cells: bool,
 }
 
 impl<'a, const D: usize> Preconditioner<'a, D> {
@@ -50,7 +53,21 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         let wires = (D == 3 && system.is_energy() && !separable && has_tensor_cells)
             .then(|| Wirebasket::new(system, rich));
         let jacobi = rich.mesh().has_simplices().then(|| Jacobi::new(system, rich));
-        Self { system, rich, skeletons: [enriched, old], separable, wires, jacobi }
+        let is_of_tensor_cells = |&id: &EntityId| {
+            let entity = rich.topology().entity(id);
+            entity.dimension() > 0 && !entity.is_simplex
+        };
+        let diagonalised = rich.topology().independent().filter(is_of_tensor_cells).collect();
+        Self {
+            system,
+            rich,
+            skeletons: [enriched, old],
+            diagonalised,
+            separable,
+            wires,
+            jacobi,
+            has_tensor_cells,
+        }
     }
 
     /// The response of the cells' interiors alone. It is not worth a step where most cells are simplices,
@@ -99,17 +116,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         residual: &ElementVector<D>,
         is_orthogonal: bool,
     ) -> Result<Direction<D>> {
-        let (factored, partition) = (self.system.form(), self.rich.partition());
-        let mut product = residual.clone();
-        product.update(|cell, load| {
-            if self.rich.mesh().is_simplex(cell) {
-                return;
-            }
-            let mut response = Buffer::zeros(load.len());
-            self.add_interior_response(cell, load, &mut response);
-            self.subtract_surrogate(cell, &response, load);
-        });
-        let loads = self.rich.assemble(&product);
+        let (factored, loads) = (self.system.form(), self.condensed_loads(residual));
         let mut skeleton = self.added_modes(&loads);
         if let Some(wires) = &self.wires {
             skeleton
@@ -125,28 +132,35 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         } else {
             factored.solve_to(residual, accuracy)?
         };
-        let blocks =
-            function.blocks_mut().into_values().into_iter().zip(product.blocks_mut().into_values());
-        parallel::map_owned(
-            blocks.collect(),
-            |position, (z, product): (&mut [f64], &mut [f64])| {
-                let cell = partition.cell(position);
-                let (shape, load) = (self.rich.layout.shape(cell), residual.block(cell).values);
-                if self.rich.mesh().is_simplex(cell) {
-                    self.rich.add_skeleton(cell, &skeleton, shape, z);
-                    self.add_interior_response(cell, load, z);
-                } else {
-                    let (mut added, mut left) = (Buffer::zeros(z.len()), Buffer::copy_of(load));
-                    self.rich.add_skeleton(cell, &skeleton, shape, &mut added);
-                    self.subtract_surrogate(cell, &added, &mut left);
-                    self.add_interior_response(cell, &left, &mut added);
-                    add_scaled(z, 1.0, &added);
-                }
-                product.fill(0.0);
-                factored.operator(cell).add_product(TensorRef::new(shape, z), 1.0, product);
-            },
-        );
-        Ok(Direction { function, product })
+        function.update(|cell, z| {
+            let (shape, load) = (self.rich.layout.shape(cell), residual.block(cell).values);
+            if self.rich.mesh().is_simplex(cell) {
+                self.rich.add_skeleton(cell, &skeleton, shape, z);
+                return self.add_interior_response(cell, load, z);
+            }
+            let (mut added, mut left) = (Buffer::zeros(z.len()), Buffer::copy_of(load));
+            self.rich.add_skeleton(cell, &skeleton, shape, &mut added);
+            self.subtract_surrogate(cell, &added, &mut left);
+            self.add_interior_response(cell, &left, &mut added);
+            add_scaled(z, 1.0, &added);
+        });
+        Ok(Direction { product: factored.product(&function), function })
+    }
+
+    /// The load on the skeleton once the surrogates of the tensor cells have had their interiors eliminated.
+    fn condensed_loads(&self, residual: &ElementVector<D>) -> Vec<f64> {
+        if !self.has_tensor_cells {
+            return self.rich.assemble(residual);
+        }
+        let mut left = residual.clone();
+        left.update(|cell, load| {
+            if !self.rich.mesh().is_simplex(cell) {
+                let mut response = Buffer::zeros(load.len());
+                self.add_interior_response(cell, load, &mut response);
+                self.subtract_surrogate(cell, &response, load);
+            }
+        });
+        self.rich.assemble(&left)
     }
 
     /// Adds the bubbles by which a cell's surrogate responds to a load.
@@ -188,28 +202,30 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
     /// in their orthogonal complement, which the old space does not repeat.
     fn added_modes(&self, loads: &[f64]) -> Vec<f64> {
         let (topology, components) = (self.rich.topology(), self.system.setup.components());
-        let ids: Vec<EntityId> = topology.independent().collect();
         let mut response = vec![0.0; loads.len()];
-        let pieces = parallel::pieces(
-            &mut response,
-            ids.iter().map(|&id| self.rich.numbering.dofs(id).len() * components),
-        );
-        parallel::map_owned(pieces, |i, response| {
-            let (entity, first) = (topology.entity(ids[i]), self.rich.numbering.dofs(ids[i]).start);
-            for c in (0..components).filter(|&c| {
-                entity.dimension() > 0
-                    && !entity.is_simplex
-                    && self.system.setup.dirichlet(entity.coarse, c).is_none()
-            }) {
+        let (mut pieces, mut rest, mut done) = (Vec::new(), &mut response[..], 0);
+        for &id in &self.diagonalised {
+            let piece;
+            let dofs = self.rich.numbering.dofs(id);
+            (piece, rest) =
+                rest[(dofs.start - done) * components..].split_at_mut(dofs.len() * components);
+            pieces.push((id, piece));
+            done = dofs.end;
+        }
+        parallel::map_owned(pieces, |_, (id, response)| {
+            let (entity, first) = (topology.entity(id), self.rich.numbering.dofs(id).start);
+            for c in
+                (0..components).filter(|&c| self.system.setup.dirichlet(entity.coarse, c).is_none())
+            {
                 let mut load = Tensor::dirty(entity.modes(self.rich.numbering.added), 1);
                 load.values
                     .iter_mut()
                     .zip(loads[first * components + c..].iter().step_by(components))
                     .for_each(|(to, from)| *to = *from);
                 let old_load = load.view().block([0; D], entity.modes(0));
-                let mut all = self.skeletons[0].solve(ids[i], c, load, 1.0);
+                let mut all = self.skeletons[0].solve(id, c, load, 1.0);
                 if !old_load.values.is_empty() {
-                    self.skeletons[1].solve(ids[i], c, old_load, -1.0).view().add_to(
+                    self.skeletons[1].solve(id, c, old_load, -1.0).view().add_to(
                         [0; D],
                         all.shape,
                         &mut all.values,

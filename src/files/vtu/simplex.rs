@@ -11,14 +11,14 @@ use crate::Field;
 use crate::mesh::CellId;
 use crate::mesh::geometry::{determinant, inverse};
 use crate::mesh::simplex::Simplex;
-use crate::polynomials::simplex::basis::tabulate;
+use crate::polynomials::simplex::basis::tabulate_jets;
 use crate::polynomials::simplex::{ByDegree, Point};
 
 /// The nodes of one degree, and the modes up to that degree there.
 struct Nodes {
     points: Vec<Point>,
     /// The values, then the derivatives.
-    tables: Vec<Mat<f64>>,
+    tables: [Mat<f64>; 4],
 }
 
 impl Nodes {
@@ -30,7 +30,7 @@ impl Nodes {
             let nodes = simplex_nodes(&vertices[..=dimension], degree);
             let points: Vec<_> =
                 nodes.iter().map(|node| node.map(|n| n as f64 / degree as f64)).collect();
-            Self { tables: tabulate(dimension, degree, &points, dimension), points }
+            Self { tables: tabulate_jets(dimension, degree, &points), points }
         })
     }
 

@@ -108,13 +108,13 @@ impl<const D: usize> Mapped<D> {
 
     /// The outward unit normals of `face`, laid out as the coordinates.
     pub(crate) fn normals(&self, face: Face) -> Buffer {
-        let mut normals = Buffer::dirty(D * self.len());
-        for (i, out) in normals.chunks_exact_mut(self.len()).enumerate() {
-            self.fill(out, |jacobian| {
-                let direction = adjugate(jacobian)[face.axis()];
-                let outward = determinant(jacobian).signum() * (2.0 * face.side() as f64 - 1.0);
-                outward * direction[i] / norm(&direction)
-            });
+        let (n, mut normals) = (self.len(), Buffer::dirty(D * self.len()));
+        for q in 0..n {
+            let jacobian = self.jacobian(q);
+            let direction = adjugate(&jacobian)[face.axis()];
+            let outward = determinant(&jacobian).signum() * (2.0 * face.side() as f64 - 1.0);
+            let length = norm(&direction);
+            (0..D).for_each(|i| normals[i * n + q] = outward * direction[i] / length);
         }
         normals
     }
@@ -282,6 +282,13 @@ fn multilinear_each<const D: usize>(
     fractions: [&[f64]; D],
     out: &mut [f64],
 ) {
+    if out.len() == D {
+        let positions = from_fn(|axis| patch.intervals[axis].at(fractions[axis][0]));
+        return out
+            .iter_mut()
+            .zip(corners)
+            .for_each(|(out, corners)| *out = multilinear_at::<D>(*corners, positions));
+    }
     vectorised(
         #[inline(always)]
         || {
@@ -290,6 +297,16 @@ fn multilinear_each<const D: usize>(
             }
         },
     );
+}
+
+/// [`multilinear`] at one point, with the same result.
+fn multilinear_at<const D: usize>(mut values: [f64; 8], positions: [Position; D]) -> f64 {
+    for (axis, position) in positions.into_iter().enumerate() {
+        for pair in 0..1 << (D - 1 - axis) {
+            values[pair] = position.between(values[2 * pair], values[2 * pair + 1]);
+        }
+    }
+    values[0]
 }
 
 /// Interpolates corner values of the coarse cell on a grid in a patch, one axis after the other.

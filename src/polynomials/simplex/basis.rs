@@ -16,19 +16,24 @@ use super::rule::{SimplexRule, product};
 use super::{ByDegree, Order, Point, Support, count};
 use crate::base::kernel::{add_scaled, vectorised};
 
-/// Per derivative, from the value on, a matrix with a row per point and a column per mode.
-pub(crate) fn tabulate(
+/// The values, with a row per point and a column per mode.
+pub(crate) fn tabulate(dimension: usize, degree: usize, points: &[Point]) -> Mat<f64> {
+    let [values] = tabulate_jets(dimension, degree, points);
+    values
+}
+
+/// The same for the value and then, if `N` is 4, for each derivative.
+pub(crate) fn tabulate_jets<const N: usize>(
     dimension: usize,
     degree: usize,
     points: &[Point],
-    derivatives: usize,
-) -> Vec<Mat<f64>> {
-    let raw: Vec<_> = points.iter().map(|&point| bubbles(dimension, degree, 0, point)).collect();
+) -> [Mat<f64>; N] {
+    let raw: Vec<_> =
+        points.iter().map(|&point| bubbles::<N>(dimension, degree, 0, point)).collect();
     let modes = count(dimension, degree);
-    let table = |k: usize| {
+    std::array::from_fn(|k| {
         combined(dimension, degree, &Mat::from_fn(raw.len(), modes, |q, mode| raw[q][mode][k]))
-    };
-    (0..=derivatives).map(table).collect()
+    })
 }
 
 /// Per derivative, from the value on, a matrix with a row per orthonormal polynomial and a column per mode.
@@ -77,8 +82,11 @@ fn new_raw_series(dimension: usize, degree: usize) -> &'static [Mat<f64>] {
         );
         let rule = SimplexRule::new(interior, degree);
         let analysis = rule.analysis(dimension, interior, degree);
-        let raw: Vec<_> =
-            rule.points.iter().map(|&point| bubbles(dimension, degree, first, point)).collect();
+        let raw: Vec<_> = rule
+            .points
+            .iter()
+            .map(|&point| bubbles::<4>(dimension, degree, first, point))
+            .collect();
         let series = |k: usize| {
             let rows = count(dimension, degree - k.min(1));
             product(

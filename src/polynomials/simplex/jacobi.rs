@@ -6,23 +6,31 @@ use std::array::from_fn;
 
 use super::{Order, Point, Support, barycentric_gradient, count, partitions};
 
-/// A value, then its gradient in the reference simplex.
-pub(crate) type Jet = [f64; 4];
+/// A value, then its gradient in the reference simplex if `N` is 4; the value alone if it is 1.
+type Jet<const N: usize> = [f64; N];
 
-const ONE: Jet = [1.0, 0.0, 0.0, 0.0];
-
-fn times(a: Jet, b: Jet) -> Jet {
-    [a[0] * b[0], a[1] * b[0] + a[0] * b[1], a[2] * b[0] + a[0] * b[2], a[3] * b[0] + a[0] * b[3]]
+fn one<const N: usize>() -> Jet<N> {
+    from_fn(|i| f64::from(i == 0))
 }
 
-fn combined(x: f64, a: Jet, y: f64, b: Jet) -> Jet {
+fn times<const N: usize>(a: Jet<N>, b: Jet<N>) -> Jet<N> {
+    from_fn(|i| if i == 0 { a[0] * b[0] } else { a[i] * b[0] + a[0] * b[i] })
+}
+
+fn combined<const N: usize>(x: f64, a: Jet<N>, y: f64, b: Jet<N>) -> Jet<N> {
     from_fn(|i| x * a[i] + y * b[i])
 }
 
 /// Appends `tⁿ Pₙ^(α,β)(x/t)` for `n` up to `highest`.
-fn push_scaled_jacobi(highest: usize, [alpha, beta]: [f64; 2], x: Jet, t: Jet, all: &mut Vec<Jet>) {
+fn push_scaled_jacobi<const N: usize>(
+    highest: usize,
+    [alpha, beta]: [f64; 2],
+    x: Jet<N>,
+    t: Jet<N>,
+    all: &mut Vec<Jet<N>>,
+) {
     let (mut before, mut last) =
-        (ONE, combined(0.5 * (alpha + beta + 2.0), x, 0.5 * (alpha - beta), t));
+        (one(), combined(0.5 * (alpha + beta + 2.0), x, 0.5 * (alpha - beta), t));
     all.extend([before, last]);
     let square = times(t, t);
     for k in (2..=highest).map(|k| k as f64) {
@@ -37,20 +45,20 @@ fn push_scaled_jacobi(highest: usize, [alpha, beta]: [f64; 2], x: Jet, t: Jet, a
 }
 
 /// The Jacobi polynomials at one point. Each family is computed when it is first needed.
-struct Families {
-    coordinates: [Jet; 4],
+struct Families<const N: usize> {
+    coordinates: [Jet<N>; 4],
     /// The highest degree of a product.
     degree: usize,
     power: f64,
     /// By the vertices so far and the degree of the factors before, where a family begins; 0 if it has not.
     starts: [[u16; 17]; 16],
-    values: Vec<Jet>,
+    values: Vec<Jet<N>>,
 }
 
-impl Families {
+impl<const N: usize> Families<N> {
     fn new(dimension: usize, point: Point, degree: usize, power: f64) -> Self {
         let mut values = Vec::with_capacity(2 * count(dimension, degree));
-        values.push(ONE);
+        values.push(one());
         Self {
             coordinates: coordinates(dimension, point),
             degree,
@@ -62,11 +70,11 @@ impl Families {
 
     /// The product of one Jacobi polynomial per vertex of `support` after the first. Those of different
     /// `factors` are orthogonal on it in the weight `Π λ^power`.
-    fn product(&mut self, support: Support, factors: [usize; 3]) -> Jet {
+    fn product(&mut self, support: Support, factors: [usize; 3]) -> Jet<N> {
         let mut vertices = support.vertices();
         let first = vertices.next().unwrap_or(0);
         let (mut sum, mut reached, mut lower, mut product) =
-            (self.coordinates[first], 1 << first, 0, ONE);
+            (self.coordinates[first], 1 << first, 0, one());
         for (level, (vertex, n)) in vertices.zip(factors).enumerate() {
             let next = self.coordinates[vertex];
             let t = combined(1.0, next, 1.0, sum);
@@ -92,10 +100,10 @@ impl Families {
     }
 }
 
-fn coordinates(dimension: usize, point: Point) -> [Jet; 4] {
+fn coordinates<const N: usize>(dimension: usize, point: Point) -> [Jet<N>; 4] {
     from_fn(|vertex| {
-        let [x, y, z] = barycentric_gradient(dimension, vertex);
-        [point[vertex], x, y, z]
+        let gradient = if N > 1 { barycentric_gradient(dimension, vertex) } else { [0.0; 3] };
+        from_fn(|i| if i == 0 { point[vertex] } else { gradient[i - 1] })
     })
 }
 
@@ -109,7 +117,7 @@ pub(super) fn dubiner(
     let factors: Vec<_> =
         (0..=degree).flat_map(|degree| partitions(support.dimension(), degree)).collect();
     let at = |&point: &Point| {
-        let mut families = Families::new(dimension, point, degree, 0.0);
+        let mut families = Families::<1>::new(dimension, point, degree, 0.0);
         factors.iter().map(|&factors| families.product(support, factors)[0]).collect()
     };
     points.iter().map(at).collect()
@@ -117,7 +125,12 @@ pub(super) fn dubiner(
 
 /// A first hierarchical basis, as in Beuchler and Schöberl (2006): each mode is the product of its
 /// support's coordinates and of Jacobi polynomials in them. The modes before `first` are left out.
-pub(super) fn bubbles(dimension: usize, degree: usize, first: usize, point: Point) -> Vec<Jet> {
+pub(super) fn bubbles<const N: usize>(
+    dimension: usize,
+    degree: usize,
+    first: usize,
+    point: Point,
+) -> Vec<Jet<N>> {
     let mut families = Families::new(dimension, point, degree, 1.0);
     let modes = Order::get(dimension).modes[first..count(dimension, degree)].iter();
     let bubble = |mode: &super::Mode| {

@@ -7,9 +7,9 @@
 //! A *mode* belongs to a vertex, an edge, a face or the interior: its *support*, a set of vertices
 //! with one bit each. Modes are ordered by total degree, so that raising the degree pads a vector.
 
+pub(crate) mod banded;
 pub(crate) mod basis;
 mod jacobi;
-pub(crate) mod packed;
 pub(crate) mod pieces;
 pub(crate) mod rule;
 pub(crate) mod tables;

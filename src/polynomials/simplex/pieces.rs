@@ -59,7 +59,7 @@ fn interpolated<const D: usize>(degree: usize, vertex: usize) -> Vec<f64> {
     let (rule, shape) = (Rule::lobatto(degree + 1), [degree + 1; D]);
     let points: Vec<_> =
         indices(shape).map(|at| point(vertex, at.map(|i| rule.fractions[i]))).collect();
-    let table = tabulate(D, degree, &points, 0).remove(0);
+    let table = tabulate(D, degree, &points);
     let values: Vec<f64> =
         (0..table.ncols()).flat_map(|mode| table.col_as_slice(mode)).copied().collect();
     let series = TensorRef::new(shape, &values).mapped([rule.analysis(); D]);

@@ -7,8 +7,8 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
+use super::banded::Banded;
 use super::basis::{series, tabulate};
-use super::packed::{Packed, Pair};
 use super::rule::{SimplexRule, product};
 use super::{ByDegree, Support, count};
 use crate::base::kernel::dot;
@@ -16,18 +16,15 @@ use crate::base::kernel::dot;
 /// The mean of `∂ₐφᵢ ∂ᵦφⱼ` for one pair of modes, at `[4 a + b]`, where derivative 0 is the value.
 pub(crate) type Moments = [f64; 16];
 
-/// The series of a derivative is worked on in groups of this many.
-pub(crate) const LANES: usize = 4;
-
 pub(crate) struct Tables {
     dimension: usize,
     degree: usize,
     /// Per derivative, from the value on: a row per orthonormal polynomial, a column per mode.
     series: Vec<Mat<f64>>,
-    pub values: Pair,
-    /// The rows of one derivative, padded to whole [`LANES`], follow those of another. The first vertex has no column: a
+    pub values: Banded,
+    /// Each polynomial has a row per derivative. The first vertex has no column: a
     /// function is taken less its value there, so that a constant has no gradient even by rounding.
-    pub gradients: Pair,
+    pub gradients: Banded,
     /// Of each mode with itself.
     pub diagonal: Vec<Moments>,
     pairs: OnceLock<Vec<Moments>>,
@@ -40,7 +37,9 @@ pub(crate) struct Side {
     pub means: Vec<f64>,
     /// Of the products of two modes.
     pub products: Mat<f64>,
-    pub packed: Packed,
+    /// The modes that do not vanish there, and the same among those.
+    pub modes: Vec<usize>,
+    pub among_modes: Banded,
 }
 
 impl Tables {
@@ -53,7 +52,6 @@ impl Tables {
     fn new(dimension: usize, degree: usize) -> Self {
         let (series, modes) = (series(dimension, degree), count(dimension, degree));
         let rows = count(dimension, degree - 1);
-        let padded = rows.next_multiple_of(LANES);
         let moment = |mode: usize, k: usize| match (series.get(k / 4), series.get(k % 4)) {
             (Some(a), Some(b)) => dot(a.col_as_slice(mode), b.col_as_slice(mode)),
             _ => 0.0,
@@ -61,9 +59,9 @@ impl Tables {
         Self {
             dimension,
             degree,
-            values: Pair::new(modes, modes, |i, mode| series[0][(i, mode)]),
-            gradients: Pair::new(dimension * padded, modes - 1, |i, mode| {
-                if i % padded < rows { series[1 + i / padded][(i % padded, mode + 1)] } else { 0.0 }
+            values: Banded::new(modes, modes, |i, mode| series[0][(i, mode)]),
+            gradients: Banded::new(dimension * rows, modes - 1, |i, mode| {
+                series[1 + i % dimension][(i / dimension, mode + 1)]
             }),
             diagonal: (0..modes).map(|mode| std::array::from_fn(|k| moment(mode, k))).collect(),
             series,
@@ -97,16 +95,22 @@ impl Tables {
     pub(crate) fn side(&self, opposite: usize) -> &Side {
         self.sides[opposite].get_or_init(|| {
             let rule = SimplexRule::new(Support::side(self.dimension, opposite), self.degree);
-            let values = tabulate(self.dimension, self.degree, &rule.points, 0).remove(0);
+            let values = tabulate(self.dimension, self.degree, &rule.points);
             let (points, modes) = values.shape();
             let weighted =
                 Mat::from_fn(points, modes, |q, mode| rule.weights[q] * values[(q, mode)]);
             let products = product(weighted.transpose(), values.as_ref());
+            let parts = Support::side(self.dimension, opposite).closure();
+            let own: Vec<usize> = parts
+                .flat_map(|part| part.modes(self.dimension, self.degree))
+                .map(|&mode| mode.into())
+                .collect();
             Side {
                 means: (0..modes)
                     .map(|mode| (0..points).map(|q| weighted[(q, mode)]).sum())
                     .collect(),
-                packed: Packed::new(modes, modes, |i, j| products[(i, j)]),
+                among_modes: Banded::new(own.len(), own.len(), |i, j| products[(own[i], own[j])]),
+                modes: own,
                 products,
             }
         })

@@ -6,7 +6,7 @@ use super::*;
 use crate::polynomials::rule::evaluate_at;
 
 fn values(dimension: usize, degree: usize, point: Point) -> Vec<f64> {
-    let table = tabulate(dimension, degree, &[point], 0).remove(0);
+    let table = tabulate(dimension, degree, &[point]);
     (0..table.ncols()).map(|mode| table[(0, mode)]).collect()
 }
 

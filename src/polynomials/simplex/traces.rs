@@ -28,7 +28,7 @@ impl Fit {
         let rules: Vec<_> =
             whole.closure().map(|part| (part, SimplexRule::new(part, degree + 1))).collect();
         let points: Vec<Point> = rules.iter().flat_map(|rule| &rule.1.points).copied().collect();
-        let values = tabulate(dimension, degree, &points, 0).remove(0);
+        let values = tabulate(dimension, degree, &points);
         // Row `i` takes the values at all points to the coefficient of mode `i`.
         let (mut all, mut first) = (Mat::zeros(values.ncols(), points.len()), 0);
         for (part, rule) in &rules {
@@ -85,10 +85,7 @@ impl Projection {
         KNOWN.get(dimension, degree, || {
             let SimplexRule { points, weights } =
                 SimplexRule::new(Support::interior(dimension), degree);
-            Self {
-                matrix: pseudo_inverse(tabulate(dimension, degree, &points, 0).remove(0), &weights),
-                points,
-            }
+            Self { matrix: pseudo_inverse(tabulate(dimension, degree, &points), &weights), points }
         })
     }
 }
