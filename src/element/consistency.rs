@@ -36,6 +36,15 @@ impl<const D: usize> ConsistencyError<D> {
         task: &CellTask<D>,
         surrogates: &[Surrogate<D>],
     ) -> Result<Option<Box<Self>>> {
+        Self::with_missed(task, surrogates, &|_| [0.0; 2])
+    }
+
+    /// The same where the rule is not the cell's grid, and has `missed` more of each coefficient: a mean square and a mean.
+    pub(super) fn with_missed(
+        task: &CellTask<D>,
+        surrogates: &[Surrogate<D>],
+        missed: &dyn Fn(&Coefficient<D>) -> [f64; 2],
+    ) -> Result<Option<Box<Self>>> {
         let task = match &task.setup.checks {
             Checks::Own => task,
             Checks::Of(setup) => &CellTask { setup, ..task.clone() },
@@ -55,7 +64,12 @@ impl<const D: usize> ConsistencyError<D> {
                 .iter()
                 .any(|t| t.coefficient.same_as(&term.coefficient) && t.order() == term.order())
             {
-                consistency.add_term(task, term, &surrogates[term.test.component])?;
+                consistency.add_term(
+                    task,
+                    term,
+                    &surrogates[term.test.component],
+                    missed(&term.coefficient),
+                )?;
             }
         }
         for (&face, component) in
@@ -86,6 +100,7 @@ impl<const D: usize> ConsistencyError<D> {
         task: &CellTask<D>,
         term: &Term<D>,
         surrogate: &Surrogate<D>,
+        [more_square, more_mean]: [f64; 2],
     ) -> Result<()> {
         let regular = without_pole(task, term);
         let (missed, bias) = missed_by_grid(
@@ -95,6 +110,8 @@ impl<const D: usize> ConsistencyError<D> {
             None,
             |value| value,
         )?;
+        let (missed, bias) =
+            (missed.map(|square| square + more_square / D as f64), bias + more_mean);
         let diffusion = surrogate.conductivity() * surrogate.volume;
         self.bias[term.order()] += bias * term.factor.abs() * surrogate.volume
             / diffusion.sqrt().powi(term.order() as i32);

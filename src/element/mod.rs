@@ -3,6 +3,7 @@
 pub(crate) mod batches;
 pub(crate) mod consistency;
 pub(crate) mod constants;
+mod integral;
 pub(crate) mod load;
 pub(crate) mod operator;
 pub(crate) mod simplex;
@@ -116,6 +117,18 @@ pub(crate) struct Traits {
     pub has_negative_reaction: bool,
     /// No convection, and no reaction that couples components.
     pub has_only_energy_terms: bool,
+}
+
+impl Traits {
+    /// Those of a sum of forms.
+    fn of_all(parts: impl Iterator<Item = Self>) -> Self {
+        parts.fold(Self { has_negative_reaction: false, has_only_energy_terms: true }, |a, b| {
+            Self {
+                has_negative_reaction: a.has_negative_reaction || b.has_negative_reaction,
+                has_only_energy_terms: a.has_only_energy_terms && b.has_only_energy_terms,
+            }
+        })
+    }
 }
 
 /// A cell of either shape, and everything that its operator and load depend on.

@@ -141,6 +141,10 @@ impl<const D: usize> CellOperator<D> {
         if let Form::Simplex(form) = &self.form { Some(form) } else { None }
     }
 
+    pub(super) fn traits(&self) -> Traits {
+        self.traits
+    }
+
     /// Whether the form is its own energy, if it is symmetric: no convection, no negative reaction.
     pub(crate) fn is_energy(&self) -> bool {
         self.traits.has_only_energy_terms && !self.traits.has_negative_reaction

@@ -105,6 +105,11 @@ impl Product<'_> {
             self.tile::<S, R, 1>(simd, left, [0], output);
             column = lanes;
         }
+        // A single row needs more vectors at once to hide the latency of each sum.
+        while R == 1 && column + 4 * lanes <= self.width {
+            self.tile::<S, R, 4>(simd, left, [0, 1, 2, 3].map(|v| column + v * lanes), output);
+            column += 4 * lanes;
+        }
         while column < self.width {
             self.tile::<S, R, 2>(
                 simd,

@@ -218,7 +218,14 @@ mod tests {
 
     #[test]
     fn contraction_matches_the_plain_sum_for_every_tile_shape() {
-        for (shape, rows) in [([3, 9, 2], 1), ([17, 1, 5], 6), ([8, 4, 7], 19), ([1, 2, 1], 8)] {
+        for (shape, rows) in [
+            ([3, 9, 2], 1),
+            ([17, 1, 5], 6),
+            ([8, 4, 7], 19),
+            ([1, 2, 1], 8),
+            ([3, 1, 1], 75),
+            ([9, 5, 2], 5),
+        ] {
             let values: Vec<f64> = (0..2 * size(shape)).map(|i| (i as f64).sin()).collect();
             let tensor = TensorRef::new(shape, &values);
             for axis in 0..3 {

@@ -8,8 +8,8 @@ use super::lengths::{least_degrees, resolve};
 use super::price::{Candidate, find_price, step_reduction};
 use super::stacks::carry_through_stacks;
 use super::tuning::{
-    BLIND, ENDS_FOLLOW, GIVE_BACK, JUMP_DEGREE, LEAST_SHARE, MARGIN, MOST_CUT_DEGREE,
-    MOST_GIVEN_BACK, MOSTLY_WRONG, VISIBLE_SHARE, WEIGHTS,
+    BLIND, ENDS_FOLLOW, GIVE_BACK, JUMP_DEGREE, LEAST_SHARE, LOCKS, MARGIN, MOST_CUT_DEGREE,
+    MOST_GIVEN_BACK, MOSTLY_WRONG, UNLOCKED_DEGREE, VISIBLE_SHARE, WEIGHTS,
 };
 use super::{Refiner, check_marks, highest_degree, simplices};
 use crate::Result;
@@ -206,10 +206,18 @@ impl<const D: usize> Planner<'_, D> {
         degrees
     }
 
-    /// From the least that the waves allow, for the children of a split along `axes`.
+    /// From the least that the waves allow, and that does not lock, for the children of a split along `axes`.
     fn degrees_up_to(&self, cell: CellId, axes: [bool; D], highest: [usize; D]) -> Degrees<D> {
         let least = least_degrees(self.system, cell, axes, self.amplification);
-        Degrees { lowest: from_fn(|axis| least[axis].min(highest[axis])), highest }
+        let may_lock =
+            matches!(self.system.surrogates(cell), [first, _, ..] if first.mismatch > LOCKS);
+        let unlocked = |axis: usize| {
+            if may_lock { self.mesh.degrees(cell)[axis].min(UNLOCKED_DEGREE) } else { 1 }
+        };
+        Degrees {
+            lowest: from_fn(|axis| least[axis].max(unlocked(axis)).min(highest[axis])),
+            highest,
+        }
     }
 
     fn energies_by_degree(&self, simplex: CellId) -> Vec<f64> {
@@ -285,7 +293,9 @@ impl<const D: usize> Planner<'_, D> {
         }
         push_splits(&spectrum, [forced, worthwhile], &of_children, worst, &mut choices);
         let mut hull = Hull::new(choices);
-        let weight = if now > 0.0 { (error / now).clamp(WEIGHTS[0], WEIGHTS[1]) } else { 1.0 };
+        // The spectrum is in the norm of the surrogates, which may overrate a mode by their mismatch.
+        let least = WEIGHTS[0] / self.system.surrogates(cell)[0].mismatch;
+        let weight = if now > 0.0 { (error / now).clamp(least, WEIGHTS[1]) } else { 1.0 };
         hull.scale_errors(weight);
         Candidate { cell, hull, now: weight * now, weight, suspect: None }
     }

@@ -58,18 +58,27 @@ impl<const D: usize> Simplex<D> {
         standard.view().permuted(self.standard_axes(root))
     }
 
-    /// Adds `Tᵀ r` to a block of the simplex, for a functional on a piece that has the block's degree.
-    pub(crate) fn add_extended(self, root: RootId, functional: TensorRef<D>, block: &mut [f64]) {
+    /// A tensor on a piece, with its axes as [`pieces`] has them.
+    pub(crate) fn in_standard_axes(self, root: RootId, tensor: TensorRef<D>) -> Tensor<D> {
         let mut own_axes = [0; D];
         self.standard_axes(root)
             .into_iter()
             .enumerate()
             .for_each(|(own, standard)| own_axes[standard] = own);
+        tensor.permuted(own_axes)
+    }
+
+    /// Adds `Tᵀ r` to a block of the simplex, for a functional on a piece that has the block's degree.
+    pub(crate) fn add_extended(self, root: RootId, functional: TensorRef<D>, block: &mut [f64]) {
         debug_assert_eq!(
             block.len() * size(functional.shape),
             functional.values.len() * count(D, functional.shape[0] - 1)
         );
-        pieces::add_extended(self.vertex(root), functional.permuted(own_axes).view(), block);
+        pieces::add_extended(
+            self.vertex(root),
+            self.in_standard_axes(root, functional).view(),
+            block,
+        );
     }
 }
 

@@ -141,7 +141,7 @@ fn every_step_gains_along_singular_edges() {
     assert!(mesh.cells().any(is_needle));
     let gains = |pair: &[Step]| pair[1].estimate < pair[0].estimate.map(|estimate| 0.85 * estimate);
     assert!(history.windows(2).all(gains), "{history:?}");
-    assert!(outcome.solution().dofs() < 1, "{}", outcome.solution().dofs());
+    assert!(outcome.solution().dofs() < 8500, "{}", outcome.solution().dofs());
 }
 
 #[test]

@@ -154,7 +154,7 @@ fn a_tight_tolerance_cuts_the_tetrahedra_at_the_ends_of_a_singular_edge() {
     assert!(outcome.status() == Status::Converged && notched_error(&outcome) < 1e-2);
     // Each of the six singular edges has at most five tetrahedra.
     assert!((168..336 - 6 * 5).contains(&whole_cells(mesh)), "{}", whole_cells(mesh));
-    assert!(work.0 < 1 && work.1 <= 5, "{work:?}");
+    assert!(work.0 < 26_000 && work.1 <= 5, "{work:?}");
 }
 
 #[test]

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::SimplexTask;
 use super::affine::{self, Geometry};
 use super::jets::{BATCH, Job};
+use super::varying::VaryingForm;
 use crate::Result;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::dot;
 use crate::element::consistency::ConsistencyError;
+use crate::element::integral::is_positive_definite;
 use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
-use crate::element::tensor::pullback::is_positive_definite;
 use crate::element::{DETUNING, Energy, Task, Traits};
 use crate::mesh::geometry::patch::Patch;
 use crate::mesh::geometry::{Matrix, adjugate, determinant, norm};
@@ -25,14 +26,22 @@ use crate::problem::Coefficient;
 use crate::problem::setup::{Coercivity, Setup};
 
 pub(crate) struct SimplexForm<const D: usize> {
-    /// The [weights](affine) of the straight simplex with the mean coefficients. Without `pieces` they
-    /// are the form, and with them they serve its preconditioner.
+    /// The [weights](affine) of the straight simplex with the mean coefficients. They are the form
+    /// if that is affine, and else serve its preconditioner.
     weights: Vec<Moments>,
     has_values: bool,
     /// About its length over its thickness; 1 if it is regular.
     pub slenderness: f64,
     robins: Vec<Robin>,
-    pieces: Option<Box<(Simplex<D>, Vec<CellOperator<D>>)>>,
+    integration: Integration<D>,
+}
+
+enum Integration<const D: usize> {
+    Affine,
+    /// For the inside. The `robins` are those of straight sides with constant coefficients.
+    Varying(Box<VaryingForm<D>>),
+    /// For all terms.
+    OnPieces(Box<(Simplex<D>, Vec<CellOperator<D>>)>),
 }
 
 /// A Robin condition on the side opposite to a vertex: the integral of its coefficient.
@@ -51,10 +60,12 @@ impl<const D: usize> SimplexForm<D> {
     ) -> Result<(Self, Vec<Surrogate<D>>)> {
         let (setup, geometry) = (task.setup, Geometry::new(task.setup, task.simplex));
         let (equation, components) = (setup.equation(task.simplex.root(0)), setup.components());
-        let mut is_affine = !setup.coarse.has_varying_measure(task.simplex.root(0));
+        let is_straight = !setup.coarse.has_varying_measure(task.simplex.root(0));
+        // Whether all coefficients are numbers: inside, and on the sides.
+        let mut is_constant = [true; 2];
         let mut mean = |coefficient: &Coefficient<D>, side: Option<usize>| {
             let constant = coefficient.constant().filter(|value| value.is_finite());
-            is_affine &= constant.is_some();
+            is_constant[usize::from(side.is_some())] &= constant.is_some();
             constant.unwrap_or_else(|| mean_of(task, coefficient, side))
         };
         let mut weights = vec![[0.0; 16]; components * components];
@@ -78,13 +89,22 @@ impl<const D: usize> SimplexForm<D> {
             .iter()
             .any(|weights| (0..4).any(|k| weights[k] != 0.0 || weights[4 * k] != 0.0));
         let slenderness = (mean_square(&geometry.jacobian) * mean_square(&geometry.inverse)).sqrt();
-        let mut form = Self { weights, has_values, slenderness, robins, pieces: None };
-        // The pieces also tell what is wrong with a form that is not coercive, if anything is.
-        if !is_affine || !form.is_coercive(setup.coercivity) {
-            form.add_pieces(task, shared)?;
-        }
-        let surrogates =
+        let has_plain_sides = robins.is_empty() || (is_straight && is_constant[1]);
+        let mut form =
+            Self { weights, has_values, slenderness, robins, integration: Integration::Affine };
+        let surrogates: Vec<_> =
             (0..components).map(|component| form.surrogate(component, &geometry)).collect();
+        // The pieces also tell what is wrong with a form that is not coercive, if anything is. And they are
+        // the finer rule that another is checked against.
+        let is_native = has_plain_sides && form.is_coercive(setup.coercivity);
+        if !(is_native && is_straight && is_constant[0]) {
+            let varying = (is_native && setup.extra_points == 0)
+                .then(|| VaryingForm::new(task, &geometry, &surrogates, shared));
+            match varying.transpose()?.flatten() {
+                Some(varying) => form.integration = Integration::Varying(Box::new(varying)),
+                None => form.add_pieces(task, shared)?,
+            }
+        }
         Ok((form, surrogates))
     }
 
@@ -98,7 +118,8 @@ impl<const D: usize> SimplexForm<D> {
             .simplex
             .roots()
             .map(|root| CellOperator::new(&Task::Tensor(task.piece(root)), shared));
-        self.pieces = Some(Box::new((task.simplex, pieces.collect::<Result<_>>()?)));
+        self.integration =
+            Integration::OnPieces(Box::new((task.simplex, pieces.collect::<Result<_>>()?)));
         Ok(())
     }
 
@@ -137,51 +158,81 @@ impl<const D: usize> SimplexForm<D> {
         }
     }
 
-    fn pieces(&self) -> impl Iterator<Item = &CellOperator<D>> {
-        self.pieces.iter().flat_map(|pieces| &pieces.1)
+    pub(crate) fn traits(&self) -> Traits {
+        let of_sides = Traits {
+            has_negative_reaction: self.robins.iter().any(|side| side.weight < 0.0),
+            has_only_energy_terms: true,
+        };
+        match &self.integration {
+            Integration::Affine => Traits::of_all([self.affine_traits(), of_sides].into_iter()),
+            Integration::Varying(form) => {
+                Traits::of_all([form.integral().traits(), of_sides].into_iter())
+            }
+            Integration::OnPieces(pieces) => {
+                Traits::of_all(pieces.1.iter().map(CellOperator::traits))
+            }
+        }
     }
 
-    pub(crate) fn traits(&self) -> Traits {
-        if self.pieces.is_some() {
-            let has_negative_reaction = self.pieces().any(CellOperator::has_negative_reaction);
-            return Traits {
-                has_negative_reaction,
-                has_only_energy_terms: self.pieces().all(CellOperator::is_energy),
-            };
-        }
+    fn affine_traits(&self) -> Traits {
         let components = self.weights.len().isqrt();
         let is_energy_term = |(pair, weights): (usize, &Moments)| {
             (1..4).all(|k| weights[k] == 0.0 && weights[4 * k] == 0.0)
                 && (weights[0] == 0.0 || pair % (components + 1) == 0)
         };
         Traits {
-            has_negative_reaction: self.weights.iter().any(|w| w[0] < 0.0)
-                || self.robins.iter().any(|side| side.weight < 0.0),
+            has_negative_reaction: self.weights.iter().any(|w| w[0] < 0.0),
             has_only_energy_terms: self.weights.iter().enumerate().all(is_energy_term),
         }
     }
 
     pub(crate) fn consistency(&self) -> Option<Box<ConsistencyError<D>>> {
-        ConsistencyError::of_pieces(self.pieces().filter_map(|piece| piece.consistency.as_deref()))
+        match &self.integration {
+            Integration::Affine => None,
+            Integration::Varying(form) => form.consistency.clone(),
+            Integration::OnPieces(pieces) => ConsistencyError::of_pieces(
+                pieces.1.iter().filter_map(|piece| piece.consistency.as_deref()),
+            ),
+        }
     }
 
     /// Adds `factor · a(u, φ)` to `out`, for every mode `φ` of `u`'s degree.
     pub(crate) fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
-        if let Some((simplex, pieces)) = self.pieces.as_deref() {
-            for (root, piece) in simplex.roots().zip(pieces) {
-                let u = simplex.restrict(root, u);
-                let mut product = Tensor::zeros(u.shape, u.view().channel_count());
-                piece.add_product(u.view(), factor, &mut product.values);
-                simplex.add_extended(root, product.view(), out);
+        match &self.integration {
+            Integration::Affine => Self::add_products(&[self], &[u], factor, &mut [out]),
+            Integration::Varying(form) => {
+                form.add_product(u, factor, out);
+                self.add_robin_products(u, factor, out);
             }
-            return;
+            Integration::OnPieces(pieces) => {
+                let (simplex, pieces) = &**pieces;
+                for (root, piece) in simplex.roots().zip(pieces) {
+                    let u = simplex.restrict(root, u);
+                    let mut product = Tensor::zeros(u.shape, u.view().channel_count());
+                    piece.add_product(u.view(), factor, &mut product.values);
+                    simplex.add_extended(root, product.view(), out);
+                }
+            }
         }
-        Self::add_products(&[self], &[u], factor, &mut [out]);
+    }
+
+    fn add_robin_products(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
+        for side in &self.robins {
+            side.visit_means(u, |entry, mean| out[entry] += factor * side.weight * mean);
+        }
+    }
+
+    fn robin_energy(&self, u: TensorRef<D>) -> f64 {
+        let mut energy = 0.0;
+        for side in self.robins.iter().filter(|side| side.weight > 0.0) {
+            side.visit_means(u, |entry, mean| energy += side.weight * mean * u.values[entry]);
+        }
+        energy
     }
 
     /// Whether it needs only reference tables.
     pub(crate) fn is_affine(&self) -> bool {
-        self.pieces.is_none()
+        matches!(self.integration, Integration::Affine)
     }
 
     /// [`add_product`](Self::add_product) for up to [`BATCH`] affine forms and functions of one degree.
@@ -195,9 +246,7 @@ impl<const D: usize> SimplexForm<D> {
         Job::Products { weights: &weights[..forms.len()], factor, blocks }
             .run(functions, has_values);
         for ((form, &u), block) in forms.iter().zip(functions).zip(blocks) {
-            for side in &form.robins {
-                side.visit_means(u, |entry, mean| block[entry] += factor * side.weight * mean);
-            }
+            form.add_robin_products(u, factor, block);
         }
     }
 
@@ -210,11 +259,7 @@ impl<const D: usize> SimplexForm<D> {
         let (weights, has_values) = Self::weights_of(forms);
         Job::Energies { weights: &weights[..forms.len()], energies }.run(functions, has_values);
         for ((form, &u), energy) in forms.iter().zip(functions).zip(energies) {
-            for side in form.robins.iter().filter(|side| side.weight > 0.0) {
-                side.visit_means(u, |entry, mean| {
-                    energy.value += side.weight * mean * u.values[entry]
-                });
-            }
+            energy.value += form.robin_energy(u);
         }
     }
 
@@ -225,16 +270,25 @@ impl<const D: usize> SimplexForm<D> {
     }
 
     pub(crate) fn energy(&self, u: TensorRef<D>) -> Energy {
-        if let Some((simplex, pieces)) = self.pieces.as_deref() {
-            return simplex
-                .roots()
-                .zip(pieces)
-                .map(|(root, piece)| piece.energy_in_parts(simplex.restrict(root, u).view()))
-                .sum();
+        match &self.integration {
+            Integration::Affine => {
+                let mut energy = Energy::default();
+                Self::add_energies(&[self], &[u], std::slice::from_mut(&mut energy));
+                energy
+            }
+            Integration::Varying(form) => {
+                [form.energy(u), Energy { gradient: 0.0, value: self.robin_energy(u) }]
+                    .into_iter()
+                    .sum()
+            }
+            Integration::OnPieces(pieces) => {
+                let (simplex, pieces) = &**pieces;
+                let of_piece = |(root, piece): (_, &CellOperator<D>)| {
+                    piece.energy_in_parts(simplex.restrict(root, u).view())
+                };
+                simplex.roots().zip(pieces).map(of_piece).sum()
+            }
         }
-        let mut energy = Energy::default();
-        Self::add_energies(&[self], &[u], std::slice::from_mut(&mut energy));
-        energy
     }
 
     /// The matrix of some modes of a block, by columns. Row `k · components + c` is component `c` of the `k`th.
@@ -245,7 +299,7 @@ impl<const D: usize> SimplexForm<D> {
             row % components * shape[0] + modes[row / components][0]
         });
         let mut matrix = Buffer::zeros(rows * rows);
-        if self.pieces.is_some() {
+        if matches!(self.integration, Integration::OnPieces(_)) {
             for (j, column) in matrix.chunks_exact_mut(rows).enumerate() {
                 let [mut unit, mut product] = [0; 2].map(|_| Tensor::zeros(shape, components));
                 unit.values[entry(j)] = 1.0;
@@ -260,13 +314,16 @@ impl<const D: usize> SimplexForm<D> {
         let detuned = |weights: &Moments| {
             from_fn(|k| weights[k] * if k == 0 && weights[0] < 0.0 { DETUNING } else { 1.0 })
         };
-        affine::add_matrix(
-            &self.weights.iter().map(detuned).collect::<Vec<_>>(),
-            degree,
-            modes,
-            symmetric,
-            &mut matrix,
-        );
+        match &self.integration {
+            Integration::Varying(form) => form.add_matrix(shape[0], modes, &mut matrix),
+            _ => affine::add_matrix(
+                &self.weights.iter().map(detuned).collect::<Vec<_>>(),
+                degree,
+                modes,
+                symmetric,
+                &mut matrix,
+            ),
+        }
         for side in &self.robins {
             let (products, row) =
                 (&Tables::get(D, degree).side(side.opposite).products, |k: usize| {
@@ -308,12 +365,25 @@ impl<const D: usize> SimplexForm<D> {
     pub(crate) fn same_as(&self, other: &Self) -> bool {
         self.weights == other.weights
             && self.robins == other.robins
-            && self.pieces.is_some() == other.pieces.is_some()
-            && self.pieces().zip(other.pieces()).all(|(a, b)| a.same_as(b))
+            && match (&self.integration, &other.integration) {
+                (Integration::Affine, Integration::Affine) => true,
+                (Integration::Varying(a), Integration::Varying(b)) => {
+                    a.integral().same_as(&b.integral())
+                }
+                (Integration::OnPieces(a), Integration::OnPieces(b)) => {
+                    a.1.iter().zip(&b.1).all(|(a, b)| a.same_as(b))
+                }
+                _ => false,
+            }
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        size_of_val(&self.weights[..]) + self.pieces().map(CellOperator::bytes).sum::<usize>()
+        size_of_val(&self.weights[..])
+            + match &self.integration {
+                Integration::Affine => 0,
+                Integration::Varying(form) => form.bytes(),
+                Integration::OnPieces(pieces) => pieces.1.iter().map(CellOperator::bytes).sum(),
+            }
     }
 }
 

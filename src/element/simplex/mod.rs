@@ -1,15 +1,18 @@
 //! Whole triangles and tetrahedra.
 //!
-//! A straight one with constant data needs only a few numbers times reference tables. Any other
-//! is integrated on its pieces: with the restriction `T` to each, its form is `Σ Tᵀ A T`.
+//! A straight one with constant data needs only a few numbers times reference tables. One that is curved or has
+//! smooth coefficients takes a collapsed Gauss rule. Any other is integrated on its pieces: with the
+//! restriction `T` to each, its form is `Σ Tᵀ A T`.
 
 mod affine;
 pub(crate) mod form;
 mod jets;
 mod load;
 pub(crate) mod remainder;
+mod samples;
 #[cfg(test)]
 mod tests;
+mod varying;
 
 use super::CellTask;
 use super::surrogate::Surrogate;
@@ -19,6 +22,7 @@ use crate::mesh::entity::Face;
 use crate::mesh::forest::cell::Place;
 use crate::mesh::simplex::Simplex;
 use crate::polynomials::simplex::MOST_ADDED;
+use crate::polynomials::simplex::collapsed::MOST_SAMPLES;
 use crate::polynomials::tensor::TensorRef;
 use crate::problem::Condition;
 use crate::problem::setup::Setup;
@@ -43,6 +47,16 @@ impl<'a, const D: usize> SimplexTask<'a, D> {
     /// The highest degree of a function to be served.
     fn served(&self) -> usize {
         raised(self.highest, self.enrichment)
+    }
+
+    /// That of its collapsed rule, which is the same whatever the estimator adds.
+    fn degree_of_rule(&self) -> usize {
+        self.highest + MOST_ADDED
+    }
+
+    /// The Gauss points along each axis of a piece at which coefficients are taken for that rule.
+    fn samples_per_axis(&self) -> usize {
+        (self.degree_of_rule() + 2).next_multiple_of(2).min(MOST_SAMPLES)
     }
 
     fn piece(&self, root: RootId) -> CellTask<'a, D> {

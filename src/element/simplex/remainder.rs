@@ -8,7 +8,6 @@ use std::array::from_fn;
 use faer::Mat;
 
 use super::affine::Geometry;
-use crate::base::kernel::{add_scaled, dot};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::simplex::Simplex;
 use crate::polynomials::simplex::rule::SimplexRule;
@@ -18,9 +17,6 @@ use crate::problem::{Coefficient, Points};
 
 /// The samples resolve this many degrees beyond those that are projected onto.
 const BEYOND: usize = 2;
-
-/// A remainder with a smaller share of the squared data is rounding.
-const ROUNDING: f64 = 1e-26;
 
 /// One datum on the inside or on a side of a simplex, which counts as straight.
 pub(crate) struct Remainder<'a, const D: usize> {
@@ -69,17 +65,9 @@ impl<const D: usize> Remainder<'_, D> {
             return 0.0;
         }
         let (rule, analysis) = sampling(D, self.part.dimension(), self.degree);
-        let mut values = self.sample(datum, &rule.points);
-        let (first, size) = (values[0], dot(&values, &values) / values.len() as f64);
-        values.iter_mut().for_each(|value| *value -= first);
-        let mut weighted: Vec<_> =
-            values.iter().zip(&rule.weights).map(|(value, weight)| value * weight).collect();
-        for polynomial in (0..analysis.ncols()).map(|k| analysis.col_as_slice(k)) {
-            add_scaled(&mut weighted, -dot(polynomial, &values), polynomial);
-        }
-        let square: f64 =
-            weighted.iter().zip(&rule.weights).map(|(d, weight)| d * d / weight).sum();
-        if square.is_finite() && square > ROUNDING * size { square } else { 0.0 }
+        Some(rule.remainder(analysis, &self.sample(datum, &rule.points)))
+            .filter(|square| square.is_finite())
+            .unwrap_or(0.0)
     }
 
     fn sample(&self, datum: &Coefficient<D>, points: &[Point]) -> Vec<f64> {

@@ -5,6 +5,7 @@ use super::*;
 use crate::element::load::CellLoad;
 use crate::element::operator::CellOperator;
 use crate::element::{Task, batches};
+use crate::mesh::import::lagrange::Layout;
 use crate::mesh::{CellId, ElementShape, MeshBuilder, Plan};
 use crate::polynomials::simplex::count;
 use crate::polynomials::tensor::indices;
@@ -13,12 +14,16 @@ use crate::quadrature::adaptive::Goal;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
 use crate::space::shapes::line;
-use crate::{Equation, On, Problem};
+use crate::{Coefficient, Equation, On, Problem};
 
 fn assert_close(native: &[f64], by_pieces: &[f64]) {
+    assert_within(1e-11, native, by_pieces);
+}
+
+fn assert_within(share: f64, native: &[f64], by_pieces: &[f64]) {
     let largest = by_pieces.iter().fold(0.0, |max, value| value.abs().max(max));
     assert!(largest > 0.0 && native.len() == by_pieces.len());
-    assert!(native.iter().zip(by_pieces).all(|(a, b)| (a - b).abs() < 1e-11 * largest));
+    assert!(native.iter().zip(by_pieces).all(|(a, b)| (a - b).abs() < share * largest));
 }
 
 /// It has every kind of term and load.
@@ -123,4 +128,93 @@ fn a_batch_gives_each_cell_what_it_gets_alone() {
             assert_close(&by_degree[cell], &energies_by_degree(u, &operator.surrogates));
         }
     }
+}
+
+/// A skewed simplex of second order, whose edges bulge by about this share of their length.
+fn bent<const D: usize>(bulge: f64) -> Mesh<D> {
+    let shape = [ElementShape::Triangle, ElementShape::Tetrahedron][D - 2];
+    let corners = Layout::first_order(shape).nodes;
+    let pairs = (0..=D).map(|a| [a, a]).chain((0..=D).flat_map(|a| (0..a).map(move |b| [a, b])));
+    let nodes: Vec<[i32; 3]> =
+        pairs.map(|[a, b]| std::array::from_fn(|i| corners[a][i] + corners[b][i])).collect();
+    // The points are numbered against the nodes, so that the pieces' axes are not the standard ones.
+    let mut builder = MeshBuilder::new(nodes.iter().rev().map(|node| {
+        let x = node.map(|steps| 0.5 * f64::from(steps));
+        std::array::from_fn(|i| {
+            3.0 + x[i] + 0.3 * x[(i + 1) % D] + bulge * (x[(i + 1) % D] - 0.2).powi(2)
+        })
+    }));
+    let numbers: Vec<_> = (0..nodes.len()).rev().collect();
+    let layout = builder.layout(Layout { shape, order: 2, nodes, complete: true });
+    builder.element_of_layout(layout, &numbers);
+    builder.build().unwrap()
+}
+
+/// The form on the one cell of a mesh: as it is chosen, the same without keeping its weights, and on the pieces.
+fn forms<const D: usize>(problem: &Problem<D>, mesh: &Mesh<D>) -> [SimplexForm<D>; 3] {
+    let (setup, simplex) =
+        (std::sync::Arc::new(Setup::new(problem, mesh).unwrap()), mesh.simplex(CellId(0)).unwrap());
+    let task = SimplexTask { setup: &setup, mesh, simplex, degree: 3, highest: 3, enrichment: 3 };
+    let mut forms =
+        [None, Some(&setup), None].map(|shared| SimplexForm::new(&task, shared).unwrap().0);
+    forms[2].add_pieces(&task, None).unwrap();
+    forms
+}
+
+#[test]
+fn the_collapsed_rule_matches_the_pieces() {
+    fn check<const D: usize>(problem: Problem<D>, mesh: Mesh<D>, share: f64) {
+        let forms = forms(&problem, &mesh);
+        let [kept, dropped, on_pieces] = forms.each_ref().map(SimplexForm::bytes);
+        assert!(
+            !forms[0].is_affine() && dropped < kept && kept < on_pieces / 2,
+            "the rule was not used"
+        );
+        let u: Vec<f64> = (0..D * count(D, 3)).map(|i| (i as f64).sin()).collect();
+        let (u, modes) = (
+            TensorRef::new(line(count(D, 3)), &u),
+            Vec::from_iter(indices(line(count(D, 3))).skip(2)),
+        );
+        let [kept, dropped, on_pieces] = forms.map(|form| {
+            let (mut product, energy) = (vec![0.0; u.values.len()], form.energy(u));
+            form.add_product(u, -2.0, &mut product);
+            [
+                product,
+                vec![energy.gradient, energy.value],
+                form.matrix(u.shape, &modes, false).to_vec(),
+            ]
+        });
+        assert!(kept == dropped);
+        kept.iter().zip(&on_pieces).for_each(|(a, b)| assert_within(share, a, b));
+    }
+    fn both<const D: usize>() {
+        let linear =
+            |slope: f64| Coefficient::from(move |x: [f64; D]| 1.0 + x[0] + slope * x[D - 1]);
+        let equation = Equation::elasticity(linear(0.5), linear(-0.3))
+            .term(Operand::value(0), Operand::derivative(1, 0), linear(2.0))
+            .term(Operand::value(1), Operand::value(1), linear(1.0));
+        // Both rules are exact for these polynomials. The metric of a bent simplex is rational.
+        check(
+            Problem::new(equation.clone()).boundary(On::all(), Condition::robin(3.0, 0.5)),
+            bent(0.0),
+            1e-11,
+        );
+        check(Problem::new(equation), bent(0.1), 1e-6);
+    }
+    both::<2>();
+    both::<3>();
+}
+
+#[test]
+fn a_rough_coefficient_is_left_to_the_pieces_and_a_smooth_one_is_doubted() {
+    let with = |diffusion: fn([f64; 3]) -> f64| {
+        forms(&Problem::new(Equation::new().diffusion(diffusion).reaction(1.0)), &bent(0.0))
+    };
+    let [chosen, _, on_pieces] = with(|[x, _, _]| if x > 3.6 { 2.0 } else { 1.0 });
+    assert!(chosen.same_as(&on_pieces));
+    let [chosen, _, on_pieces] = with(|[x, y, _]| 2.0 + (2.0 * x + y).sin());
+    let doubt = |form: &SimplexForm<3>| {
+        form.consistency().map_or(0.0, |error| error.bias([0.0, 1.0], [0.0, 1.0]))
+    };
+    assert!(!chosen.same_as(&on_pieces) && doubt(&chosen) > doubt(&on_pieces));
 }

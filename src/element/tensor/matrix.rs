@@ -3,10 +3,10 @@
 
 use std::array::from_fn;
 
-use super::operator::{Entry, Integral, TensorForm};
+use super::operator::TensorForm;
 use crate::base::buffer::Buffer;
 use crate::base::kernel::{add_scaled, dot};
-use crate::element::DETUNING;
+use crate::element::integral::{Entry, Integral};
 use crate::polynomials::rule::{Grid, grid_shape, modal};
 use crate::polynomials::table::{BySize, View};
 use crate::polynomials::tensor::{Shape, Tensor, offset, size, strides};
@@ -46,10 +46,6 @@ impl<const D: usize> TensorForm<D> {
     }
 }
 
-fn detuning<const D: usize>(integral: &Integral<D>, entry: &Entry) -> f64 {
-    if integral.is_negative_reaction(entry) { DETUNING } else { 1.0 }
-}
-
 /// Each entry of the form is a Kronecker product of banded matrices.
 fn add_constant<const D: usize>(integral: &Integral<D>, basis: &Basis<D>, matrix: &mut [f64]) {
     let mut positions = vec![None; size(basis.shape)];
@@ -60,7 +56,7 @@ fn add_constant<const D: usize>(integral: &Integral<D>, basis: &Basis<D>, matrix
         let band = |axis: usize| {
             band([entry.test.order(axis), entry.trial.order(axis)], basis.shape[axis])
         };
-        let mut outer = vec![(0, 0, detuning(integral, entry) * integral.row(entry)[0])];
+        let mut outer = vec![(0, 0, integral.detuning(entry) * integral.row(entry)[0])];
         for (axis, stride) in strides(basis.shape).into_iter().enumerate().skip(1) {
             let times = |&(i, j, a): &Nonzero| {
                 band(axis).iter().map(move |&(k, l, b)| (i + k * stride, j + l * stride, a * b))
@@ -196,7 +192,7 @@ fn contract_pairs<const D: usize>(
         Tensor::zeros(from_fn(|a| if a < axes { counts[a] * counts[a] } else { points[a] }), 1);
     let Some(axis) = axes.checked_sub(1) else {
         entries.iter().for_each(|entry| {
-            add_scaled(&mut sum.values, detuning(integral, entry), integral.row(entry))
+            add_scaled(&mut sum.values, integral.detuning(entry), integral.row(entry))
         });
         return sum;
     };

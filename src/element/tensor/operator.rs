@@ -6,66 +6,19 @@ use std::sync::Arc;
 
 use super::pullback;
 use crate::Result;
-use crate::base::kernel::{add_scaled, dot, vectorised};
+use crate::base::kernel::{add_scaled, vectorised};
+use crate::element::integral::{Channel, Entry, Integral, Jet, channel};
 use crate::element::surrogate::Surrogate;
 use crate::element::{CellTask, Energy, Traits};
 use crate::mesh::geometry::patch::Patch;
-use crate::polynomials::rule::{Grid, grid_shape, grid_weights, mass, modal};
+use crate::polynomials::rule::{grid_shape, grid_weights, mass, modal};
 use crate::polynomials::table::{Table, View};
 use crate::polynomials::tensor::{Tensor, TensorRef, size, strides};
 use crate::problem::setup::Setup;
 
-/// A component's value (`derivative` 0) or its derivative along reference axis `derivative − 1`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Channel {
-    pub component: u8,
-    pub derivative: u8,
-}
-
-impl Channel {
-    /// The order of its derivative along an axis.
-    pub(super) fn order(self, axis: usize) -> usize {
-        usize::from(usize::from(self.derivative) == axis + 1)
-    }
-}
-
-/// One product of a test and a trial channel, with the row of `values` that weighs it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Entry {
-    pub test: Channel,
-    pub trial: Channel,
-    pub row: u16,
-}
-
-/// An integral over the cell or over one of its faces, in reference coordinates.
-#[derive(Debug, Clone)]
-pub(super) struct Integral<const D: usize> {
-    /// `None` where all weights are constant: orthogonality then takes the place of quadrature.
-    pub grid: Option<Grid<'static, D>>,
-    pub entries: Vec<Entry>,
-    /// Rows of one number, or of one per point with the quadrature weight included.
-    pub values: Vec<f64>,
-    pub row_length: usize,
-    /// Whether all its terms belong to the strain energy, as those of the hoop strain do.
-    pub is_all_strain: bool,
-}
-
-/// A function's values and reference derivatives, by derivative, each with a channel per component.
-type Jet<const D: usize> = [Option<Tensor<D>>; 4];
-
 impl<const D: usize> Integral<D> {
-    pub(super) fn row(&self, entry: &Entry) -> &[f64] {
-        &self.values[usize::from(entry.row) * self.row_length..][..self.row_length]
-    }
-
     fn is_separable(&self) -> bool {
         self.grid.is_none() && self.entries.iter().all(|entry| entry.test == entry.trial)
-    }
-
-    pub(super) fn is_negative_reaction(&self, entry: &Entry) -> bool {
-        entry.test.derivative == 0
-            && entry.trial.derivative == 0
-            && self.row(entry).iter().any(|&value| value < 0.0)
     }
 
     fn table(&self, axis: usize, order: usize, count: usize) -> View<'static> {
@@ -90,12 +43,6 @@ impl<const D: usize> Integral<D> {
         jet
     }
 
-    fn needed(&self, channel: impl Fn(&Entry) -> Channel) -> [bool; 4] {
-        from_fn(|derivative| {
-            self.entries.iter().any(|entry| usize::from(channel(entry).derivative) == derivative)
-        })
-    }
-
     fn add_product(&self, u: TensorRef<D>, factor: f64, out: &mut [f64]) {
         if self.is_separable() {
             for (component, out) in out.chunks_exact_mut(size(u.shape)).enumerate() {
@@ -111,28 +58,7 @@ impl<const D: usize> Integral<D> {
             }
             return;
         }
-        let trial = self.jet(u, self.needed(|entry| entry.trial));
-        let mut test: Jet<D> = Default::default();
-        vectorised(
-            #[inline(always)]
-            || {
-                for entry in &self.entries {
-                    let from = channel(&trial, entry.trial);
-                    let to = test[usize::from(entry.test.derivative)]
-                        .get_or_insert_with(|| Tensor::zeros(from.shape, u.channel_count()))
-                        .channel_mut(entry.test.component.into());
-                    match self.row(entry) {
-                        &[weight] => add_scaled(to, factor * weight, from.values),
-                        weights => {
-                            for ((to, weight), from) in to.iter_mut().zip(weights).zip(from.values)
-                            {
-                                *to += factor * weight * from;
-                            }
-                        }
-                    }
-                }
-            },
-        );
+        let mut test = self.weigh(&self.jet(u, self.needed(|entry| entry.trial)), factor);
         // The transpose of `jet`.
         for axis in 0..D {
             let table = |order| self.table(axis, order, u.shape[axis]).transposed();
@@ -154,35 +80,6 @@ impl<const D: usize> Integral<D> {
                 *slope = slope.view().along(axis, table(0));
             }
         }
-    }
-
-    /// The positive terms of the form.
-    fn energy(&self, u: TensorRef<D>) -> Energy {
-        let (jet, mut energy) = (self.jet(u, self.needed(|entry| entry.trial)), Energy::default());
-        for entry in &self.entries {
-            let (least, sum) = match (entry.test.derivative, entry.trial.derivative) {
-                (1.., 1..) => (f64::NEG_INFINITY, &mut energy.gradient),
-                _ if entry.test == entry.trial && self.is_all_strain => (0.0, &mut energy.gradient),
-                _ if entry.test == entry.trial => (0.0, &mut energy.value),
-                _ if self.is_all_strain => (f64::NEG_INFINITY, &mut energy.gradient),
-                _ => continue,
-            };
-            let (test, trial) = (channel(&jet, entry.test), channel(&jet, entry.trial));
-            *sum += match self.row(entry) {
-                &[weight] => weight.max(least) * dot(test.values, trial.values),
-                weights => {
-                    let mut flux = Tensor::<D>::dirty(trial.shape, 1);
-                    for ((flux, weight), trial) in
-                        flux.values.iter_mut().zip(weights).zip(trial.values)
-                    {
-                        *flux = weight.max(least) * trial;
-                    }
-
-                    dot(test.values, &flux.values)
-                }
-            };
-        }
-        energy
     }
 
     /// `∫ σ̄²` over the reference cell, where `σ̄` is one component's flux along an axis, averaged along it.
@@ -265,13 +162,6 @@ fn add_stiffness<const D: usize>(u: TensorRef<D>, axis: usize, weight: f64, out:
     );
 }
 
-fn channel<const D: usize>(jet: &Jet<D>, channel: Channel) -> TensorRef<'_, D> {
-    let derivative = jet[usize::from(channel.derivative)]
-        .as_ref()
-        .expect("every derivative in use was computed");
-    derivative.view().channel(channel.component.into())
-}
-
 /// A form with its weights.
 pub(crate) struct AtHand<'a, const D: usize>(Cow<'a, [Integral<D>]>);
 
@@ -302,20 +192,7 @@ impl<const D: usize> TensorForm<D> {
     }
 
     pub(crate) fn traits(&self) -> Traits {
-        let entries = || {
-            self.integrals
-                .iter()
-                .flat_map(|integral| integral.entries.iter().map(move |entry| (integral, entry)))
-        };
-        Traits {
-            has_negative_reaction: entries()
-                .any(|(integral, entry)| integral.is_negative_reaction(entry)),
-            has_only_energy_terms: entries().all(|(integral, e)| {
-                integral.is_all_strain
-                    || e.test == e.trial
-                    || (e.test.derivative > 0 && e.trial.derivative > 0)
-            }),
-        }
+        Traits::of_all(self.integrals.iter().map(Integral::traits))
     }
 
     /// Lets varying weights go, to compute them anew for each use. On a large mesh of distorted
@@ -348,7 +225,12 @@ impl<const D: usize> TensorForm<D> {
     }
 
     pub(crate) fn energy(&self, u: TensorRef<D>) -> Energy {
-        self.integrals().iter().map(|integral| integral.energy(u)).sum()
+        self.integrals()
+            .iter()
+            .map(|integral| {
+                integral.energy_of(&integral.jet(u, integral.needed(|entry| entry.trial)))
+            })
+            .sum()
     }
 
     /// By axis, the energy that the net flux of `u` along it would have in the mean material of the cell.
@@ -366,10 +248,8 @@ impl<const D: usize> TensorForm<D> {
 
     /// Whether another form on the same cell is the same, bit for bit.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
-        let same =
-            |(a, b): (&Integral<D>, &Integral<D>)| a.entries == b.entries && a.values == b.values;
         self.integrals.len() == other.integrals.len()
-            && self.integrals().iter().zip(other.integrals().iter()).all(same)
+            && self.integrals().iter().zip(other.integrals().iter()).all(|(a, b)| a.same_as(b))
     }
 
     /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.

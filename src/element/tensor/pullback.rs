@@ -3,17 +3,17 @@
 
 use std::array::from_fn;
 
-use super::operator::{Channel, Entry, Integral};
 use crate::base::buffer::Buffer;
-use crate::base::kernel::vectorised;
 use crate::element::CellTask;
+use crate::element::integral::{Channel, Entry, Integral, Sums, is_positive_definite};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::entity::Face;
 use crate::mesh::geometry::patch::Patch;
 use crate::mesh::geometry::{Mapped, Matrix, adjugate, determinant, norm};
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
+use crate::problem::equation::Term;
 use crate::problem::setup::{Batch, Coercivity, Quadrature, Setup};
-use crate::problem::{Coefficient, Equation, Operand};
+use crate::problem::{Coefficient, Equation};
 use crate::{Error, Result};
 
 pub(super) fn volume_integral<const D: usize>(
@@ -58,7 +58,7 @@ fn mean_operator<const D: usize>(
 ) -> Surrogate<D> {
     let mean = |test: usize, trial: usize, part: fn(f64) -> f64| {
         let [test, trial] = [test, trial].map(|k| Channel { component, derivative: k as u8 });
-        row_of(integral, test, trial).iter().fold(0.0, |sum, &value| sum + part(value))
+        integral.row_of(test, trial).iter().fold(0.0, |sum, &value| sum + part(value))
             / reference_volume
     };
     let along: [f64; D] = from_fn(|axis| mean(axis + 1, axis + 1, |value| value.max(0.0)));
@@ -111,22 +111,11 @@ pub(super) fn weights<const D: usize>(
             .for_each(|(measure, weight)| *measure *= weight);
     }
     let inverses = batch.mapped.inverses();
-    let mut sums = Sums::new(batch.mapped.len(), setup.symmetric);
-    let mut previous: Option<(&Coefficient<D>, Buffer)> = None;
-    for term in &setup.equation(patch.root).terms {
-        let values = match previous.take() {
-            Some((coefficient, values)) if coefficient.same_as(&term.coefficient) => values,
-            _ => weighted_values(batch, &term.coefficient, term.name(), &measures)?,
-        };
-        for (test, test_factors) in channels::<D>(term.test, &inverses) {
-            for (trial, trial_factors) in channels::<D>(term.trial, &inverses) {
-                sums.add(test, trial, term.factor, &values, [test_factors, trial_factors]);
-            }
-        }
-        previous = Some((&term.coefficient, values));
-    }
-    let is_all_strain = setup.equation(patch.root).has_hoop_strain();
-    Ok((Integral { is_all_strain, ..sums.finish(grid) }, measures.iter().sum()))
+    let weighted =
+        |term: &Term<D>| weighted_values(batch, &term.coefficient, term.name(), &measures);
+    let integral =
+        Integral::pulled_back(setup.equation(patch.root), setup.symmetric, &inverses, weighted)?;
+    Ok((Integral { grid, ..integral }, measures.iter().sum()))
 }
 
 pub(super) fn robin_integral<const D: usize>(
@@ -177,102 +166,12 @@ fn weighted_values<const D: usize>(
     Ok(values)
 }
 
-/// The reference channels that an operand is made of, with their factors by the chain rule.
-fn channels<const D: usize>(
-    operand: Operand,
-    inverses: &[f64],
-) -> impl Iterator<Item = (Channel, Option<&[f64]>)> {
-    let (component, n) = (operand.component as u8, inverses.len() / (D * D));
-    (0..=D).filter_map(move |derivative| {
-        let factors = match (operand.derivative, derivative) {
-            (None, 0) => None,
-            (Some(axis), 1..) => Some(
-                Some(&inverses[((derivative - 1) * D + axis) * n..][..n])
-                    .filter(|f| f.iter().any(|&x| x != 0.0))?,
-            ),
-            _ => return None,
-        };
-        Some((Channel { component, derivative: derivative as u8 }, factors))
-    })
-}
-
-/// The rows of an [`Integral`] as they are added up. A symmetric form keeps one of each pair.
-struct Sums {
-    entries: Vec<Entry>,
-    rows: Vec<Buffer>,
-    length: usize,
-    symmetric: bool,
-}
-
-impl Sums {
-    fn new(length: usize, symmetric: bool) -> Self {
-        Self { entries: Vec::new(), rows: Vec::new(), length, symmetric }
-    }
-
-    fn add(
-        &mut self,
-        test: Channel,
-        trial: Channel,
-        scale: f64,
-        values: &[f64],
-        factors: [Option<&[f64]>; 2],
-    ) {
-        if self.symmetric && (test.derivative, test.component) < (trial.derivative, trial.component)
-        {
-            return;
-        }
-        let known = self.entries.iter().find(|entry| (entry.test, entry.trial) == (test, trial));
-        let row = known.map(|entry| entry.row).unwrap_or_else(|| {
-            let row = self.rows.len() as u16;
-            self.rows.push(Buffer::zeros(self.length));
-            self.entries.push(Entry { test, trial, row });
-            if self.symmetric && test != trial {
-                self.entries.push(Entry { test: trial, trial: test, row });
-            }
-            row
-        });
-        let terms = self.rows[usize::from(row)].iter_mut().zip(values);
-        vectorised(
-            #[inline(always)]
-            || match factors {
-                [None, None] => terms.for_each(|(sum, value)| *sum += scale * value),
-                [Some(a), None] | [None, Some(a)] => {
-                    terms.zip(a).for_each(|((sum, value), a)| *sum += scale * value * a)
-                }
-                [Some(a), Some(b)] => terms
-                    .zip(a)
-                    .zip(b)
-                    .for_each(|(((sum, value), a), b)| *sum += scale * value * a * b),
-            },
-        );
-    }
-
-    fn finish<const D: usize>(self, grid: Option<Grid<'static, D>>) -> Integral<D> {
-        let mut values = Vec::with_capacity(self.rows.len() * self.length);
-        self.rows.iter().for_each(|row| values.extend_from_slice(row));
-        Integral {
-            grid,
-            entries: self.entries,
-            values,
-            row_length: self.length,
-            is_all_strain: false,
-        }
-    }
-}
-
-/// Empty where the form has no such entry.
-fn row_of<const D: usize>(integral: &Integral<D>, test: Channel, trial: Channel) -> &[f64] {
-    let entry = integral.entries.iter().find(|entry| (entry.test, entry.trial) == (test, trial));
-    entry.map_or(&[], |entry| integral.row(entry))
-}
-
 /// Removes the traces of rounding in the vertices from constant weights, so that a turned rectangle
 /// is seen to be one and equal cells can share their matrices.
 fn tidy<const D: usize>(integral: &mut Integral<D>) {
     const DROPPED_BITS: u32 = 8;
-    let root = |channel| {
-        row_of(integral, channel, channel).first().map_or(0.0, |value| value.abs().sqrt())
-    };
+    let root =
+        |channel| integral.row_of(channel, channel).first().map_or(0.0, |value| value.abs().sqrt());
     let matters = |entry: &&Entry| {
         integral.row(entry)[0].abs() > 1e-14 * root(entry.test) * root(entry.trial)
     };
@@ -289,9 +188,7 @@ fn check_capacity<const D: usize>(
     component: u8,
     mapped: &Mapped<D>,
 ) -> Result<()> {
-    let channel = Channel { component, derivative: 0 };
-    let row = row_of(integral, channel, channel);
-    match (0..mapped.len()).find(|&q| row.get(q).is_none_or(|&value| value <= 0.0)) {
+    match integral.without_capacity(component) {
         Some(q) => Err(Error::InvalidProblem(format!(
             "the capacity is not positive at {:?}",
             mapped.point(q)
@@ -310,10 +207,7 @@ fn check_elliptic<const D: usize>(
     component: u8,
     batch: &Batch<D>,
 ) -> Result<()> {
-    let channel = |axis: usize| Channel { component, derivative: axis as u8 + 1 };
-    let rows: [[&[f64]; D]; D] = from_fn(|i| from_fn(|j| row_of(integral, channel(i), channel(j))));
-    let weights = |q: usize| rows.map(|row| row.map(|entry| entry.get(q).copied().unwrap_or(0.0)));
-    if (0..batch.mapped.len()).all(|q| is_positive_definite(weights(q))) {
+    if integral.is_elliptic(component) {
         return Ok(());
     }
     let diffusion = batch.diffusion(equation, usize::from(component));
@@ -321,16 +215,4 @@ fn check_elliptic<const D: usize>(
         Some(q) => Err(Error::NotElliptic { point: batch.mapped.point(q).to_vec() }),
         None => Ok(()),
     }
-}
-
-/// By Gaussian elimination of the symmetric part, whose pivots must stand out from rounding.
-pub(crate) fn is_positive_definite<const D: usize>(given: Matrix<D>) -> bool {
-    let mut matrix: Matrix<D> = from_fn(|i| from_fn(|j| 0.5 * (given[i][j] + given[j][i])));
-    (0..D).all(|k| {
-        for i in k + 1..D {
-            let factor = matrix[i][k] / matrix[k][k];
-            (k + 1..D).for_each(|j| matrix[i][j] -= factor * matrix[k][j]);
-        }
-        matrix[k][k] > 1e-13 * given[k][k].abs()
-    })
 }

@@ -9,6 +9,7 @@
 
 pub(crate) mod banded;
 pub(crate) mod basis;
+pub(crate) mod collapsed;
 mod jacobi;
 pub(crate) mod pieces;
 pub(crate) mod rule;

@@ -4,7 +4,12 @@ use faer::Mat;
 
 use super::jacobi::dubiner;
 use super::{Point, Support, count};
+use crate::base::buffer::Buffer;
+use crate::base::kernel::{add_scaled, dot, vectorised};
 use crate::polynomials::rule::Rule;
+
+/// A remainder with a smaller share of the squared values is rounding.
+const ROUNDING: f64 = 1e-26;
 
 pub(crate) struct SimplexRule {
     pub points: Vec<Point>,
@@ -51,6 +56,28 @@ impl SimplexRule {
         }
         let scales: Vec<f64> = squares.iter().map(|square| square.sqrt().recip()).collect();
         Mat::from_fn(scales.len(), values.len(), |i, q| scales[i] * self.weights[q] * values[q][i])
+    }
+
+    /// The mean square of what the `polynomials` leave of some values, or zero if that is rounding. Those are the
+    /// columns of the transposed [`analysis`](Self::analysis).
+    pub(crate) fn remainder(&self, polynomials: &Mat<f64>, values: &[f64]) -> f64 {
+        let [mut varying, mut weighted] = [0; 2].map(|_| Buffer::dirty(values.len()));
+        for (q, weight) in self.weights.iter().enumerate() {
+            varying[q] = values[q] - values[0];
+            weighted[q] = weight * varying[q];
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for k in 0..polynomials.ncols() {
+                    let polynomial = polynomials.col_as_slice(k);
+                    add_scaled(&mut weighted, -dot(polynomial, &varying), polynomial);
+                }
+            },
+        );
+        let square: f64 =
+            weighted.iter().zip(&self.weights).map(|(d, weight)| d * d / weight).sum();
+        if square <= ROUNDING * dot(values, values) / values.len() as f64 { 0.0 } else { square }
     }
 }
 
