@@ -42,9 +42,9 @@ pub(super) const BLIND: f64 = 0.5;
 /// points of the quadrature, and be far too steep between those.
 pub(super) const JUMP_DEGREE: usize = 2;
 
-/// A solid whose cell has a larger mismatch is nearly incompressible, from about `ν = 0.49` on. Low degrees lock there,
+/// A solid whose cell has a larger mismatch is nearly incompressible, from about `ν = 0.4975` on. Low degrees lock there,
 /// which no projection of `u*` shows, so none falls below the next number (Scott and Vogelius, 1985).
-pub(super) const LOCKS: f64 = 50.0;
+pub(super) const LOCKS: f64 = 200.0;
 pub(super) const UNLOCKED_DEGREE: usize = 4;
 
 /// A split is tried only along an axis that holds this share of the cell's error.

@@ -148,6 +148,7 @@ impl<const D: usize> Factored<D> {
         softness: f64,
     ) -> Result<ElementVector<D>> {
         const ENOUGH: f64 = 1e-3;
+        const FEW_LAST_PLACES: f64 = 1e-13;
         let accuracy = Accuracy { relative: ENOUGH * ENOUGH, ..Accuracy::ROUGH };
         let residual = |u: &ElementVector<D>| {
             let mut residual = load.clone();
@@ -155,6 +156,10 @@ impl<const D: usize> Factored<D> {
             residual
         };
         let mut rounds = Refinement::new(self, self.solve_to(load, accuracy)?);
+        // The residual of an exact solution is a few last places of the cells' shares, and has no digits to refine.
+        if rounds.u.cancels(load, FEW_LAST_PLACES) {
+            return Ok(rounds.u);
+        }
         let share = (ENOUGH / softness.sqrt()).max(TOLERABLE);
         for _ in 0..ROUNDS {
             let change = rounds.round(&residual(&rounds.u), accuracy)?;

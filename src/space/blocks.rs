@@ -139,10 +139,15 @@ impl<const D: usize> ElementVector<D> {
 
     /// Whether this response to a load is mere rounding, since the cells' shares of the load cancel.
     pub(crate) fn is_rounding_response(&self, load: &Self) -> bool {
+        self.cancels(load, 1e-15)
+    }
+
+    /// Whether its product with a load is at most this share of the sum of the terms' magnitudes.
+    pub(crate) fn cancels(&self, load: &Self, share: f64) -> bool {
         let terms = self.values.iter().zip(&load.values).map(|(a, b)| a * b);
         let own = terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()]);
         let [sum, size] = self.layout.partition.ranks.sums(own);
-        sum.abs() <= 1e-15 * size
+        sum.abs() <= share * size
     }
 
     pub(crate) fn scale(&mut self, factor: f64) {

@@ -99,8 +99,8 @@ fn a_batch_gives_each_cell_what_it_gets_alone() {
     let point = |k: usize| {
         [(2.3 * k as f64).cos(), (2.3 * k as f64).sin(), 0.6 * k as f64 + 0.05 * (k as f64).sin()]
     };
-    let mut builder = MeshBuilder::new((0..33).map(point));
-    (0..30).for_each(|k| _ = builder.element(ElementShape::Tetrahedron, [k, k + 1, k + 2, k + 3]));
+    let mut builder = MeshBuilder::new((0..36).map(point));
+    (0..33).for_each(|k| _ = builder.element(ElementShape::Tetrahedron, [k, k + 1, k + 2, k + 3]));
     let (mesh, mut plan) = (builder.build().unwrap(), Plan::new());
     plan.split(CellId(0), [true; 3], [2; 3]);
     plan.set_degrees(CellId(25), [4; 3]);
