@@ -6,12 +6,15 @@
 //! Each computed eigenvalue lies above the true one of the same number. The true one lies above the least of
 //! `λⱼ − ηⱼ²` over all later modes too, since their order may change. That covers a cluster, also one that the
 //! count ends inside. The modes of a cluster can mix freely, so each is charged the errors of all.
+//!
+//! Of the eigenvalues nearest to a value, one below it may yet move away and a guard above it come nearer. Until
+//! their errors rule that out, the one below is charged its distance from the guard.
 
 use std::sync::Arc;
 
 use super::pencil::{Model, Pencil, Riesz};
 use super::spectrum::{Mode, Spectrum};
-use super::tuning::{ROUNDING, SAFETY};
+use super::tuning::{ROUNDING, SAFETY, TIE};
 use crate::Result;
 use crate::base::kernel::add_scaled;
 use crate::estimate::{Estimate, Estimator, Postprocess, THOROUGH};
@@ -95,10 +98,28 @@ impl<const D: usize> Errors<D> {
             (0..modes.len()).filter(mixes).map(|i| errors[i]).sum()
         };
         let lower: Vec<f64> = (0..modes.len()).map(|j| modes[j].value - of_cluster(j)).collect();
+        let may_replace = |j: usize, k: usize| {
+            let is_tie =
+                |i: usize| modes[i].value - lower[i] <= (TIE * tolerance).max(ROUNDING) * scales[i];
+            let is_nearer = |near: f64| {
+                modes[k].value < near && near < modes[j].value && lower[j] - near < near - lower[k]
+            };
+            modes[k].is_wanted
+                && !modes[j].is_wanted
+                && spectrum.near().is_some_and(is_nearer)
+                && !(is_tie(j) && is_tie(k))
+        };
         let (mut readings, mut largest, mut is_noise) = (Vec::new(), 0.0_f64, true);
         for (k, mode) in modes.iter().enumerate().filter(|(_, mode)| mode.is_wanted) {
-            let overtaking =
-                (k + 1..modes.len()).map(|j| mode.value - lower[j]).fold(of_cluster(k), f64::max);
+            let overtaking = (k + 1..modes.len())
+                .map(|j| {
+                    if may_replace(j, k) {
+                        modes[j].value - mode.value
+                    } else {
+                        mode.value - lower[j]
+                    }
+                })
+                .fold(of_cluster(k), f64::max);
             let noise = ROUNDING * scales[k]
                 + if mode.field.components() > 1 {
                     0.1 * WEIGHT_ERROR * pencil.riesz.map.surrogate_energy(mode.field.blocks())
@@ -119,7 +140,11 @@ impl<const D: usize> Errors<D> {
             is_noise &= error <= tolerance * scales[k] || error <= 1.5 * noise;
             largest = largest.max(error / scales[k]);
         }
-        let steers = |k: usize| modes[k].is_wanted || lower[k] < spectrum.demand.highest;
+        let steers = |k: usize| {
+            modes[k].is_wanted
+                || lower[k] < spectrum.demand.highest
+                || (0..k).any(|i| may_replace(k, i))
+        };
         let parts: Vec<_> = all
             .into_iter()
             .zip(0..)

@@ -104,6 +104,11 @@ impl<const D: usize> Spectrum<D> {
         Ok(spectrum)
     }
 
+    /// The value that the wanted ones are nearest to, unless they are the lowest.
+    pub(super) fn near(&self) -> Option<f64> {
+        self.wanted.near
+    }
+
     pub(super) fn mesh(&self) -> &Mesh<D> {
         &self.mesh
     }

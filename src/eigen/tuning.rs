@@ -31,6 +31,9 @@ pub(super) const HIGHEST_DEGREE: [usize; 3] = [12, 7, 5];
 /// is meant, which matters a little on cells that just carry the waves.
 pub(super) const SAFETY: f64 = 1.1;
 
+/// Two eigenvalues count as equally near to a value if errors of this share of the tolerance cannot tell which is nearer.
+pub(super) const TIE: f64 = 1e-3;
+
 /// An eigenvalue below this share of the next counts as zero.
 pub(super) const ZERO: f64 = 1e-8;
 

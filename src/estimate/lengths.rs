@@ -18,11 +18,13 @@ use super::obstacle::Cause;
 use super::tuning::{
     ADDED_DEGREES, BENDS, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED, SIMPLEX_SOFTNESS,
 };
+use crate::base::kernel::dot;
 use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::coarse::{Coarse, RootId};
-use crate::mesh::entity::Face;
+use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::between;
+use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::MAX_DEGREE;
 use crate::polynomials::simplex::{MOST_ADDED, Support};
 use crate::polynomials::tensor::TensorRef;
@@ -96,12 +98,10 @@ pub(super) fn end_layers<const D: usize>(
     if mesh.is_simplex(cell) {
         return Ok([flat_simplex(system, cell, u) / D as f64; D]);
     }
-    let (slenderness, mut hidden) = (slenderness(system, cell), [0.0; D]);
+    let (slenderness, mut hidden) = (slenderness(system, cell), at_sharp_tips(system, cell, u));
     for face in Face::all::<D>() {
         let (axis, mut near_end) = (face.axis(), *mesh.place(cell));
-        let resolved = (mesh.degrees(cell)[axis] + ADDED_DEGREES).pow(2) as f64
-            / LAYER_RESOLVED[usize::from(system.setup.components() > 1)];
-        if slenderness[axis] > resolved
+        if slenderness[axis] > resolved(system, cell, axis)
             && near_end.spans[axis].reaches(face.side())
             && is_end(system, cell, face)
         {
@@ -114,6 +114,45 @@ pub(super) fn end_layers<const D: usize>(
         }
     }
     Ok(hidden)
+}
+
+/// The length, in widths of an end layer, up to which a tensor cell resolves that layer.
+fn resolved<const D: usize>(system: &System<D>, cell: CellId, axis: usize) -> f64 {
+    (system.space().mesh().degrees(cell)[axis] + ADDED_DEGREES).pow(2) as f64
+        / LAYER_RESOLVED[usize::from(system.setup.components() > 1)]
+}
+
+/// The same for a cell of a solid that runs out in a sharp tip at a singular corner, as the piece of a flat triangle may.
+///
+/// Both its axes lie along the part, and it has no volume in the layer. But its neighbours there hang on its sides, and
+/// resolve no more than it does. At an angle `θ`, a coarse cell is `1 / (2 sin θ)` thicknesses long, and a square of one
+/// thickness at its energy density counts.
+fn at_sharp_tips<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D>) -> [f64; D] {
+    let (setup, place, mut hidden) = (&system.setup, system.space().mesh().place(cell), [0.0; D]);
+    let is_singular = |hinge: &SubEntity<D>| {
+        hinge.dimension() + 2 == D
+            && (0..D).all(|a| hinge.extends(a) || place.spans[a].reaches(hinge.0[a]))
+            && setup.exponents().at(setup.coarse.entity(place.root, *hinge)).is_some()
+    };
+    for hinge in SubEntity::skeleton().filter(|_| setup.components() > 1).filter(is_singular) {
+        let across = || (0..D).filter(|&axis| !hinge.extends(axis));
+        let at = setup
+            .coarse
+            .map_point(&Patch::whole(place.root), hinge.0.map(|digit| [0.0, 1.0, 0.5][digit]));
+        let normals: Vec<_> =
+            across().map(|axis| at.normals(Face::new(axis, hinge.0[axis]))).collect();
+        let cosine = -dot(&normals[0], &normals[1]);
+        let length = 0.5 / (1.0 - cosine * cosine).max(f64::EPSILON).sqrt();
+        let share = |axis: usize| 0.5_f64.powi(place.spans[axis].level() as i32);
+        for axis in across()
+            .filter(|&axis| cosine > 0.0 && length * share(axis) > resolved(system, cell, axis))
+        {
+            let area = length * across().map(share).product::<f64>();
+            hidden[axis] +=
+                0.5 * END_LAYER * system.operator(cell).energy_in_parts(u).gradient.max(0.0) / area;
+        }
+    }
+    hidden
 }
 
 /// The same for a flat simplex at the boundary. It has no axes to tell its ends by, so the share of its

@@ -126,8 +126,9 @@ pub(super) const LAYER_RESOLVED: [f64; 2] = [2.0, 6.0];
 /// An end layer of a slender part has up to this share of the energy within one thickness of the end.
 pub(super) const END_LAYER: f64 = 0.5;
 
-/// The tail of a kink, per degree. A pure `1/p` has a third, but the kinks of many cells add up.
-pub(super) const KINK: f64 = 1.0;
+/// The tail of a kink, per degree. A pure `1/p` has a third, but the kinks of many cells add up: half of this
+/// let errors of 1.4 times the tolerance pass on irregular triangles.
+pub(super) const KINK: f64 = 2.0;
 
 /// The relative error of the eigenvalues near the wave number must stay below this share of the
 /// distance to the nearest, or the mesh cannot tell on which side of a resonance it is.

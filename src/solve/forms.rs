@@ -44,12 +44,17 @@ impl<const D: usize> CellForms<D> {
 
     /// The same on each cell.
     pub(crate) fn energies(&self, u: &ElementVector<D>) -> Owned<f64> {
-        batches::energies(&|cell| &self.0[cell], u).mapped(Energy::total)
+        self.energies_in_parts(u).mapped(Energy::total)
+    }
+
+    /// The same by the order of the terms.
+    pub(crate) fn energies_in_parts(&self, u: &ElementVector<D>) -> Owned<Energy> {
+        batches::energies(&|cell| &self.0[cell], u)
     }
 
     /// The energy and the variation of a function.
     pub(crate) fn sizes(&self, u: &ElementVector<D>) -> Sizes {
-        Sizes::new(u, batches::energies(&|cell| &self.0[cell], u), &|cell| self.surrogates(cell))
+        Sizes::new(u, self.energies_in_parts(u), &|cell| self.surrogates(cell))
     }
 
     pub(crate) fn operator(&self, cell: CellId) -> &CellOperator<D> {

@@ -44,6 +44,16 @@ fn those_nearest_to_a_value_are_found() {
 }
 
 #[test]
+fn of_two_that_are_almost_equally_near_the_nearer_is_found() {
+    // The L-shape has 9.6397 and 15.1973. A coarse mesh overrates the first, which then seems the nearer.
+    let text = "mesh.points = [[0, 0], [1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1]]
+        mesh.cells = [[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5], [0, 5, 6], [0, 6, 7]]
+        boundary = [{ dirichlet = 0 }]";
+    assert_spectrum::<2>(&format!("{text}\neigen.near = 12.424"), 1e-2, &[15.197_251_9]);
+    assert_spectrum::<2>(&format!("{text}\neigen.near = 12.41"), 1e-2, &[9.639_723_8]);
+}
+
+#[test]
 fn an_insulated_and_a_periodic_domain_begin_with_zero() {
     assert_spectrum::<3>(
         "mesh.box = [[0, 2], [0, 1], [0, 1]]\nequation.capacity = 2\neigen.count = 3",

@@ -319,6 +319,28 @@ fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_i
 }
 
 #[test]
+fn a_sharp_tip_at_a_clamped_corner_does_not_hide_the_end_layer() {
+    let text = "mesh.points = [[0, 0], [259, 0], [463, 0], [0, 2.05], [250, 1.94], [463, 1.89], [0, 3.734], [202, 3.734], [463, 3.734]]
+        mesh.cells = [[4, 6, 3], [4, 0, 1], [2, 4, 5], [0, 4, 3], [5, 8, 4], [2, 1, 4], [7, 4, 8], [6, 4, 7]]
+        elasticity = { young = 1, poisson = 0.18 }
+        boundary = [{ where = 'x < 1e-9', displacement = [0, 0] }, { where = 'y > 3.7339', traction = [0, -1e-3] }]";
+    let [loose, tight] =
+        [0.01, 2e-3].map(|tolerance| converged::<2>(text, tolerance).solution().energy());
+    assert!(loose > tight * (1.0 - 0.01 * 0.01));
+}
+
+#[test]
+fn slanted_anisotropy_on_irregular_triangles_is_not_underrated() {
+    let text = "mesh.points = [[0, 0], [0.417, 0], [0.834, 0], [0, 0.506], [0.372, 0.409], [0.834, 0.439], [0, 1.116], [0.469, 0.985], [0.834, 0.979], [0, 1.53], [0.469, 1.53], [0.834, 1.53]]
+        mesh.cells = [[1, 2, 4], [3, 4, 7], [3, 1, 4], [5, 4, 2], [3, 6, 7], [7, 6, 9], [9, 10, 7], [10, 11, 8], [5, 4, 8], [10, 7, 8], [7, 4, 8], [1, 3, 0]]
+        equation.diffusion = [[20550.444887536676, 84010.10477575037], [84010.10477575037, 343450.5551124633]]
+        equation.source = 1
+        boundary = [{ where = 'x < 1e-9', dirichlet = 0 }]";
+    // The energy on 40 000 unknowns, which lies below the true one.
+    assert!(converged::<2>(text, 0.1).solution().energy() > 0.13236 * (1.0 - 0.1 * 0.1));
+}
+
+#[test]
 fn a_beam_that_is_too_slender_for_double_precision_does_not_converge_falsely() {
     let mut short = 0;
     for length in [1000.0, 2000.0, 4000.0, 10_000.0] {

@@ -20,6 +20,17 @@ fn a_conductivity_depends_on_the_temperature() {
 }
 
 #[test]
+fn a_conductivity_that_falls_within_a_step_does_not_hide_the_error_in_time() {
+    let text = "mesh.points = [[0], [0.024], [0.113], [0.449], [0.958]]
+        mesh.cells = [[0, 1], [1, 2], [2, 3], [3, 4]]
+        equation.diffusion = '1 + 3.37 * u^2'
+        equation.exact = '(sin(1.587 * x + 1) + exp(-2530 * (x - 0.673)^2)) * cos(3.0817 * t)'
+        time.end = 1
+        adapt.tolerance = 1e-4";
+    assert!(converged::<1>(text, &[]).error.unwrap() <= 1e-4);
+}
+
+#[test]
 fn bratu_has_a_solution_only_below_its_fold() {
     let bratu = |lambda: f64| {
         format!(

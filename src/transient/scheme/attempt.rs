@@ -217,8 +217,28 @@ impl<'a, const D: usize> Attempt<'a, D> {
             &mut residual,
         );
         self.matrix.add_product(&response, -1.0, &mut residual);
-        response.add_scaled(1.0, &self.matrix.solve(&residual)?);
+        let mut relaxed = self.matrix.solve(&residual)?;
+        if workspace.model.form_varies {
+            relaxed.scale(self.softening(&equation, &relaxed));
+        }
+        response.add_scaled(1.0, &relaxed);
         Ok(response)
+    }
+
+    /// By how much a response of `K` is too small where the diffusion of an equation has fallen below that of `K`.
+    /// The flux is the same in both, so each cell's gradient grows by the ratio of the two.
+    fn softening(&self, equation: &EquationAt<D>, response: &ElementVector<D>) -> f64 {
+        let [assumed, actual] = [
+            self.matrix.energies_in_parts(response),
+            equation.forms.spatial.energies_in_parts(response),
+        ];
+        let magnified = actual.total_by(|cell| match actual[cell].gradient {
+            energy if energy > 0.0 => energy * (assumed[cell].gradient / energy).max(1.0).powi(2),
+            _ => 0.0,
+        });
+        Some((magnified / actual.total(|energy| energy.gradient)).sqrt())
+            .filter(|ratio| ratio.is_finite())
+            .unwrap_or(1.0)
     }
 
     /// The error in time, from the responses `δⱼ = K⁻¹ R` at the checks. Within the step it is
