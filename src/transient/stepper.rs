@@ -294,11 +294,8 @@ impl<const D: usize> Stepper<D> {
         step: &TimeStep,
     ) -> f64 {
         let rest = step.from.until(self.model.end);
-        error_budget.allowance(
-            settings.tolerance,
-            step.length / self.model.duration(),
-            step.length / rest,
-        )
+        let spans = [self.model.duration(), rest, step.from.elapsed + step.length];
+        error_budget.allowance(settings.tolerance, spans.map(|span| step.length / span))
     }
 
     /// Enters a step in the state, and chooses the length of the next.

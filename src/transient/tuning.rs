@@ -18,6 +18,8 @@ pub(super) mod budget {
     /// The part of the budget that goes by count is spread as if over this many further steps than
     /// have been taken, which covers the short steps after rough data.
     pub const SHARING_STEPS: f64 = 30.0;
+    /// The same for a step that is long against the time since the start or a switch.
+    pub const SHARING_FIRST_STEPS: f64 = 4.0;
     /// The same for the projections at the start and at switches: the first may take a quarter.
     pub const SHARING_SWITCHES: f64 = 4.0;
     /// A projection counts as one of those if it loses this share of its bound. Harmless switches
@@ -136,7 +138,7 @@ pub(super) mod stages {
 /// Refinement and coarsening.
 pub(super) mod remesh {
     /// Refinement for a step aims at this share of the bound, so that a mesh lasts for some steps.
-    pub const AIM: f64 = 0.3;
+    pub const AIM: f64 = 0.45;
     /// A projection is made once, so refinement for it aims closer to the bound.
     pub const PROJECTION_AIM: f64 = 0.6;
     /// Coarsening may always use this share of the bound, so that useless cells do go.

@@ -206,6 +206,20 @@ fn heat_decays_at_the_rate_of_the_first_eigenvalue() {
 }
 
 #[test]
+fn the_first_moments_of_a_quench_do_not_cut_the_tetrahedra() {
+    // Away from the film, the cube cools as a slab with the Biot number 1.
+    let problem = Problem::new(Equation::new())
+        .boundary(On::centres(|[x, _, _]: [f64; 3]| x > 0.999), Condition::robin(1.0, 0.0));
+    let outcome =
+        Heat::new(problem, unit::<3>(2, 2), 1.0).initial(1.0).tolerance(0.01).run().unwrap();
+    assert_eq!(outcome.status(), Status::Converged);
+    assert!(outcome.history().iter().all(|step| step.cells == 48));
+    let (root, weight) = (0.860_333_6_f64, 1.119_132);
+    let back = outcome.solution().field().value([0.0, 0.5, 0.5]).unwrap();
+    assert!((back - weight * (-root * root).exp()).abs() < 1e-3);
+}
+
+#[test]
 fn a_whole_tetrahedron_is_written_as_one() {
     let solution = solve(&plane_wave([1.0; 3], sine), &unit(1, 3)).unwrap();
     let mut bytes = Vec::new();

@@ -102,14 +102,23 @@ impl ErrorBudget {
         Funds { whole, left: (whole - self.spent).max(budget::RESERVE * whole) }
     }
 
-    /// What a step may add, given its shares of the whole time and of the time that is left.
+    /// What a step may add, given its shares of the whole time, of the time that is left, and of the time since
+    /// the start or the last switch.
     ///
     /// One part goes by its length. The other goes by count, for the many short steps after rough
-    /// data, whose errors do not fall in proportion to their lengths.
-    pub(crate) fn allowance(&self, tolerance: f64, of_whole: f64, of_rest: f64) -> f64 {
+    /// data, whose errors do not fall in proportion to their lengths. The first few of those have the thinnest
+    /// layers, which cost the most to resolve, and so get more.
+    pub(crate) fn allowance(
+        &self,
+        tolerance: f64,
+        [of_whole, of_rest, of_elapsed]: [f64; 3],
+    ) -> f64 {
         let Funds { whole, left } = self.funds(tolerance);
         let by_time = (of_rest * left).min(budget::CATCH_UP * of_whole * whole);
-        (by_time + left / (self.steps as f64 + budget::SHARING_STEPS)).min(left)
+        let share = |further: f64| (self.steps as f64 + further).recip();
+        let by_count = share(budget::SHARING_STEPS)
+            .max(of_elapsed.powi(2) * share(budget::SHARING_FIRST_STEPS));
+        (by_time + by_count * left).min(left)
     }
 
     /// What fitting the solution to the data may add, at the start or after a switch.

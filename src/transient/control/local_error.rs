@@ -95,9 +95,10 @@ impl<const D: usize> LocalError<D> {
         Ok(local_error)
     }
 
-    /// The error in space that the step may add, per unit of time.
+    /// The error in space that the step may add, per unit of time. It gets what the error in time has left of its share.
     pub(crate) fn space_bound(&self) -> f64 {
-        (budget::SPACE_SHARE * self.allowance).max(self.noise) / self.length
+        let unused = budget::TIME_SHARE * (1.0 - self.time_excess).max(0.0);
+        ((budget::SPACE_SHARE + unused) * self.allowance).max(self.noise) / self.length
     }
 
     /// Enters an accepted step in the error budget.
