@@ -200,11 +200,11 @@ impl<const D: usize> Gauge<D> {
         Ok((!measured.is_unbounded).then_some((value - measured.sharp).abs() + measured.margin))
     }
 
-    /// The error of the `value` that [`Field::integral`] has.
-    pub(crate) fn integral_error(&self, value: f64) -> f64 {
+    /// The error of the `value` that [`Field::integral`] has, on a domain of this `measure`.
+    pub(crate) fn integral_error(&self, value: f64, measure: f64) -> f64 {
         let mesh = self.field.mesh();
         let cells = mesh.partition().map(|cell| self.sharper.cell_integral(cell, 0));
-        let (sharp, size, measure) = (cells.sum(), cells.total(|part| part.abs()), mesh.measure());
+        let (sharp, size) = (cells.sum(), cells.total(|part| part.abs()));
         let scale = measure * self.scale(Of::Value(0), size / measure);
         let margin = self.global_margin(value - sharp) + self.pollution(scale);
         (value - sharp).abs() + Measured::<D>::new([value, sharp], margin, size.max(scale)).margin

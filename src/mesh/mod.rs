@@ -294,8 +294,16 @@ impl<const D: usize> Mesh<D> {
         self.cells().map(|cell| self.cell_measure(cell)).sum()
     }
 
-    /// Gauss points per axis that integrate the Jacobian determinant: exactly for a polynomial
-    /// map, and to about rounding for an arc.
+    /// Gauss points per axis that integrate the volume element: exactly for a polynomial map, and to about
+    /// rounding for an arc.
+    pub(crate) fn volume_points(&self, place: &Place<D>) -> usize {
+        match self.coarse.curved_maps[place.root.index()].as_ref().and_then(|map| map.degree()) {
+            Some(degree) => ((D + usize::from(self.coarse.is_axisymmetric)) * degree).div_ceil(2),
+            None => self.geometry_points(place),
+        }
+    }
+
+    /// The same for the element of area too, which on a curved cell is no polynomial.
     pub(crate) fn geometry_points(&self, place: &Place<D>) -> usize {
         match self.coarse.curved_maps[place.root.index()] {
             Some(_) => (D * self.coarse.order).div_ceil(2).max(12),

@@ -19,7 +19,7 @@ impl<const D: usize> Mesh<D> {
             return simplex.measure(&self.coarse);
         }
         let of_piece = |place: Place<D>| {
-            let grid = [Rule::gauss(self.geometry_points(&place)); D];
+            let grid = [Rule::gauss(self.volume_points(&place)); D];
             dot(&self.coarse.map(&place.patch(), grid).measures(None), &grid_weights(grid).values)
         };
         self.pieces(cell).map(of_piece).sum()

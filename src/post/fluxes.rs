@@ -31,6 +31,9 @@ use crate::space::shapes::{on_piece, vertex_entries};
 use crate::space::{Field, Space};
 use crate::{Error, Result};
 
+/// Two integrals of the same data by different rules differ by this share through rounding alone.
+const LAST_PLACES: f64 = 100.0 * f64::EPSILON;
+
 /// The flux `∫ n·A∇u` through each part of the boundary, with the outward normal `n`.
 ///
 /// Its sign is that of a Neumann value: heat that flows in counts as positive. In elasticity it is
@@ -143,7 +146,8 @@ impl<const D: usize> BoundaryFluxes<D> {
         let pairs = self.faces.iter().zip(&other.faces).filter(|(a, _)| {
             a.component == component && selection.contains(a.root, a.face.local())
         });
-        let open = pairs.filter(|(a, b)| !a.is_given || a.flux != b.flux);
+        let differ = |a: f64, b: f64| (a - b).abs() > LAST_PLACES * a.abs();
+        let open = pairs.filter(|(a, b)| !a.is_given || differ(a.flux, b.flux));
         Ok(open.map(|(a, b)| (a.cell, a.flux - b.flux)).collect())
     }
 }
@@ -397,9 +401,11 @@ impl<const D: usize> Balance<'_, D> {
         if data.constant().is_some() && !self.setup.coarse.has_varying_measure(part.root) {
             return 0.0;
         }
+        // With constant data only the element of area varies, and that is smooth.
+        let points = |n: usize| if data.constant().is_some() { n } else { 2 * n + 12 / D };
         let grid = self
             .grid(part)
-            .map(|rule| if rule.len() > 1 { Rule::gauss(2 * rule.len() + 12 / D) } else { rule });
+            .map(|rule| if rule.len() > 1 { Rule::gauss(points(rule.len())) } else { rule });
         let patch = self.field.mesh().piece_in(part.cell, part.root).patch();
         let values = self
             .setup

@@ -184,7 +184,7 @@ fn volume_moments<const D: usize>(space: &Space<D>, cell: CellId, enrichment: us
         (space.mesh(), Tensor::zeros(widened(space.layout.shape(cell), enrichment), 1));
     let shape = on_piece(moments.shape);
     for place in mesh.pieces(cell) {
-        let grid = shape.map(|count| Rule::gauss(count + mesh.geometry_points(&place)));
+        let grid = shape.map(|count| Rule::gauss(count + mesh.volume_points(&place)));
         let measures = Tensor {
             shape: grid.map(Rule::len),
             values: mesh.coarse().map(&place.patch(), grid).measures(None),

@@ -132,7 +132,7 @@ impl<const D: usize> Field<D> {
 
     pub(crate) fn piece_integral(&self, cell: CellId, place: &Place<D>, component: usize) -> f64 {
         let u = self.on_piece(cell, place.root);
-        let grid = u.shape.map(|n| Rule::gauss(n / 2 + self.mesh.geometry_points(place)));
+        let grid = u.shape.map(|n| Rule::gauss(n / 2 + self.mesh.volume_points(place)));
         let mut weights = grid_weights(grid);
         let measures = self.mesh.coarse().map(&place.patch(), grid).measures(None);
         weights.values.iter_mut().zip(&*measures).for_each(|(weight, measure)| *weight *= measure);

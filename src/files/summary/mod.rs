@@ -138,7 +138,8 @@ impl Summary {
             summary.has_errors = true;
             summary.energy_error =
                 solution.setup.singular.is_empty().then(|| gauge.energy_error(solution));
-            summary.integral_error = summary.integral.map(|value| gauge.integral_error(value));
+            summary.integral_error =
+                summary.integral.map(|value| gauge.integral_error(value, summary.measure));
         }
         summary.add_readings(file, outcome);
         summary.add_probes(solution, gauge.as_ref(), probes)?;

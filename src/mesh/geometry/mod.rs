@@ -25,6 +25,11 @@ pub(crate) trait CurvedMap<const D: usize>: std::fmt::Debug + Send + Sync {
     /// With `n` points, coordinate `i` of point `q` is `coordinates[i * n + q]`, and its derivative
     /// along axis `j` of the unit cell is `derivatives[(j * D + i) * n + q]`.
     fn add(&self, positions: [&[Position]; D], coordinates: &mut [f64], derivatives: &mut [f64]);
+
+    /// Its degree along each axis, if it is a polynomial.
+    fn degree(&self) -> Option<usize> {
+        None
+    }
 }
 
 /// The images of a grid of points, with the Jacobian of the map at each.

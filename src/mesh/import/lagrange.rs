@@ -142,6 +142,10 @@ pub(crate) struct PolynomialBend {
 }
 
 impl<const D: usize> CurvedMap<D> for PolynomialBend {
+    fn degree(&self) -> Option<usize> {
+        Some(self.order)
+    }
+
     fn add(&self, positions: [&[Position]; D], coordinates: &mut [f64], derivatives: &mut [f64]) {
         let count = self.order + 1;
         let values = positions.map(|at| {
