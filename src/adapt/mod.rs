@@ -37,6 +37,9 @@ pub(crate) const DEFAULT_STEPS: usize = 200;
 const EXPECTED_FALL: f64 = 0.2;
 const EXPECTED_AIM: f64 = 0.5;
 
+/// Where a step does not fit into memory, a more modest one aims at this share of the estimate.
+const MODEST_AIM: f64 = 0.8;
+
 /// A solution with this relative error shows that the problem itself is regular.
 const TRUSTED: f64 = 1e-2;
 
@@ -268,6 +271,17 @@ impl<const D: usize> Adapt<D> {
         if !last.solution.is_solved() || last.may_be_spurious {
             return self.try_higher_degrees(last.solution.mesh());
         }
+        match self.refine_and_solve(last, 0.0)? {
+            Some(Status::MaxMemory) => Ok(match self.refine_and_solve(last, MODEST_AIM)? {
+                Some(Status::Converged | Status::Stalled) => Some(Status::MaxMemory),
+                status => status,
+            }),
+            status => Ok(status),
+        }
+    }
+
+    /// Refines for the tolerance, but for no less than the share `aim` of the estimate.
+    fn refine_and_solve(&mut self, last: &mut Last<D>, aim: f64) -> Result<Option<Status>> {
         let energy = self.energy_tolerance();
         let (Some(stages), Some(own)) = (&mut self.strategy.stages, &mut last.estimate) else {
             return Ok(Some(Status::Solved));
@@ -285,6 +299,7 @@ impl<const D: usize> Adapt<D> {
             }
         };
         let (seconds, solution) = (&mut self.state.seconds, &last.solution);
+        let tolerance = tolerance.max(aim * estimate.relative());
         let marked = timed(&mut seconds.mark, || stages.mark(estimate));
         let mesh =
             timed(&mut seconds.refine, || stages.refine(solution, estimate, &marked, tolerance));

@@ -73,9 +73,18 @@ pub(super) fn softness<const D: usize>(system: &System<D>, cell: CellId) -> f64 
         let bending = if surrogates.len() > 1 { (mismatch / BENDS).max(1.0) } else { 1.0 };
         return SIMPLEX_SOFTNESS * mismatch * bending;
     }
+    softness_at(system, cell, thinness(system, cell).into_iter().fold(1.0, f64::max))
+}
+
+/// Per axis of a tensor cell, the half wave of its first added mode over its thickness.
+pub(super) fn thinness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
     let (degrees, slenderness) = (system.space().mesh().degrees(cell), slenderness(system, cell));
-    let thinness =
-        (0..D).map(|axis| slenderness[axis] / (degrees[axis] + 1) as f64).fold(1.0, f64::max);
+    from_fn(|axis| slenderness[axis] / (degrees[axis] + 1) as f64)
+}
+
+/// The [`softness`] of those modes of a tensor cell that have at most this [`thinness`].
+pub(super) fn softness_at<const D: usize>(system: &System<D>, cell: CellId, thinness: f64) -> f64 {
+    let degrees = system.space().mesh().degrees(cell);
     let surrogates = system.surrogates(cell);
     let mismatch = surrogates.iter().map(|surrogate| surrogate.mismatch).fold(1.0, f64::max);
     // Where the reaction outweighs the diffusion, neither matters.
@@ -116,9 +125,10 @@ pub(super) fn end_layers<const D: usize>(
     Ok(hidden)
 }
 
-/// The length, in widths of an end layer, up to which a tensor cell resolves that layer.
+/// The length, in widths of an end layer, up to which a tensor cell resolves that layer. One that degree 2 would resolve is
+/// not slender at all.
 fn resolved<const D: usize>(system: &System<D>, cell: CellId, axis: usize) -> f64 {
-    (system.space().mesh().degrees(cell)[axis] + ADDED_DEGREES).pow(2) as f64
+    (system.space().mesh().degrees(cell)[axis].max(2) + ADDED_DEGREES).pow(2) as f64
         / LAYER_RESOLVED[usize::from(system.setup.components() > 1)]
 }
 

@@ -10,7 +10,8 @@ pub(crate) const ADDED_DEGREES: usize = 3;
 /// The share of the correction's energy that may be left to gain when it only steers the refinement.
 pub(super) const LEFT_TO_STEER: f64 = 0.08;
 
-/// The same when a run stops on it.
+/// The same when a run stops on it. Leaving more and adding it to the estimate would not do: the tails are
+/// fitted to the correction, and come out too small.
 pub(super) const LEFT_TO_STOP: f64 = 0.03;
 
 /// The same for an adjoint solution. Its error enters under a root, in a bound that allows no cancellation.
@@ -29,6 +30,12 @@ pub(super) const STEERING_OUTRIGHT: usize = 30;
 /// It takes up to this many while the bound on what soft modes hide exceeds the next multiple of what has been found.
 pub(super) const SOFT_STEERING_STEPS: usize = 60;
 pub(super) const HIDDEN_TO_STEER: f64 = 1.0;
+
+/// An axis of a cell is long if its added modes are this many times as long as the cell is thick.
+pub(super) const LONG: f64 = 1.5;
+
+/// Beyond this softness, rounding spoils the factors on the soft modes, and only a refined solve finds those.
+pub(super) const SOFTEST_FACTORED: f64 = 1e10;
 
 /// The most Krylov steps where an outright solve does not fit into memory.
 pub(super) const MOST_STEPS: usize = 400;

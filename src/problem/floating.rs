@@ -56,16 +56,40 @@ impl<const D: usize> Setup<D> {
                     self.floating.push(FloatingPart { component, roots: roots.clone(), pin });
                 }
             }
-            let is_plain_solid = |&root: &RootId| {
-                let equation = self.equation(root);
-                equation.solid.is_some() && equation.terms.iter().all(|term| term.order() == 2)
-            };
-            if D > 1 && roots.iter().all(is_plain_solid) {
+            if D > 1 && roots.iter().all(|&root| self.is_plain_solid(root)) {
                 let rotations = self.rotations(&roots, &self.floating[before..]);
                 self.rotations.extend(rotations);
             }
         }
         self
+    }
+
+    /// Whether it is a plain solid, and each part that hangs together by faces has a face that is held in all
+    /// directions. By Korn's inequality no motion is then free, not even about a hinge.
+    pub(crate) fn is_clamped(&self) -> bool {
+        let coarse = &self.coarse;
+        if !coarse.roots().all(|root| self.is_plain_solid(root) && !coarse.is_layer(root)) {
+            return false;
+        }
+        // One more member stands for the ground.
+        let ground = coarse.root_count() as u32;
+        let mut parts = UnionFind::<u32>::new(coarse.root_count() + 1);
+        for (root, face) in
+            coarse.roots().flat_map(|root| Face::all::<D>().map(move |face| (root, face)))
+        {
+            let entity = coarse.entity(root, face.local());
+            if (0..self.components()).all(|c| self.dirichlet(entity, c).is_some()) {
+                parts.union(root.0, ground);
+            } else if let Some((other, _)) = coarse.across(root, face) {
+                parts.union(root.0, other.0);
+            }
+        }
+        coarse.roots().all(|root| parts.equiv(root.0, ground))
+    }
+
+    fn is_plain_solid(&self, root: RootId) -> bool {
+        let equation = self.equation(root);
+        equation.solid.is_some() && equation.terms.iter().all(|term| term.order() == 2)
     }
 
     /// All pins.

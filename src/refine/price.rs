@@ -2,7 +2,8 @@
 
 use super::choices::Hull;
 use super::tuning::{
-    AIM, BISECTIONS, BOLDEST, CAUTIOUS, LEAST_GAIN, LEAST_PRICE, MILDEST, MOSTLY_WRONG, OVERREACH,
+    AIM, BISECTIONS, BOLDEST, BOLDEST_IF_SMOOTH, CAUTIOUS, LEAST_GAIN, LEAST_PRICE, MILDEST,
+    MOSTLY_WRONG, OVERREACH,
 };
 use crate::Ranks;
 use crate::mesh::CellId;
@@ -21,9 +22,10 @@ pub(super) struct Candidate<const D: usize> {
 }
 
 /// The factor by which a step should cut the squared error: the way to a little below the
-/// tolerance, in the fewest equal steps that are not too bold to predict.
-pub(super) fn step_reduction<const D: usize>(estimate: f64, tolerance: f64) -> f64 {
-    let boldest = BOLDEST[D - 1];
+/// tolerance, in the fewest equal steps that are not too bold to predict. `unseen` is the share of the
+/// squared error that `u*` does not show.
+pub(super) fn step_reduction<const D: usize>(estimate: f64, tolerance: f64, unseen: f64) -> f64 {
+    let boldest = unseen.max(BOLDEST_IF_SMOOTH).min(BOLDEST[D - 1]);
     let way = (AIM[D - 1] * tolerance / estimate).powi(2);
     if estimate > MOSTLY_WRONG {
         return CAUTIOUS;

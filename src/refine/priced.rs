@@ -87,7 +87,11 @@ impl<const D: usize> Refiner<D> for Priced {
             amplification: MARGIN * system.amplification()?,
             remaining: (tolerance / estimate.relative()).powi(2),
         };
-        let reduction = step_reduction::<D>(estimate.relative(), tolerance);
+        let unseen = estimate
+            .parts
+            .as_ref()
+            .map_or(1.0, |parts| parts.total(|part| part.unseen) / estimate.absolute().powi(2));
+        let reduction = step_reduction::<D>(estimate.relative(), tolerance, unseen);
         mesh.stage(|| carry_through_stacks(&system, planner.plan(marked, reduction)))
     }
 }

@@ -13,6 +13,9 @@ pub(super) const LEAST_GAIN: f64 = 0.5;
 /// By dimension, the boldest reduction that `u*` can still predict. In 1D it is all but exact.
 pub(super) const BOLDEST: [f64; 3] = [0.015, 0.05, 0.05];
 
+/// Where less than that lies beyond `u*`, it predicts down to what does, but not below this.
+pub(super) const BOLDEST_IF_SMOOTH: f64 = 0.01;
+
 /// The least reduction that is worth a step.
 pub(super) const MILDEST: f64 = 0.6;
 

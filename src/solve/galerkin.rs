@@ -25,7 +25,7 @@ use crate::{Error, Result};
 /// The share by which the diagonal grows if rounding has cost a pivot: a few units in its last place.
 const DIAGONAL_SHIFT: f64 = 32.0 * f64::EPSILON;
 
-/// Up to this contrast of the materials, positive pivots show that a scalar system is regular.
+/// Up to this contrast of the materials, positive pivots show that a scalar system or a clamped solid is regular.
 const SAFE_CONTRAST: f64 = 1e10;
 
 /// The Galerkin method with static condensation: the default [`Solver`].
@@ -282,7 +282,7 @@ fn factor_unchecked<const D: usize>(
 }
 
 /// A form that `was_regular` on one mesh has no null space on another.
-fn factor_after<const D: usize>(
+pub(super) fn factor_after<const D: usize>(
     setup: &Setup<D>,
     cells: Arc<Operators<D>>,
     solver: &LinearSolver,
@@ -294,7 +294,7 @@ fn factor_after<const D: usize>(
     let mesh = factored.space().mesh();
     let is_coarse = mesh.cells().all(|cell| mesh.levels(cell).iter().all(|&level| level <= 4));
     if is_coarse && !(was_regular && is_energy) && factored.space().numbering.added == 0 {
-        let is_safe = is_energy && !is_shifted && setup.is_plainly_held();
+        let is_safe = is_energy && !is_shifted && (setup.is_plainly_held() || setup.is_clamped());
         if !is_safe || factored.contrast() > SAFE_CONTRAST {
             factored.check_regular(setup)?;
         }

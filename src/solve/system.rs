@@ -6,7 +6,7 @@ use super::Request;
 use super::cells::Loads;
 use super::dirichlet::Dirichlet;
 use super::factored::Factored;
-use super::galerkin::factor;
+use super::galerkin::{factor, factor_after};
 use super::rotations::Rotations;
 use crate::Result;
 use crate::element::load::CellLoad;
@@ -65,10 +65,13 @@ impl<const D: usize> System<D> {
         }
     }
 
-    /// Lets iterative solves stop at a hundredth of the error that is expected.
+    /// Lets iterative solves stop at a hundredth of the error that is expected. On a first mesh none is, and they stop far
+    /// below the tolerance instead: the energy that this is relative to may be far above the variation.
     pub(crate) fn for_request(self, request: &Request) -> Self {
         let absolute = 1e-4 * request.expected_error.unwrap_or(0.0).powi(2);
-        Self { accuracy: Accuracy { absolute, ..Accuracy::FULL }, ..self }
+        let tolerance = request.tolerance.filter(|_| absolute == 0.0 && !request.is_for_quantities);
+        let relative = (1e-10 * tolerance.unwrap_or(0.0).powi(2)).max(Accuracy::FULL.relative);
+        Self { accuracy: Accuracy { absolute, relative }, ..self }
     }
 
     /// Adds a load to the problem's own. Its layout must reach as far as that of any residual.
@@ -142,6 +145,12 @@ impl<const D: usize> System<D> {
     pub(crate) fn enriched(&self, rich: &Arc<Space<D>>) -> Result<Factored<D>> {
         let cells = self.factored.cells.enriched(rich.clone(), self.factored.spare_memory())?;
         factor(&self.setup, Arc::new(cells), &LinearSolver::default())
+    }
+
+    /// The same for many loads, on a space that has the same cells with degrees up to the enriched ones.
+    pub(crate) fn factorised_on(&self, space: Arc<Space<D>>) -> Result<Factored<D>> {
+        let cells = self.factored.cells.enriched(space, self.factored.spare_memory())?;
+        factor_after(&self.setup, Arc::new(cells), &LinearSolver::direct(), true)
     }
 
     /// `∫ ∇u·A∇u` over a part of one of this rank's cells.

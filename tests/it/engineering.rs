@@ -232,6 +232,39 @@ fn a_run_that_is_out_of_memory_keeps_its_last_solution() {
     assert_eq!(outcome.solution().dofs(), outcome.history().last().unwrap().dofs);
 }
 
+#[test]
+fn a_step_that_does_not_fit_into_memory_gives_way_to_a_more_modest_one() {
+    let text = "mesh.box = [[0, 1], [0, 1], [0, 1]]
+        equation = { diffusion = '2 + x * y', source = 'exp(-200 * ((x - 0.3)^2 + (y - 0.4)^2 + (z - 0.6)^2))' }
+        boundary = [{ dirichlet = 0 }]";
+    let within = |budget| file::<3>(text).adapt().unwrap().budget(budget).run().unwrap();
+    let tight = within(Budget::new().memory(17 << 20));
+    let ample = within(Budget::new().steps(tight.history().len()));
+    assert_eq!(tight.status(), Status::MaxMemory);
+    let parting =
+        tight.history().iter().zip(ample.history()).position(|(a, b)| a.dofs != b.dofs).unwrap();
+    let (before, modest) = (&tight.history()[parting - 1], &tight.history()[parting]);
+    assert!(modest.dofs < ample.history()[parting].dofs && modest.estimate < before.estimate);
+}
+
+#[test]
+fn a_stout_cell_of_degree_one_has_no_end_layer() {
+    let text = "mesh = { box = [[0, 3], [0, 1]], cells = [1, 1] }
+        adapt.degree = 1
+        elasticity = { young = 1, poisson = 0 }
+        boundary = [{ on = 'xmin', displacement = [0, 0] }, { on = 'xmax', traction = [1, 0] }]";
+    assert_eq!(converged::<2>(text, 1e-6).history().len(), 1);
+}
+
+#[test]
+fn a_part_on_a_hinge_is_not_held_by_its_clamped_neighbour() {
+    let text = "mesh.points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 1], [2, 2], [1, 2]]
+        mesh.cells = [[0, 1, 2, 3], [2, 4, 5, 6]]
+        elasticity = { young = 1, poisson = 0.3, force = [0, -1] }
+        boundary = [{ where = 'x < 1e-9', displacement = [0, 0] }]";
+    crate::solved::assert_refused::<2>(text, "motion free");
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn the_resident_memory_keeps_to_the_budget() {

@@ -2,10 +2,11 @@
 //!
 //! Krylov steps go on until what is left to gain is small. Where they would cost more than an outright
 //! solve, as with dominant convection, near a resonance, or in a slender or nearly incompressible
-//! solid, the enriched system is factorised instead.
+//! solid, the enriched system is factorised instead, or the part of it that has the soft modes.
 
 mod diagonalised;
 pub(super) mod jacobi;
+mod lengthwise;
 mod preconditioner;
 mod wirebasket;
 
@@ -15,7 +16,7 @@ use super::lengths;
 use super::tuning::{
     ENTRY_COST, HIDDEN_TO_STEER, INDEFINITE_DIRECTIONS, LEAST_BREAK_EVEN, LEAST_LEFT,
     LEFT_PER_MISMATCH, LEFT_TO_STEER, MOST_STEPS, SLOWEST_RATIO, SOFT_STEERING_STEPS,
-    STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
+    SOFTEST_FACTORED, STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
 };
 use crate::base::deadline;
 use crate::base::kernel::dot;
@@ -27,6 +28,7 @@ use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
+use lengthwise::Lengthwise;
 use preconditioner::Preconditioner;
 
 pub(super) struct Correction<'a, const D: usize> {
@@ -110,6 +112,11 @@ impl<'a, const D: usize> Correction<'a, D> {
         Ok(())
     }
 
+    /// The energy that may be left to gain.
+    fn left(&self) -> f64 {
+        if self.is_exact { 0.0 } else { self.coming_gains().max(self.hidden()) }
+    }
+
     /// What may be left although the steps have become small, which can look like convergence.
     ///
     /// If the preconditioner `M` overrates no mode's stiffness by more than `κ`, then `r·A⁻¹r ≤ κ r·Mr`, and the
@@ -128,15 +135,14 @@ impl<'a, const D: usize> Correction<'a, D> {
     /// Goes on until a run may stop on an estimate whose square is `estimated`: until at most this `share`
     /// of it is left to gain. Returns whether the correction has changed.
     pub(super) fn settle(&mut self, estimated: f64, share: f64) -> Result<bool> {
-        let left =
-            |this: &Self| if this.is_exact { 0.0 } else { this.coming_gains().max(this.hidden()) };
-        let is_enough = |this: &Self| left(this) <= share * estimated.max(this.energy);
+        let is_enough = |this: &Self| this.left() <= share * estimated.max(this.energy);
         if is_enough(self) {
             return Ok(false);
         }
-        let needed = self.steps_to_gain(left(self) / (share * estimated));
+        let needed = self.steps_to_gain(self.left() / (share * estimated));
         let affordable = self.break_even().min(MOST_STEPS);
-        let tried = if needed > affordable as f64 && self.gains.len() > 2 { 0 } else { affordable };
+        let is_slow = !self.factorise_lengthwise(needed)? && needed > affordable as f64;
+        let tried = if is_slow && self.gains.len() > 2 { 0 } else { affordable };
         if self.iterate(&is_enough, tried)?
             || self.solve_outright()?
             || self.iterate(&is_enough, MOST_STEPS)?
@@ -145,8 +151,36 @@ impl<'a, const D: usize> Correction<'a, D> {
         }
         Err(Error::SolverCap {
             iterations: self.gains.len(),
-            residual: (left(self) / self.energy).sqrt(),
+            residual: (self.left() / self.energy).sqrt(),
         })
+    }
+
+    /// Gives the preconditioner the soft modes of slender cells, if that is cheaper than both the `needed` steps
+    /// and an outright solve. Returns whether it has them.
+    fn factorise_lengthwise(&mut self, needed: f64) -> Result<bool> {
+        let mesh = self.rich.mesh();
+        let applies = self.system.is_energy()
+            && !(self.preconditioner.separable
+                || mesh.has_simplices()
+                || mesh.partition().is_split())
+            && self.softness.all(|&softness| softness <= SOFTEST_FACTORED);
+        let outright = self.break_even() as f64;
+        if applies
+            && self.preconditioner.lengthwise.is_none()
+            && needed.min(outright) > STEERING_OUTRIGHT as f64
+        {
+            let space = Lengthwise::new(self.system, self.rich);
+            let softness = space.softness.sum() / mesh.cell_count() as f64;
+            let steps = needed * (softness / self.last_softness).sqrt();
+            if space.share.powi(2) * outright + steps < needed.min(outright)
+                && let Some(factored) = space.factorise(self.system)?
+            {
+                self.preconditioner.lengthwise = Some(factored);
+                (self.softness, self.directions, self.reciprocals) =
+                    (space.softness, Directions::keeping(1), 0.0);
+            }
+        }
+        Ok(self.preconditioner.lengthwise.is_some())
     }
 
     /// Steps until that is enough, at most to step `most`. Returns whether it was.
@@ -198,6 +232,7 @@ impl<'a, const D: usize> Correction<'a, D> {
 
     /// Solves the enriched system outright. Returns whether that fitted into memory.
     fn solve_outright(&mut self) -> Result<bool> {
+        self.preconditioner.lengthwise = None;
         let factored = match self.system.enriched(self.rich) {
             Err(Error::OutOfMemory { .. }) => return Ok(false),
             factored => factored?,
@@ -280,4 +315,37 @@ pub(super) fn jacobi_step<const D: usize>(
         }
     });
     residual
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Operand, Solid};
+    use crate::solve::{Galerkin, Request, Solver};
+    use crate::{Condition, Equation, Mesh, Problem};
+
+    #[test]
+    fn lengthwise_factors_find_the_soft_modes_of_a_sheet() {
+        let mesh = Mesh::from_box([[0.0, 1.0], [0.0, 1.0], [0.0, 0.004]], [3, 3, 1]).unwrap();
+        let solid = Equation::from(Solid::new(1.0, 0.3)).load(Operand::value(2), -1.0);
+        let clamped = Condition::dirichlet(0.0);
+        let problem = Problem::new(solid).boundary("xmin", clamped);
+        let solution = Galerkin::new().solve(&problem, &mesh, &Request::default()).unwrap();
+        let system = solution.galerkin(3).unwrap().0;
+        let rich = Arc::new(system.space().enriched(3));
+        let steered = || {
+            let residual = system.residual(&solution.field().blocks().in_layout(&rich.layout));
+            let mut correction = Correction::new(&system, &rich, residual);
+            correction.iterate(&|_| false, 4).unwrap();
+            correction
+        };
+        let (mut exact, mut correction) = (steered(), steered());
+        assert!(exact.solve_outright().unwrap());
+        let energy = system.energies(&exact.function).sum();
+        assert!(correction.energy() < 0.5 * energy);
+
+        correction.settle(correction.energy(), 0.03).unwrap();
+        assert!(correction.preconditioner.lengthwise.is_some() && correction.gains.len() < 30);
+        assert!((0.97..=1.0).contains(&(correction.energy() / energy)));
+    }
 }

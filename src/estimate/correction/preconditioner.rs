@@ -1,6 +1,6 @@
 //! An approximate inverse of the operator in the enriched space, made of what is at hand: the
 //! factorisation for the old modes, and fast diagonalisation for the added modes of each edge and
-//! face and for each cell's interior. Nothing is factorised.
+//! face and for each cell's interior. It factorises nothing itself.
 
 use std::array::from_fn;
 
@@ -18,6 +18,7 @@ use crate::mesh::CellId;
 use crate::polynomials::bubbles::BubbleModes;
 use crate::polynomials::tensor::{Shape, Tensor, TensorRef, indices, offset, size};
 use crate::solve::directions::Direction;
+use crate::solve::factored::Factored;
 use crate::solve::system::System;
 use crate::space::Space;
 use crate::space::blocks::ElementVector;
@@ -36,6 +37,8 @@ pub(crate) struct Preconditioner<'a, const D: usize> {
     /// If there are whole simplices.
     jacobi: Option<Jacobi<'a, D>>,
     has_tensor_cells: bool,
+    /// Where it is not separable, the factors of a [larger space](super::lengthwise) may replace the old ones.
+    pub lengthwise: Option<Factored<D>>,
 }
 
 impl<'a, const D: usize> Preconditioner<'a, D> {
@@ -67,6 +70,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
             wires,
             jacobi,
             has_tensor_cells,
+            lengthwise: None,
         }
     }
 
@@ -130,7 +134,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         let mut function = if is_orthogonal {
             residual.zeros_like()
         } else {
-            factored.solve_to(residual, accuracy)?
+            self.lengthwise.as_ref().unwrap_or(factored).solve_to(residual, accuracy)?
         };
         function.update(|cell, z| {
             let (shape, load) = (self.rich.layout.shape(cell), residual.block(cell).values);
