@@ -81,7 +81,8 @@ def film(draw: Draw) -> Case:
     planes, values = [0.0, left, left + width * length, length], [base, base * ratio, base]
     domain = Domain.box([length, length * draw.between(0.2, 0.6)][: draw.dim])
     mesh = table("mesh", box=domain.planes) if aligned else meshes.start(draw, domain)
-    diffusion = f"if(x > {planes[1]} and x < {planes[2]}, {values[1]}, {base})"
+    # On a plane itself it must take the same side as the exact solution, since tiny cells have points there.
+    diffusion = f"if(x >= {planes[1]} and x < {planes[2]}, {values[1]}, {base})"
     body = table("equation", diffusion=diffusion, source=0, exact=f"20 + 80 * ({in_series(planes, values, 'x')})")
     body += table("boundary", on="xmin", dirichlet=20) + table("boundary", on="xmax", dirichlet=100)
     return Case(mesh + body + (table("boundary", neumann=0) if draw.dim > 1 else ""))
