@@ -352,6 +352,18 @@ fn a_slender_beam_of_flat_triangles_does_not_give_back_the_degrees_that_unlock_i
 }
 
 #[test]
+fn rubber_on_cut_triangles_does_not_end_the_correction_early() {
+    let text = "mesh.points = [[0, 4.24], [0, 2.12], [14.9248, 0], [14.9248, 4.24], [14.9248, 2.12], [0, 0]]
+        mesh.cells = [[4, 5, 2], [4, 3, 1], [1, 4, 5], [1, 3, 0]]
+        elasticity = { young = 210000, poisson = 0.49999244 }
+        boundary = [{ where = 'x < 1e-9', displacement = [0, 0] }, { where = 'y > 4.2399', traction = [0, -143] }]";
+    // The energy of a run to 2e-3.
+    let outcome = converged::<2>(text, 0.01);
+    assert!(outcome.solution().mesh().cell_count() > 4);
+    assert_honest(&outcome, 505.6016, 0.01);
+}
+
+#[test]
 fn a_sharp_tip_at_a_clamped_corner_does_not_hide_the_end_layer() {
     let text = "mesh.points = [[0, 0], [259, 0], [463, 0], [0, 2.05], [250, 1.94], [463, 1.89], [0, 3.734], [202, 3.734], [463, 3.734]]
         mesh.cells = [[4, 6, 3], [4, 0, 1], [2, 4, 5], [0, 4, 3], [5, 8, 4], [2, 1, 4], [7, 4, 8], [6, 4, 7]]

@@ -41,25 +41,33 @@ pub(super) fn volume_integral<const D: usize>(
     let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
     let jacobian = batch.mapped.jacobian(central_point(grid));
     let sizes = from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis])));
-    let mean = |component| mean_operator(&integral, component, reference_volume, sizes, volume);
-    let mut surrogates: Vec<_> = components.map(mean).collect();
-    add_mismatch_of_components(&mut surrogates);
+    let over = |point: Option<usize>| {
+        let mean = |c| mean_operator(&integral, c, point, reference_volume, sizes, volume);
+        components.clone().map(mean).collect::<Vec<_>>()
+    };
+    let mut surrogates = over(None);
+    // Where the stiff direction turns against the cell's axes, the means hide how stiff it is.
+    let at_centre = (!constant).then(|| largest_mismatch(&over(Some(central_point(grid)))));
+    let mismatch = largest_mismatch(&surrogates).max(at_centre.unwrap_or(1.0));
+    surrogates.iter_mut().for_each(|one| one.mismatch = mismatch);
     Ok((integral, surrogates))
 }
 
 /// The surrogate of one component. The weights of `integral` add up to `reference_volume` times their
-/// means, and the measures to `volume`.
+/// means, and the measures to `volume`. From one `point` alone, only its ratios have a meaning.
 fn mean_operator<const D: usize>(
     integral: &Integral<D>,
     component: u8,
+    point: Option<usize>,
     reference_volume: f64,
     sizes: [f64; D],
     volume: f64,
 ) -> Surrogate<D> {
     let mean = |test: usize, trial: usize, part: fn(f64) -> f64| {
         let [test, trial] = [test, trial].map(|k| Channel { component, derivative: k as u8 });
-        integral.row_of(test, trial).iter().fold(0.0, |sum, &value| sum + part(value))
-            / reference_volume
+        let weights = integral.row_of(test, trial).iter().skip(point.unwrap_or(0));
+        let weights = weights.take(point.map_or(usize::MAX, |_| 1));
+        weights.fold(0.0, |sum, &value| sum + part(value)) / reference_volume
     };
     let along: [f64; D] = from_fn(|axis| mean(axis + 1, axis + 1, |value| value.max(0.0)));
     let cosines: Matrix<D> = from_fn(|i| {
@@ -84,16 +92,17 @@ fn mean_operator<const D: usize>(
     }
 }
 
-/// In a system, a wave along an axis can avoid the stiffness that one component has along it. That is
-/// how a nearly incompressible solid deforms. Components in unlike units cancel out of the ratio.
-fn add_mismatch_of_components<const D: usize>(surrogates: &mut [Surrogate<D>]) {
+/// The largest mismatch of any component, or between two of them. In a system, a wave along an axis can
+/// avoid the stiffness that one component has along it. That is how a nearly incompressible solid deforms.
+/// Components in unlike units cancel out of the ratio.
+fn largest_mismatch<const D: usize>(surrogates: &[Surrogate<D>]) -> f64 {
     let mut largest = 1.0_f64;
     for (a, b) in surrogates.iter().flat_map(|a| surrogates.iter().map(move |b| (a, b))) {
         let ratios = (0..D).map(|axis| a.along[axis] / b.along[axis]);
         largest =
             largest.max(ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min));
     }
-    surrogates.iter_mut().for_each(|one| one.mismatch = one.mismatch.max(largest.sqrt()));
+    surrogates.iter().map(|one| one.mismatch).fold(largest.sqrt(), f64::max)
 }
 
 /// The integral over a cell, and the sum of the measures at its points.
