@@ -26,6 +26,9 @@ pub(crate) struct Surrogate<const D: usize> {
     /// About the largest factor by which a wave has less energy in the operator than in its surrogate:
     /// `1 / sin²` of the angle of a cell that is skewed in the metric of `A`, and `(λ + 2μ) / μ`.
     pub mismatch: f64,
+    /// The larger of that, which is from the means, and the same at the centre of the cell. Where the stiff
+    /// direction turns against the cell's axes, the means hide how stiff it is.
+    pub peak_mismatch: f64,
     /// The mean positive Robin coefficient on each face, times its area.
     pub robin: [[f64; 2]; D],
     /// The length of the cell along each axis.
@@ -36,10 +39,11 @@ pub(crate) struct Surrogate<const D: usize> {
 
 impl<const D: usize> Surrogate<D> {
     /// Its length in a message.
-    pub(crate) const WORDS: usize = 5 * D + 4;
+    pub(crate) const WORDS: usize = 5 * D + 5;
 
     pub(crate) fn to_words(self) -> Vec<f64> {
-        let numbers = [self.mass, self.volume, self.negative_mass, self.mismatch];
+        let numbers =
+            [self.mass, self.volume, self.negative_mass, self.mismatch, self.peak_mismatch];
         [&self.along[..], &self.sizes, self.robin.as_flattened(), &self.drift, &numbers].concat()
     }
 
@@ -53,6 +57,7 @@ impl<const D: usize> Surrogate<D> {
             volume: words[5 * D + 1],
             negative_mass: words[5 * D + 2],
             mismatch: words[5 * D + 3],
+            peak_mismatch: words[5 * D + 4],
         };
         words.chunks_exact(Self::WORDS).map(one).collect()
     }
@@ -71,6 +76,7 @@ impl<const D: usize> Surrogate<D> {
             negative_mass: self.negative_mass * share,
             drift: from_fn(|axis| self.drift[axis] * share / ratios[axis]),
             mismatch: self.mismatch,
+            peak_mismatch: self.peak_mismatch,
             robin: from_fn(|axis| self.robin[axis].map(|robin| robin * share / ratios[axis])),
             sizes: from_fn(|axis| self.sizes[axis] * ratios[axis]),
             volume: self.volume * share,

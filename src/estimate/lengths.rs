@@ -86,7 +86,7 @@ pub(super) fn thinness<const D: usize>(system: &System<D>, cell: CellId) -> [f64
 pub(super) fn softness_at<const D: usize>(system: &System<D>, cell: CellId, thinness: f64) -> f64 {
     let degrees = system.space().mesh().degrees(cell);
     let surrogates = system.surrogates(cell);
-    let mismatch = surrogates.iter().map(|surrogate| surrogate.mismatch).fold(1.0, f64::max);
+    let mismatch = surrogates[0].peak_mismatch;
     // Where the reaction outweighs the diffusion, neither matters.
     let diffusion: f64 =
         (0..D).map(|axis| surrogates[0].along[axis] * ((degrees[axis] + 1).pow(2) as f64)).sum();

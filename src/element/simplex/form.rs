@@ -146,12 +146,15 @@ impl<const D: usize> SimplexForm<D> {
         for side in self.robins.iter().filter(|side| side.component == component) {
             robin[side.opposite / 2][side.opposite % 2] = 2.0 * side.weight.max(0.0) / reference;
         }
+        let mismatch =
+            (trace(&adjugate(&metric)) / determinant(&metric).max(f64::EPSILON)).max(1.0);
         Surrogate {
             along: [along / reference; D],
             mass: weights[0].max(0.0) / reference,
             negative_mass: self.slenderness.powi(2) * (-weights[0]).max(0.0) / reference,
             drift: [0.0; D],
-            mismatch: (trace(&adjugate(&metric)) / determinant(&metric).max(f64::EPSILON)).max(1.0),
+            mismatch,
+            peak_mismatch: mismatch,
             robin,
             sizes: [2.0 / mean_square(&geometry.inverse).sqrt(); D],
             volume: geometry.measure / reference,

@@ -43,13 +43,14 @@ pub(super) fn volume_integral<const D: usize>(
     let sizes = from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis])));
     let over = |point: Option<usize>| {
         let mean = |c| mean_operator(&integral, c, point, reference_volume, sizes, volume);
-        components.clone().map(mean).collect::<Vec<_>>()
+        let mut surrogates: Vec<_> = components.clone().map(mean).collect();
+        add_mismatch_of_components(&mut surrogates);
+        surrogates
     };
     let mut surrogates = over(None);
-    // Where the stiff direction turns against the cell's axes, the means hide how stiff it is.
-    let at_centre = (!constant).then(|| largest_mismatch(&over(Some(central_point(grid)))));
-    let mismatch = largest_mismatch(&surrogates).max(at_centre.unwrap_or(1.0));
-    surrogates.iter_mut().for_each(|one| one.mismatch = mismatch);
+    let at_centre = if constant { Vec::new() } else { over(Some(central_point(grid))) };
+    let peak = surrogates.iter().chain(&at_centre).map(|one| one.mismatch).fold(1.0, f64::max);
+    surrogates.iter_mut().for_each(|one| one.peak_mismatch = peak);
     Ok((integral, surrogates))
 }
 
@@ -80,29 +81,30 @@ fn mean_operator<const D: usize>(
         })
     });
     let (minors, volume_squared) = (adjugate(&cosines), determinant(&cosines).max(f64::EPSILON));
+    let mismatch = (0..D).map(|axis| minors[axis][axis] / volume_squared).fold(1.0, f64::max);
     Surrogate {
         along,
         mass: mean(0, 0, |value| value.max(0.0)),
         negative_mass: mean(0, 0, |value| (-value).max(0.0)),
         drift: from_fn(|axis| mean(0, axis + 1, |value| value)),
-        mismatch: (0..D).map(|axis| minors[axis][axis] / volume_squared).fold(1.0, f64::max),
+        mismatch,
+        peak_mismatch: mismatch,
         robin: [[0.0; 2]; D],
         sizes,
         volume: volume / reference_volume,
     }
 }
 
-/// The largest mismatch of any component, or between two of them. In a system, a wave along an axis can
-/// avoid the stiffness that one component has along it. That is how a nearly incompressible solid deforms.
-/// Components in unlike units cancel out of the ratio.
-fn largest_mismatch<const D: usize>(surrogates: &[Surrogate<D>]) -> f64 {
+/// In a system, a wave along an axis can avoid the stiffness that one component has along it. That is
+/// how a nearly incompressible solid deforms. Components in unlike units cancel out of the ratio.
+fn add_mismatch_of_components<const D: usize>(surrogates: &mut [Surrogate<D>]) {
     let mut largest = 1.0_f64;
     for (a, b) in surrogates.iter().flat_map(|a| surrogates.iter().map(move |b| (a, b))) {
         let ratios = (0..D).map(|axis| a.along[axis] / b.along[axis]);
         largest =
             largest.max(ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min));
     }
-    surrogates.iter().map(|one| one.mismatch).fold(largest.sqrt(), f64::max)
+    surrogates.iter_mut().for_each(|one| one.mismatch = one.mismatch.max(largest.sqrt()));
 }
 
 /// The integral over a cell, and the sum of the measures at its points.
