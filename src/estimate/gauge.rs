@@ -17,7 +17,7 @@ use crate::problem::setup::Setup;
 use crate::quantity::extremum::Search;
 use crate::quantity::functional::{Integral, load_of, loaded_by};
 use crate::quantity::sampling::{Part, Sampler, Spot};
-use crate::quantity::unbounded::{infinite_extreme, infinite_flux, is_unbounded};
+use crate::quantity::unbounded::{infinite_extreme, is_unbounded, singular_flux};
 use crate::quantity::{Kind, Of, Quantity, Reading, Take};
 use crate::solve::{BoundaryFluxes, Solution};
 use crate::space::shapes::vertex_entries;
@@ -467,13 +467,14 @@ impl<const D: usize> Gauge<D> {
                 + self.pollution(size)
                 + self.parts.total(|parts| parts.load)
         };
-        let place = infinite_flux(&self.setup, mesh, on, component)?;
-        let doubts =
+        let singular = singular_flux(&self.setup, mesh, on, component)?;
+        let mut doubts =
             both[1].doubts(&if is_determinate { On::all() } else { on.clone() }, component)?;
+        doubts.extend(singular.doubts);
         let margin = margin + mesh.ranks().sum(doubts.iter().map(|doubt| doubt.1).sum());
         Ok(Measured {
-            is_unbounded: place.is_some(),
-            place,
+            is_unbounded: singular.infinite_at.is_some(),
+            place: singular.infinite_at,
             doubts,
             ..Measured::new(values, margin, size)
         })

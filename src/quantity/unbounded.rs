@@ -10,11 +10,11 @@ use super::Of;
 use super::sampling::{Part, Sampler, Spot};
 use crate::Result;
 use crate::base::kernel::add_scaled;
-use crate::mesh::Mesh;
 use crate::mesh::coarse::RootId;
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::forest::cell::Place;
 use crate::mesh::geometry::{between, norm};
+use crate::mesh::{CellId, Mesh};
 use crate::problem::points::PointLoad;
 use crate::problem::setup::Setup;
 use crate::problem::{Coefficient, On, Operand};
@@ -37,6 +37,11 @@ const DEPTH: f64 = 1e-7;
 /// The last sample is still clear of the rounding of the coordinates.
 const FIRST_DEPTH: f64 = 1e-5;
 const DEPTH_STEP: f64 = 1e-2;
+
+/// Below this exponent `α`, quadrature underrates its own error on a source `d^(α − 1)`. It has no point within
+/// about the next share of a cell from the face.
+const STEEP: f64 = 0.9;
+const UNSAMPLED: f64 = 1e-2;
 
 /// Whether a value is infinite at a spot; `None` if the mesh is too coarse to tell. `is_corner` says whether
 /// the geometry, the materials or the conditions are singular there.
@@ -74,17 +79,25 @@ pub(crate) fn is_unbounded<const D: usize>(
         spot.map_or(f64::NAN, |spot| sampler.at(field, &spot))
     });
     let ratios = [(a - b) / (b - c), (b - c) / (c - d)];
-    let diverges = is_power(ratios) && (a - b).abs() > 1e-3 * a.abs();
+    let diverges = is_power(ratios, LEAST_RATIO) && (a - b).abs() > 1e-3 * a.abs();
     Some(diverges || (is_corner && ratios.iter().all(|&ratio| ratio > 0.7) && a / d > GROWTH))
 }
 
-/// A point at which the flux of a component through some faces is infinite. It is collective.
-pub(crate) fn infinite_flux<const D: usize>(
+/// What singular data do to a flux.
+pub(crate) struct SingularFlux<const D: usize> {
+    /// A point at which it is infinite.
+    pub infinite_at: Option<[f64; D]>,
+    /// For own cells, the part of a steep source that lies too near the faces for their quadrature.
+    pub doubts: Vec<(CellId, f64)>,
+}
+
+/// That of a component through some faces. It is collective.
+pub(crate) fn singular_flux<const D: usize>(
     setup: &Setup<D>,
     mesh: &Mesh<D>,
     on: &On<D>,
     component: usize,
-) -> Result<Option<[f64; D]>> {
+) -> Result<SingularFlux<D>> {
     let selection = on.resolve(mesh, D - 1)?;
     // Whether a face is among those, if it has a Dirichlet condition.
     let is_chosen = |root, face: Face| {
@@ -92,8 +105,11 @@ pub(crate) fn infinite_flux<const D: usize>(
         held.map(|_| selection.contains(root, face.local()))
     };
     let of_source =
-        infinite_source(setup, mesh, component, &|root, face| is_chosen(root, face) == Some(true));
-    Ok(parting_jump(setup, &is_chosen).or(of_source))
+        steep_sources(setup, mesh, component, &|root, face| is_chosen(root, face) == Some(true));
+    Ok(SingularFlux {
+        infinite_at: parting_jump(setup, &is_chosen).or(of_source.infinite_at),
+        ..of_source
+    })
 }
 
 /// A point at which Dirichlet values jump between chosen faces and others. The flux through either side is infinite.
@@ -122,21 +138,23 @@ fn parting_jump<const D: usize>(
         .find(is_parted)
 }
 
-/// A point of the chosen faces toward which the source grows as `1 / distance` or faster. All of that flows out
-/// there, and it has no finite integral. It is collective.
-fn infinite_source<const D: usize>(
+/// Where the source grows as `d^(α − 1)` at a distance `d` from the chosen faces. All that lies near them flows out
+/// there. For `α ≤ 0` it has no finite integral. Otherwise `d f(d) / α` lies within `d`, which for a small `α` is far more
+/// than any sample shows. It is collective.
+fn steep_sources<const D: usize>(
     setup: &Setup<D>,
     mesh: &Mesh<D>,
     component: usize,
     is_chosen: &dyn Fn(RootId, Face) -> bool,
-) -> Option<[f64; D]> {
+) -> SingularFlux<D> {
     let varies = |(test, load): &&(Operand, Coefficient<D>)| {
         *test == Operand::value(component) && load.constant().is_none()
     };
+    let (mut doubts, mut infinite_at) = (Vec::new(), None);
     if !setup.problem.equations().any(|equation| equation.loads.iter().any(|load| varies(&load))) {
-        return None;
+        return SingularFlux { infinite_at, doubts };
     }
-    let on_face = |place: Place<D>, face: Face| {
+    let mut look_at = |cell: CellId, place: Place<D>, face: Face| {
         let first = (FIRST_DEPTH * 2_f64.powi(place.spans[face.axis()].level() as i32)).min(0.5);
         let across = [0, 1, 2, 3].map(|k| (face.side() as f64 - first * DEPTH_STEP.powi(k)).abs());
         let (patch, along) = (place.patch(), [0.5]);
@@ -148,22 +166,31 @@ fn infinite_source<const D: usize>(
         }
         // Differences drop the smooth part of the source, which may be far larger.
         let steps = [0, 1, 2].map(|k| sums[k + 1] - sums[k]);
-        is_power([0, 1].map(|k| DEPTH_STEP * steps[k + 1] / steps[k])).then(|| {
+        let ratios = [0, 1].map(|k| DEPTH_STEP * steps[k + 1] / steps[k]);
+        if is_power(ratios, LEAST_RATIO) {
             let at = from_fn(|axis| if axis == face.axis() { face.side() as f64 } else { 0.5 });
-            setup.coarse.map_point(&patch, at).point(0)
-        })
+            infinite_at.get_or_insert(setup.coarse.map_point(&patch, at).point(0));
+        } else if is_power(ratios, DEPTH_STEP.powf(STEEP)) {
+            let exponent = ratios[0].min(LEAST_RATIO).log(DEPTH_STEP);
+            let (depth, volume) =
+                (first * DEPTH_STEP, f64::from(1 << D) * batch.mapped.measures(None)[1]);
+            let within_depth = volume * depth * steps[0].abs() / exponent;
+            doubts.push((cell, within_depth * (UNSAMPLED / depth).powf(exponent)));
+        }
     };
-    let found = mesh.own_cells().flat_map(|cell| mesh.pieces(cell)).find_map(|place| {
-        let mut faces = mesh.boundary_faces(&place).filter(|&face| is_chosen(place.root, face));
-        faces.find_map(|face| on_face(place, face))
-    });
-    let all = mesh.ranks().gather(found.into_iter().flatten().collect());
-    all.into_iter().find_map(|point| point.try_into().ok())
+    for cell in mesh.own_cells() {
+        for place in mesh.pieces(cell) {
+            let faces = mesh.boundary_faces(&place).filter(|&face| is_chosen(place.root, face));
+            faces.for_each(|face| look_at(cell, place, face));
+        }
+    }
+    let all = mesh.ranks().gather(infinite_at.into_iter().flatten().collect());
+    SingularFlux { infinite_at: all.into_iter().find_map(|point| point.try_into().ok()), doubts }
 }
 
-/// Whether steps that follow one another in these ratios belong to a power with no finite limit.
-fn is_power(ratios: [f64; 2]) -> bool {
-    ratios.iter().all(|&ratio| ratio >= LEAST_RATIO)
+/// Whether steps that follow one another in these ratios belong to a power, with at least the `least` ratio.
+fn is_power(ratios: [f64; 2], least: f64) -> bool {
+    ratios.iter().all(|&ratio| ratio >= least)
         && (1.0 / AGREEMENT..AGREEMENT).contains(&(ratios[0] / ratios[1]))
 }
 

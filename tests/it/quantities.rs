@@ -125,6 +125,26 @@ fn a_weak_singularity_makes_the_largest_stress_infinite() {
     );
 }
 
+/// Of the source `α x^(α − 1)`, the share `1 / (1 + α)` flows out at 0. For a small `α`, much of it lies nearer than any sample.
+#[test]
+fn the_error_of_a_flux_covers_a_source_that_is_barely_integrable() {
+    for (exponent, status) in
+        [(0.02, Status::Stalled), (0.2, Status::Converged), (0.5, Status::Converged)]
+    {
+        let text = format!(
+            "mesh.box = [[0, 1]]\nequation.source = '{exponent} * x^({exponent} - 1)'
+            boundary = [{{ dirichlet = 0 }}]\nquantity = [{{ flux = 'xmin', tolerance = 1e-5 }}]"
+        );
+        let summary = ended::<1>(&text, &[]);
+        let flux = &summary.quantities[0];
+        assert_eq!(summary.status, status, "{summary}");
+        assert!(
+            (flux.value + 1.0 / (1.0 + exponent)).abs() <= 1.25 * flux.error.unwrap(),
+            "{summary}"
+        );
+    }
+}
+
 /// The flux of `x^λ` at 0 is infinite for `λ < 1`, however slowly it grows, and zero beyond.
 #[test]
 fn a_source_with_no_integral_makes_the_flux_infinite() {
