@@ -33,6 +33,9 @@ use crate::{Error, Result};
 
 const NAME: &str = "Dirichlet value";
 
+/// A narrow peak that falls between the samples of each level has up to this many times the energy of their tails.
+const BEYOND_TAILS: f64 = 6.0;
+
 /// One component's data on one vertex, edge or face.
 #[derive(Clone)]
 struct Trace<const D: usize> {
@@ -278,14 +281,23 @@ impl<const D: usize> Task<'_, D> {
                 samples.tail(axis)
                     * surrogate.of_degree(self.local, axis, samples.series.shape[axis])
             });
-            Ok((self.judge(&samples, &surrogate, tails), tails))
+            let bubbles: [f64; D] = from_fn(|axis| {
+                let spectrum = samples.spectra[axis].iter().enumerate().skip(2);
+                spectrum.map(|(k, square)| square * surrogate.of_degree(self.local, axis, k)).sum()
+            });
+            Ok((self.judge(&samples, &surrogate, tails), (tails, bubbles)))
         })?;
-        // Each level of the tree holds an octave of the data, and its tail is a part of that octave.
-        let halved = |axis: usize| {
-            pieces.all.iter().filter(|p| p.halves.is_some()).map(|p| p.data[axis]).sum::<f64>()
-        };
+        // Each level of the tree holds an octave of the data, and its tail is a part of that octave. The bubbles of
+        // the halves have all of it, but also some of the smooth data, which the cell does hold.
+        let (mut by_tails, mut by_halves) = ([0.0; D], [0.0; D]);
+        for piece in &pieces.all {
+            let Some((axis, lower)) = piece.halves else { continue };
+            add_scaled(&mut by_tails, 2.0, &piece.data.0);
+            by_halves[axis] += pieces.all[lower].data.1[axis] + pieces.all[lower + 1].data.1[axis];
+        }
         let error = pieces.error();
-        Ok(from_fn(|axis| 2.0 * halved(axis) + error[axis]))
+        let octaves = |a: usize| by_halves[a].min(BEYOND_TAILS * by_tails[a]).max(by_tails[a]);
+        Ok(from_fn(|axis| octaves(axis) + error[axis]))
     }
 
     fn judge(

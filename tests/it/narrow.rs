@@ -150,3 +150,25 @@ fn a_beam_of_two_flat_triangles_shows_its_error() {
     let deficit = 1.0 - converged::<2>(text, &[]).energy / beam;
     assert!(deficit.abs() < 0.125_f64.powi(2), "{deficit}");
 }
+
+/// A slope holds most of the energy, so that the first estimate is near a tolerance although no cell resolves the peak.
+#[test]
+fn a_peak_that_no_cell_resolves_is_not_underrated() {
+    fn effectivity<const D: usize>(peak: &str, on_ymin: &str) -> f64 {
+        let text = format!(
+            "mesh = {{ box = {:?}, cells = {:?} }}\nequation.exact = '10 * x + {peak}'\nadapt.tolerance = 0.9
+             boundary = [{{ on = 'ymin', {on_ymin} = 'exact' }}, {{ dirichlet = 'exact' }}]",
+            [[0, 1]; D], [1; D]
+        );
+        let history = converged::<D>(&text, &[]).history;
+        assert_eq!(history.len(), 1);
+        history[0].estimate.unwrap() / history[0].error.unwrap()
+    }
+    let ratios = [
+        effectivity::<2>("exp(-600 * ((x - 0.49)^2 + (y - 0.5)^2))", "dirichlet"),
+        effectivity::<3>("exp(-100 * ((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2))", "dirichlet"),
+        effectivity::<2>("0.003 * (y + 0.003) / ((x - 0.5)^2 + (y + 0.003)^2)", "neumann"),
+        effectivity::<2>("0.008 * (y + 0.008) / ((x - 0.44)^2 + (y + 0.008)^2)", "dirichlet"),
+    ];
+    assert!(ratios.iter().all(|ratio| (0.8..3.0).contains(ratio)), "{ratios:?}");
+}

@@ -28,6 +28,10 @@ const THIN_PIECES: usize = 32;
 const UNSEEN: f64 = 0.2;
 const LOST: f64 = 0.3;
 
+/// In one dimension the bubbles of the halves see all of an octave. In more they miss what lies along the cuts, above all
+/// a narrow peak where those cross. It has up to about this many times their energy: on an edge, a face and a volume.
+const BEYOND_BUBBLES: [f64; 3] = [5.0, 10.0, 30.0];
+
 /// One integral of the right side.
 struct Term<'a, const D: usize> {
     test: Operand,
@@ -156,6 +160,7 @@ impl<const D: usize> CellLoad<D> {
         surrogate: &Surrogate<D>,
         pieces: &mut Subregions<D, Tensor<D>>,
     ) {
+        let factor = if D == 1 { 1.0 } else { BEYOND_BUBBLES[entity.dimension() - 1] };
         pieces.fold_up(|whole, axis, halves| {
             let count = task.max_shape[axis];
             whole.data = halves[0].data.view().along(axis, shapes_to_half(0, count).transposed());
@@ -175,11 +180,12 @@ impl<const D: usize> CellLoad<D> {
                     .iter_mut()
                     .zip(&*restricted.values)
                     .for_each(|(detail, seen)| *detail -= 2.0 * seen);
-                self.oscillation[axis] += dual_energy(
-                    detail.view(),
-                    entity,
-                    &surrogate.on_piece(&task.patch, &half.patch),
-                );
+                self.oscillation[axis] += factor
+                    * dual_energy(
+                        detail.view(),
+                        entity,
+                        &surrogate.on_piece(&task.patch, &half.patch),
+                    );
             }
         });
     }
