@@ -238,11 +238,16 @@ fn a_step_that_does_not_fit_into_memory_gives_way_to_a_more_modest_one() {
         equation = { diffusion = '2 + x * y', source = 'exp(-200 * ((x - 0.3)^2 + (y - 0.4)^2 + (z - 0.6)^2))' }
         boundary = [{ dirichlet = 0 }]";
     let within = |budget| file::<3>(text).adapt().unwrap().budget(budget).run().unwrap();
-    let tight = within(Budget::new().memory(17 << 20));
-    let ample = within(Budget::new().steps(tight.history().len()));
-    assert_eq!(tight.status(), Status::MaxMemory);
-    let parting =
-        tight.history().iter().zip(ample.history()).position(|(a, b)| a.dofs != b.dofs).unwrap();
+    // Only a budget between the needs of the modest step and the bold one shows it.
+    let parted = |megabytes: usize| {
+        let tight = within(Budget::new().memory(megabytes << 20));
+        let ample = within(Budget::new().steps(tight.history().len()));
+        assert_eq!(tight.status(), Status::MaxMemory);
+        let parting =
+            tight.history().iter().zip(ample.history()).position(|(a, b)| a.dofs != b.dofs)?;
+        Some((tight, ample, parting))
+    };
+    let (tight, ample, parting) = (10..24).find_map(parted).unwrap();
     let (before, modest) = (&tight.history()[parting - 1], &tight.history()[parting]);
     assert!(modest.dofs < ample.history()[parting].dofs && modest.estimate < before.estimate);
 }
