@@ -37,6 +37,10 @@ pub(super) const LONG: f64 = 1.5;
 /// Beyond this softness, rounding spoils the factors on the soft modes, and only a refined solve finds those.
 pub(super) const SOFTEST_FACTORED: f64 = 1e10;
 
+/// Where waves amplify a load by more than this, small Krylov steps can leave a large error in the resonant mode. A run
+/// then stops only on an outright solve, if that fits.
+pub(super) const RESONANT: f64 = 10.0;
+
 /// The most Krylov steps where an outright solve does not fit into memory.
 pub(super) const MOST_STEPS: usize = 400;
 

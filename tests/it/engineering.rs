@@ -252,6 +252,18 @@ fn a_step_that_does_not_fit_into_memory_gives_way_to_a_more_modest_one() {
     assert!(modest.dofs < ample.history()[parting].dofs && modest.estimate < before.estimate);
 }
 
+/// The square of the wave number is within half a percent of an eigenvalue that the source does not excite, but the mesh does.
+#[test]
+fn a_resonant_mode_that_only_the_mesh_excites_counts_in_the_estimate() {
+    let text = "mesh.points = [[1, 0.5770229], [1, 0.1964333], [0, 0.5770229], [0, 0.5893], [0, 0.1964333], [1, 0.5401917], [0, 0.5401917], [1, 0], [0, 0.3928667], [1, 0.5893], [0, 0], [1, 0.3928667]]
+        mesh.cells = [[5, 11, 8], [0, 6, 2], [9, 0, 2], [7, 4, 10], [4, 8, 1], [1, 11, 8], [5, 8, 6], [1, 7, 4], [5, 0, 6], [9, 3, 2]]
+        equation.reaction = -600.25
+        equation.exact = '(2 * (cos(24.5 * (x - 0.5)) / cos(12.25) - 1) / 600.25 - x * (1 - x)) / 600.25'
+        boundary = [{ where = 'x < 1e-9 or x > 1 - 1e-9', dirichlet = 0 }, { neumann = 0 }]";
+    let outcome = converged::<2>(text, 0.1);
+    assert!(outcome.history().iter().any(|step| step.dofs > 1000 && step.error > Some(0.2)));
+}
+
 #[test]
 fn a_stout_cell_of_degree_one_has_no_end_layer() {
     let text = "mesh = { box = [[0, 3], [0, 1]], cells = [1, 1] }

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use super::lengths;
 use super::tuning::{
     ENTRY_COST, HIDDEN_TO_STEER, INDEFINITE_DIRECTIONS, LEAST_BREAK_EVEN, LEAST_LEFT,
-    LEFT_PER_MISMATCH, LEFT_TO_STEER, MOST_STEPS, SLOWEST_RATIO, SOFT_STEERING_STEPS,
+    LEFT_PER_MISMATCH, LEFT_TO_STEER, MOST_STEPS, RESONANT, SLOWEST_RATIO, SOFT_STEERING_STEPS,
     SOFTEST_FACTORED, STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
 };
 use crate::base::deadline;
@@ -135,6 +135,9 @@ impl<'a, const D: usize> Correction<'a, D> {
     /// Goes on until a run may stop on an estimate whose square is `estimated`: until at most this `share`
     /// of it is left to gain. Returns whether the correction has changed.
     pub(super) fn settle(&mut self, estimated: f64, share: f64) -> Result<bool> {
+        if !self.is_exact && self.system.amplification()? > RESONANT && self.solve_outright()? {
+            return Ok(true);
+        }
         let is_enough = |this: &Self| this.left() <= share * estimated.max(this.energy);
         if is_enough(self) {
             return Ok(false);
