@@ -17,7 +17,7 @@ use crate::mesh::geometry::{between, norm};
 use crate::mesh::{CellId, Mesh};
 use crate::problem::points::PointLoad;
 use crate::problem::setup::Setup;
-use crate::problem::{Coefficient, On, Operand};
+use crate::problem::{Coefficient, Equation, On, Operand};
 use crate::space::Field;
 
 /// The distances of the samples from the point, in thicknesses of its cell.
@@ -138,54 +138,78 @@ fn parting_jump<const D: usize>(
         .find(is_parted)
 }
 
-/// Where the source grows as `d^(α − 1)` at a distance `d` from the chosen faces. All that lies near them flows out
-/// there. For `α ≤ 0` it has no finite integral. Otherwise `d f(d) / α` lies within `d`, which for a small `α` is far more
-/// than any sample shows. It is collective.
+/// What lies near the chosen faces flows out there, so their flux lacks the [`unsampled_source`]. It is collective.
 fn steep_sources<const D: usize>(
     setup: &Setup<D>,
     mesh: &Mesh<D>,
     component: usize,
     is_chosen: &dyn Fn(RootId, Face) -> bool,
 ) -> SingularFlux<D> {
-    let varies = |(test, load): &&(Operand, Coefficient<D>)| {
-        *test == Operand::value(component) && load.constant().is_none()
-    };
     let (mut doubts, mut infinite_at) = (Vec::new(), None);
-    if !setup.problem.equations().any(|equation| equation.loads.iter().any(|load| varies(&load))) {
+    if setup
+        .problem
+        .equations()
+        .all(|equation| varying_sources(equation, component).next().is_none())
+    {
         return SingularFlux { infinite_at, doubts };
     }
-    let mut look_at = |cell: CellId, place: Place<D>, face: Face| {
-        let first = (FIRST_DEPTH * 2_f64.powi(place.spans[face.axis()].level() as i32)).min(0.5);
-        let across = [0, 1, 2, 3].map(|k| (face.side() as f64 - first * DEPTH_STEP.powi(k)).abs());
-        let (patch, along) = (place.patch(), [0.5]);
-        let fractions = from_fn(|axis| if axis == face.axis() { &across[..] } else { &along[..] });
-        let batch = setup.at(&patch, fractions, None);
-        let mut sums = [0.0; 4];
-        for (_, load) in setup.equation(place.root).loads.iter().filter(varies) {
-            add_scaled(&mut sums, 1.0, &batch.values(load).values);
-        }
-        // Differences drop the smooth part of the source, which may be far larger.
-        let steps = [0, 1, 2].map(|k| sums[k + 1] - sums[k]);
-        let ratios = [0, 1].map(|k| DEPTH_STEP * steps[k + 1] / steps[k]);
-        if is_power(ratios, LEAST_RATIO) {
-            let at = from_fn(|axis| if axis == face.axis() { face.side() as f64 } else { 0.5 });
-            infinite_at.get_or_insert(setup.coarse.map_point(&patch, at).point(0));
-        } else if is_power(ratios, DEPTH_STEP.powf(STEEP)) {
-            let exponent = ratios[0].min(LEAST_RATIO).log(DEPTH_STEP);
-            let (depth, volume) =
-                (first * DEPTH_STEP, f64::from(1 << D) * batch.mapped.measures(None)[1]);
-            let within_depth = volume * depth * steps[0].abs() / exponent;
-            doubts.push((cell, within_depth * (UNSAMPLED / depth).powf(exponent)));
-        }
-    };
     for cell in mesh.own_cells() {
         for place in mesh.pieces(cell) {
-            let faces = mesh.boundary_faces(&place).filter(|&face| is_chosen(place.root, face));
-            faces.for_each(|face| look_at(cell, place, face));
+            for face in mesh.boundary_faces(&place).filter(|&face| is_chosen(place.root, face)) {
+                let mass = unsampled_source(setup, &place, face, component);
+                if mass.is_infinite() {
+                    let centre = face.local().0.map(|digit| [0.0, 1.0, 0.5][digit]);
+                    infinite_at.get_or_insert_with(|| {
+                        setup.coarse.map_point(&place.patch(), centre).point(0)
+                    });
+                } else if mass > 0.0 {
+                    doubts.push((cell, mass));
+                }
+            }
         }
     }
     let all = mesh.ranks().gather(infinite_at.into_iter().flatten().collect());
     SingularFlux { infinite_at: all.into_iter().find_map(|point| point.try_into().ok()), doubts }
+}
+
+fn varying_sources<const D: usize>(
+    equation: &Equation<D>,
+    component: usize,
+) -> impl Iterator<Item = &Coefficient<D>> {
+    let loads = equation.loads.iter().filter(move |load| load.0 == Operand::value(component));
+    loads.map(|load| &load.1).filter(|source| source.constant().is_none())
+}
+
+/// The integral of the source so near a face that no sample shows it; zero unless it is steep there.
+///
+/// Let it grow as `d^(α − 1)` at a distance `d`. For `α ≤ 0` the integral is infinite. Otherwise `d f(d) / α` lies within `d`.
+fn unsampled_source<const D: usize>(
+    setup: &Setup<D>,
+    place: &Place<D>,
+    face: Face,
+    component: usize,
+) -> f64 {
+    let first = (FIRST_DEPTH * 2_f64.powi(place.spans[face.axis()].level() as i32)).min(0.5);
+    let across = [0, 1, 2, 3].map(|k| (face.side() as f64 - first * DEPTH_STEP.powi(k)).abs());
+    let (patch, along) = (place.patch(), [0.5]);
+    let fractions = from_fn(|axis| if axis == face.axis() { &across[..] } else { &along[..] });
+    let (batch, mut sums) = (setup.at(&patch, fractions, None), [0.0; 4]);
+    for source in varying_sources(setup.equation(place.root), component) {
+        add_scaled(&mut sums, 1.0, &batch.values(source).values);
+    }
+    // Differences drop the smooth part of the source, which may be far larger.
+    let steps = [0, 1, 2].map(|k| sums[k + 1] - sums[k]);
+    let ratios = [0, 1].map(|k| DEPTH_STEP * steps[k + 1] / steps[k]);
+    if is_power(ratios, LEAST_RATIO) {
+        return f64::INFINITY;
+    }
+    if !is_power(ratios, DEPTH_STEP.powf(STEEP)) {
+        return 0.0;
+    }
+    let exponent = ratios[0].min(LEAST_RATIO).log(DEPTH_STEP);
+    let (depth, volume) = (first * DEPTH_STEP, f64::from(1 << D) * batch.mapped.measures(None)[1]);
+    let within_depth = volume * depth * steps[0].abs() / exponent;
+    within_depth * (UNSAMPLED / depth).powf(exponent)
 }
 
 /// Whether steps that follow one another in these ratios belong to a power, with at least the `least` ratio.

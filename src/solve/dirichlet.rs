@@ -244,6 +244,12 @@ pub(crate) fn offset_function<const D: usize>(
     function
 }
 
+/// By axis, the energies of the data on one piece: in its last two degrees, and in all above the first.
+struct Octave<const D: usize> {
+    tails: [f64; D],
+    bubbles: [f64; D],
+}
+
 impl<const D: usize> Task<'_, D> {
     /// The shape coefficients of the interpolant of `added` more degrees, padded to `shape`.
     fn interpolant(&self, added: usize, shape: Shape<D>) -> Result<Vec<f64>> {
@@ -281,23 +287,33 @@ impl<const D: usize> Task<'_, D> {
                 samples.tail(axis)
                     * surrogate.of_degree(self.local, axis, samples.series.shape[axis])
             });
-            let bubbles: [f64; D] = from_fn(|axis| {
-                let spectrum = samples.spectra[axis].iter().enumerate().skip(2);
-                spectrum.map(|(k, square)| square * surrogate.of_degree(self.local, axis, k)).sum()
-            });
-            Ok((self.judge(&samples, &surrogate, tails), (tails, bubbles)))
+            let bubbles = from_fn(|axis| self.energy_from(2, axis, &samples, &surrogate));
+            Ok((self.judge(&samples, &surrogate, tails), Octave { tails, bubbles }))
         })?;
         // Each level of the tree holds an octave of the data, and its tail is a part of that octave. The bubbles of
         // the halves have all of it, but also some of the smooth data, which the cell does hold.
         let (mut by_tails, mut by_halves) = ([0.0; D], [0.0; D]);
         for piece in &pieces.all {
             let Some((axis, lower)) = piece.halves else { continue };
-            add_scaled(&mut by_tails, 2.0, &piece.data.0);
-            by_halves[axis] += pieces.all[lower].data.1[axis] + pieces.all[lower + 1].data.1[axis];
+            add_scaled(&mut by_tails, 2.0, &piece.data.tails);
+            by_halves[axis] +=
+                pieces.all[lower..][..2].iter().map(|half| half.data.bubbles[axis]).sum::<f64>();
         }
         let error = pieces.error();
         let octaves = |a: usize| by_halves[a].min(BEYOND_TAILS * by_tails[a]).max(by_tails[a]);
         Ok(from_fn(|axis| octaves(axis) + error[axis]))
+    }
+
+    /// The energy of the samples' modes from a `degree` on, along an axis.
+    fn energy_from(
+        &self,
+        degree: usize,
+        axis: usize,
+        samples: &GridSamples<D>,
+        surrogate: &Surrogate<D>,
+    ) -> f64 {
+        let spectrum = samples.spectra[axis].iter().enumerate().skip(degree);
+        spectrum.map(|(k, square)| square * surrogate.of_degree(self.local, axis, k)).sum()
     }
 
     fn judge(
@@ -308,10 +324,7 @@ impl<const D: usize> Task<'_, D> {
     ) -> Verdict<D> {
         let mut verdict = Verdict { error: tails, signal: 0.0 };
         for axis in self.local.axes() {
-            let beyond = samples.spectra[axis].iter().enumerate().skip(self.degrees[axis] + 1);
-            verdict.signal += beyond
-                .map(|(k, square)| square * surrogate.of_degree(self.local, axis, k))
-                .sum::<f64>();
+            verdict.signal += self.energy_from(self.degrees[axis] + 1, axis, samples, surrogate);
         }
         let axis = samples.hidden.axis;
         verdict.error[axis] += samples.hidden.square

@@ -6,9 +6,8 @@ use super::Request;
 use super::cells::Loads;
 use super::dirichlet::Dirichlet;
 use super::factored::Factored;
-use super::galerkin::{factor, factor_after};
+use super::galerkin::factor_after;
 use super::rotations::Rotations;
-use crate::Result;
 use crate::element::load::CellLoad;
 use crate::element::operator::CellOperator;
 use crate::element::surrogate::Surrogate;
@@ -23,6 +22,7 @@ use crate::problem::setup::Setup;
 use crate::space::blocks::ElementVector;
 use crate::space::transfer::restrict;
 use crate::space::{Field, Space};
+use crate::{Error, Result};
 use std::sync::OnceLock;
 
 /// Both sides of a discrete problem. It is all that the stages after a solve may ask of it.
@@ -141,16 +141,15 @@ impl<const D: usize> System<D> {
         self.factored.skeleton.solve(loads, accuracy)
     }
 
-    /// The same form with its inverse, on a space with more degrees.
-    pub(crate) fn enriched(&self, rich: &Arc<Space<D>>) -> Result<Factored<D>> {
-        let cells = self.factored.cells.enriched(rich.clone(), self.factored.spare_memory())?;
-        factor(&self.setup, Arc::new(cells), &LinearSolver::default())
-    }
-
-    /// The same for many loads, on a space that has the same cells with degrees up to the enriched ones.
-    pub(crate) fn factorised_on(&self, space: Arc<Space<D>>) -> Result<Factored<D>> {
-        let cells = self.factored.cells.enriched(space, self.factored.spare_memory())?;
-        factor_after(&self.setup, Arc::new(cells), &LinearSolver::direct(), true)
+    /// The same form with its inverse, on a space that has the same cells with degrees up to the enriched ones; `None` if
+    /// that does not fit into memory. For `many` loads it is always factorised.
+    pub(crate) fn enriched(&self, space: Arc<Space<D>>, many: bool) -> Result<Option<Factored<D>>> {
+        let solver = if many { LinearSolver::direct() } else { LinearSolver::default() };
+        let cells = self.factored.cells.enriched(space, self.factored.spare_memory());
+        match cells.and_then(|cells| factor_after(&self.setup, Arc::new(cells), &solver, many)) {
+            Err(Error::OutOfMemory { .. }) => Ok(None),
+            factored => factored.map(Some),
+        }
     }
 
     /// `∫ ∇u·A∇u` over a part of one of this rank's cells.

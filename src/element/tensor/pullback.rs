@@ -41,47 +41,32 @@ pub(super) fn volume_integral<const D: usize>(
     let reference_volume = if constant { 1.0 } else { f64::from(1 << D) };
     let jacobian = batch.mapped.jacobian(central_point(grid));
     let sizes = from_fn(|axis| 2.0 * norm(&jacobian.map(|row| row[axis])));
-    let over = |point: Option<usize>| {
-        let mean = |c| mean_operator(&integral, c, point, reference_volume, sizes, volume);
-        let mut surrogates: Vec<_> = components.clone().map(mean).collect();
-        add_mismatch_of_components(&mut surrogates);
-        surrogates
-    };
-    let mut surrogates = over(None);
-    let at_centre = if constant { Vec::new() } else { over(Some(central_point(grid))) };
-    let peak = surrogates.iter().chain(&at_centre).map(|one| one.mismatch).fold(1.0, f64::max);
+    let mean = |component| mean_operator(&integral, component, reference_volume, sizes, volume);
+    let mut surrogates: Vec<_> = components.map(mean).collect();
+    let among = mismatch_of_components(surrogates.iter().map(|one| one.along));
+    surrogates.iter_mut().for_each(|one| one.mismatch = one.mismatch.max(among));
+    let at_centre =
+        if constant { 1.0 } else { mismatch_at(&integral, surrogates.len(), central_point(grid)) };
+    let peak = surrogates.iter().map(|one| one.mismatch).fold(at_centre, f64::max);
     surrogates.iter_mut().for_each(|one| one.peak_mismatch = peak);
     Ok((integral, surrogates))
 }
 
 /// The surrogate of one component. The weights of `integral` add up to `reference_volume` times their
-/// means, and the measures to `volume`. From one `point` alone, only its ratios have a meaning.
+/// means, and the measures to `volume`.
 fn mean_operator<const D: usize>(
     integral: &Integral<D>,
     component: u8,
-    point: Option<usize>,
     reference_volume: f64,
     sizes: [f64; D],
     volume: f64,
 ) -> Surrogate<D> {
     let mean = |test: usize, trial: usize, part: fn(f64) -> f64| {
-        let [test, trial] = [test, trial].map(|k| Channel { component, derivative: k as u8 });
-        let weights = integral.row_of(test, trial).iter().skip(point.unwrap_or(0));
-        let weights = weights.take(point.map_or(usize::MAX, |_| 1));
+        let weights = weights_of(integral, component, test, trial).iter();
         weights.fold(0.0, |sum, &value| sum + part(value)) / reference_volume
     };
     let along: [f64; D] = from_fn(|axis| mean(axis + 1, axis + 1, |value| value.max(0.0)));
-    let cosines: Matrix<D> = from_fn(|i| {
-        from_fn(|j| match i == j {
-            true => 1.0,
-            false => {
-                0.5 * (mean(i + 1, j + 1, |value| value) + mean(j + 1, i + 1, |value| value))
-                    / (along[i].sqrt() * along[j].sqrt())
-            }
-        })
-    });
-    let (minors, volume_squared) = (adjugate(&cosines), determinant(&cosines).max(f64::EPSILON));
-    let mismatch = (0..D).map(|axis| minors[axis][axis] / volume_squared).fold(1.0, f64::max);
+    let mismatch = mismatch_of_axes(along, |i, j| mean(i + 1, j + 1, |value| value));
     Surrogate {
         along,
         mass: mean(0, 0, |value| value.max(0.0)),
@@ -95,16 +80,50 @@ fn mean_operator<const D: usize>(
     }
 }
 
+/// The weights between two derivatives of one component, where 0 is its value; none if they vanish.
+fn weights_of<const D: usize>(
+    integral: &Integral<D>,
+    component: u8,
+    test: usize,
+    trial: usize,
+) -> &[f64] {
+    let [test, trial] = [test, trial].map(|k| Channel { component, derivative: k as u8 });
+    integral.row_of(test, trial)
+}
+
+/// The largest mismatch of any component at one of the integral's points.
+fn mismatch_at<const D: usize>(integral: &Integral<D>, components: usize, point: usize) -> f64 {
+    let entry = |component: usize, i: usize, j: usize| {
+        weights_of(integral, component as u8, i + 1, j + 1).get(point).copied().unwrap_or(0.0)
+    };
+    let along = |component| from_fn::<_, D, _>(|axis| entry(component, axis, axis).max(0.0));
+    let own = (0..components).map(|c| mismatch_of_axes(along(c), |i, j| entry(c, i, j)));
+    own.fold(mismatch_of_components((0..components).map(along)), f64::max)
+}
+
+/// By how much the diagonal `along` overrates a diffusion matrix with these other entries: the largest diagonal entry of
+/// the inverse, once the matrix is scaled to a unit diagonal.
+fn mismatch_of_axes<const D: usize>(along: [f64; D], entry: impl Fn(usize, usize) -> f64) -> f64 {
+    let cosines: Matrix<D> = from_fn(|i| {
+        from_fn(|j| match i == j {
+            true => 1.0,
+            false => 0.5 * (entry(i, j) + entry(j, i)) / (along[i].sqrt() * along[j].sqrt()),
+        })
+    });
+    let (minors, volume_squared) = (adjugate(&cosines), determinant(&cosines).max(f64::EPSILON));
+    (0..D).map(|axis| minors[axis][axis] / volume_squared).fold(1.0, f64::max)
+}
+
 /// In a system, a wave along an axis can avoid the stiffness that one component has along it. That is
 /// how a nearly incompressible solid deforms. Components in unlike units cancel out of the ratio.
-fn add_mismatch_of_components<const D: usize>(surrogates: &mut [Surrogate<D>]) {
+fn mismatch_of_components<const D: usize>(along: impl Iterator<Item = [f64; D]> + Clone) -> f64 {
     let mut largest = 1.0_f64;
-    for (a, b) in surrogates.iter().flat_map(|a| surrogates.iter().map(move |b| (a, b))) {
-        let ratios = (0..D).map(|axis| a.along[axis] / b.along[axis]);
+    for (a, b) in along.clone().flat_map(|a| along.clone().map(move |b| (a, b))) {
+        let ratios = (0..D).map(|axis| a[axis] / b[axis]);
         largest =
             largest.max(ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min));
     }
-    surrogates.iter_mut().for_each(|one| one.mismatch = one.mismatch.max(largest.sqrt()));
+    largest.sqrt()
 }
 
 /// The integral over a cell, and the sum of the measures at its points.

@@ -14,7 +14,7 @@ use crate::polynomials::tensor::size;
 use crate::solve::factored::Factored;
 use crate::solve::system::System;
 use crate::space::Space;
-use crate::{Error, MAX_DEGREE, Result};
+use crate::{MAX_DEGREE, Result};
 
 pub(super) struct Lengthwise<const D: usize> {
     degrees: Owned<[usize; D]>,
@@ -54,9 +54,6 @@ impl<const D: usize> Lengthwise<D> {
         let mut plan = Plan::new();
         self.degrees.iter().for_each(|(cell, &degrees)| plan.set_degrees(cell, degrees));
         let space = Space::new(&system.space().mesh().refined(&plan)?);
-        match system.factorised_on(Arc::new(space)) {
-            Err(Error::OutOfMemory { .. }) => Ok(None),
-            factored => Ok(Some(factored?).filter(Factored::is_energy)),
-        }
+        Ok(system.enriched(Arc::new(space), true)?.filter(Factored::is_energy))
     }
 }

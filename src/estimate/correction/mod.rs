@@ -50,6 +50,8 @@ pub(super) struct Correction<'a, const D: usize> {
     /// `Σ 1 / r·z` over the steps of conjugate gradients, or zero where the form is not definite.
     reciprocals: f64,
     is_exact: bool,
+    /// Whether an outright solve has been found not to fit into memory.
+    is_too_large: bool,
 }
 
 impl<'a, const D: usize> Correction<'a, D> {
@@ -80,6 +82,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             last_softness: 1.0,
             reciprocals: 0.0,
             is_exact: false,
+            is_too_large: false,
         };
         match correction.preconditioner.interiors(&correction.residual) {
             Some(response) => correction.advance(response),
@@ -143,8 +146,10 @@ impl<'a, const D: usize> Correction<'a, D> {
             return Ok(false);
         }
         let needed = self.steps_to_gain(self.left() / (share * estimated));
-        let affordable = self.break_even().min(MOST_STEPS);
-        let is_slow = !self.factorise_lengthwise(needed)? && needed > affordable as f64;
+        let outright = self.break_even();
+        let affordable = outright.min(MOST_STEPS);
+        let is_slow =
+            !self.factorise_lengthwise(needed, outright as f64)? && needed > affordable as f64;
         let tried = if is_slow && self.gains.len() > 2 { 0 } else { affordable };
         if self.iterate(&is_enough, tried)?
             || self.solve_outright()?
@@ -159,15 +164,14 @@ impl<'a, const D: usize> Correction<'a, D> {
     }
 
     /// Gives the preconditioner the soft modes of slender cells, if that is cheaper than both the `needed` steps
-    /// and an outright solve. Returns whether it has them.
-    fn factorise_lengthwise(&mut self, needed: f64) -> Result<bool> {
+    /// and the cost of an `outright` solve, in steps. Returns whether it has them.
+    fn factorise_lengthwise(&mut self, needed: f64, outright: f64) -> Result<bool> {
         let mesh = self.rich.mesh();
         let applies = self.system.is_energy()
             && !(self.preconditioner.separable
                 || mesh.has_simplices()
                 || mesh.partition().is_split())
             && self.softness.all(|&softness| softness <= SOFTEST_FACTORED);
-        let outright = self.break_even() as f64;
         if applies
             && self.preconditioner.lengthwise.is_none()
             && needed.min(outright) > STEERING_OUTRIGHT as f64
@@ -236,9 +240,12 @@ impl<'a, const D: usize> Correction<'a, D> {
     /// Solves the enriched system outright. Returns whether that fitted into memory.
     fn solve_outright(&mut self) -> Result<bool> {
         self.preconditioner.lengthwise = None;
-        let factored = match self.system.enriched(self.rich) {
-            Err(Error::OutOfMemory { .. }) => return Ok(false),
-            factored => factored?,
+        if self.is_too_large {
+            return Ok(false);
+        }
+        let Some(factored) = self.system.enriched(self.rich.clone(), false)? else {
+            self.is_too_large = true;
+            return Ok(false);
         };
         self.function.add_scaled(1.0, &factored.response(&self.residual, self.last_softness)?);
         self.is_exact = true;
