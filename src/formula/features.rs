@@ -24,6 +24,12 @@ pub(crate) struct Feature<const D: usize> {
     pub(crate) width: [f64; D],
 }
 
+impl<const D: usize> Feature<D> {
+    fn volume(&self) -> f64 {
+        self.width.iter().product()
+    }
+}
+
 /// The parts of some formulas that can make them narrow.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FeatureFinder {
@@ -63,8 +69,12 @@ impl FeatureFinder {
             self.objectives.iter().map(|objective| objective.search(lower, upper, time)).collect();
         let longest = lists.iter().map(Vec::len).max().unwrap_or(0);
         // The objectives take turns, so that long fronts do not crowd out a spike.
-        let in_turn =
-            (0..longest).flat_map(|rank| lists.iter().filter_map(move |list| list.get(rank)));
+        // Within a turn the narrowest leads, since the order of the objectives depends on what else the graph holds.
+        let in_turn = (0..longest).flat_map(|rank| {
+            let mut turn: Vec<_> = lists.iter().filter_map(|list| list.get(rank)).collect();
+            turn.sort_by(|a, b| a.volume().total_cmp(&b.volume()));
+            turn
+        });
         let mut features: Vec<Feature<D>> = Vec::new();
         for feature in in_turn {
             let repeats = |known: &Feature<D>| {

@@ -184,8 +184,8 @@ fn search<const D: usize>(
     };
     let sampler =
         Sampler::new(&setup.coarse, target.name, &integrand, entity, |_| Rule::gauss(POINTS));
-    let passes = (0..=levels.into_iter().max().unwrap_or(0)).step_by(COARSER);
-    let passes = passes.map(|fewer| levels.map(|level| level.saturating_sub(fewer)));
+    let passes = 0..=levels.into_iter().max().unwrap_or(0).div_ceil(COARSER);
+    let passes = passes.map(|pass| levels.map(|level| level.saturating_sub(pass * COARSER)));
     let boxes = passes.flat_map(|levels| {
         indices(levels.map(|level| 1 << level)).map(move |index| (levels, index))
     });

@@ -46,6 +46,14 @@ fn spikes_give_one_point_each_in_any_dimension() {
 }
 
 #[test]
+fn the_order_of_the_terms_does_not_matter() {
+    let [wide, narrow] = ["exp(-1e6*(x-.3)^2)", "exp(-6e6*(x-.3)^2)"];
+    let found = features::<1>(&format!("{wide} + {narrow}"));
+    assert_eq!(found, features::<1>(&format!("{narrow} + {wide}")));
+    assert_eq!(found, features::<1>(narrow));
+}
+
+#[test]
 fn a_front_gives_a_handful_of_points_along_it() {
     for text in ["atan(1000*(hypot(x+.05,y+.05)-.7))", "1/(1+exp(5000*(hypot(x+.05,y+.05)-.7)))"] {
         let found = features::<2>(text);
