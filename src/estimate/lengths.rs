@@ -21,13 +21,14 @@ use super::tuning::{
 use crate::base::kernel::dot;
 use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
-use crate::mesh::coarse::{Coarse, RootId};
+use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
 use crate::mesh::geometry::between;
 use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::MAX_DEGREE;
 use crate::polynomials::simplex::{MOST_ADDED, Support};
 use crate::polynomials::tensor::TensorRef;
+use crate::problem::setup::Setup;
 use crate::solve::rounding::WEIGHT_ERROR;
 use crate::solve::system::System;
 use crate::{Error, Result};
@@ -132,19 +133,19 @@ fn resolved<const D: usize>(system: &System<D>, cell: CellId, axis: usize) -> f6
         / LAYER_RESOLVED[usize::from(system.setup.components() > 1)]
 }
 
-/// The same for a cell of a solid that runs out in a sharp tip at a singular corner, as the piece of a flat triangle may.
+/// The same for a cell of a solid that runs out in a sharp tip where a layer begins, as the piece of a flat triangle may.
 ///
 /// Both its axes lie along the part, and it has no volume in the layer. But its neighbours there hang on its sides, and
 /// resolve no more than it does. At an angle `θ`, a coarse cell is `1 / (2 sin θ)` thicknesses long, and a square of one
 /// thickness at its energy density counts.
 fn at_sharp_tips<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D>) -> [f64; D] {
     let (setup, place, mut hidden) = (&system.setup, system.space().mesh().place(cell), [0.0; D]);
-    let is_singular = |hinge: &SubEntity<D>| {
+    let is_in_layer = |hinge: &SubEntity<D>| {
         hinge.dimension() + 2 == D
             && (0..D).all(|a| hinge.extends(a) || place.spans[a].reaches(hinge.0[a]))
-            && setup.exponents().at(setup.coarse.entity(place.root, *hinge)).is_some()
+            && begins_layer(setup, setup.coarse.entity(place.root, *hinge))
     };
-    for hinge in SubEntity::skeleton().filter(|_| setup.components() > 1).filter(is_singular) {
+    for hinge in SubEntity::skeleton().filter(|_| setup.components() > 1).filter(is_in_layer) {
         let across = || (0..D).filter(|&axis| !hinge.extends(axis));
         let at = setup
             .coarse
@@ -168,20 +169,13 @@ fn at_sharp_tips<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<
 /// The same for a flat simplex at the boundary. It has no axes to tell its ends by, so the share of its
 /// energy that lies within one thickness of any side counts.
 fn flat_simplex<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D>) -> f64 {
-    let (mesh, is_system) = (system.space().mesh(), system.setup.components() > 1);
+    let mesh = system.space().mesh();
     let slenderness = system.operator(cell).on_simplex().map_or(1.0, |form| form.slenderness);
     let resolved = (mesh.degrees(cell)[0] + MOST_ADDED).pow(2) as f64 / LAYER_RESOLVED[0];
     let is_at_corner = || {
         mesh.simplex(cell).is_some_and(|simplex| {
-            let entities = || Support::skeleton(D).map(|part| simplex.entity(mesh.coarse(), part));
-            let has_condition = |entity| {
-                (0..system.setup.components())
-                    .any(|c| system.setup.condition_on(entity, c).is_some())
-            };
-            entities().any(|entity| {
-                system.setup.exponents().at(entity).is_some()
-                    || (is_system && has_condition(entity))
-            })
+            Support::skeleton(D)
+                .any(|part| begins_layer(&system.setup, simplex.entity(mesh.coarse(), part)))
         })
     };
     if slenderness > resolved && is_at_corner() {
@@ -190,6 +184,13 @@ fn flat_simplex<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D
     } else {
         0.0
     }
+}
+
+/// Whether an end layer may begin at a vertex, edge or face: at a singular one, and in a solid wherever it is held or loaded.
+fn begins_layer<const D: usize>(setup: &Setup<D>, entity: CoarseEntity) -> bool {
+    let has_condition = |component| setup.condition_on(entity, component).is_some();
+    setup.exponents().at(entity).is_some()
+        || (setup.components() > 1 && (0..setup.components()).any(has_condition))
 }
 
 /// Whether a slender part ends at a face of a coarse cell, or changes its material, shape or support there.
