@@ -25,6 +25,8 @@ pub(crate) struct CellLoad<const D: usize> {
     pub is_rough: bool,
     /// A bound on the error of the load's total.
     pub total_error: f64,
+    /// About that error, if the load is smooth on each piece. The rule then does far better than the bound.
+    pub(super) smooth_total_error: f64,
     /// The floors of a [`Goal`] for which this result stands.
     pub floors: Range<f64>,
 }
@@ -47,6 +49,7 @@ impl<const D: usize> CellLoad<D> {
             quadrature_error: [0.0; D],
             is_rough: false,
             total_error: 0.0,
+            smooth_total_error: 0.0,
             floors: 0.0..f64::INFINITY,
         }
     }
@@ -56,6 +59,11 @@ impl<const D: usize> CellLoad<D> {
         if !self.moments.is_empty() {
             TensorRef::new(self.shape, &self.moments).add_to([0; D], shape, block);
         }
+    }
+
+    /// The error of the load's total that a quantity must allow for.
+    pub(crate) fn likely_total_error(&self) -> f64 {
+        if self.is_rough { self.total_error } else { self.smooth_total_error }
     }
 
     pub(crate) fn squared_moments(&self) -> f64 {

@@ -278,7 +278,7 @@ impl<'a, const D: usize> Weigher<'a, D> {
                     operator.consistency.as_deref().map_or(0.0, bias).max(of_laws)
                 }
             };
-            Ok(of_form + if load.is_rough { load.total_error * largest } else { 0.0 })
+            Ok(of_form + load.likely_total_error() * largest)
         })
     }
 

@@ -239,11 +239,7 @@ impl<const D: usize> Judge<'_, D> {
                         &self.system.surrogates(cell)[0],
                         oscillation.0 + of_loads.0 + consistency.0,
                     ),
-                    load: if self.system.load(cell).is_rough {
-                        self.system.load(cell).total_error
-                    } else {
-                        0.0
-                    },
+                    load: self.system.load(cell).likely_total_error(),
                 },
             )
         });

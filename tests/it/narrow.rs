@@ -172,3 +172,47 @@ fn a_peak_that_no_cell_resolves_is_not_underrated() {
     ];
     assert!(ratios.iter().all(|ratio| (0.8..3.0).contains(ratio)), "{ratios:?}");
 }
+
+#[test]
+fn a_peak_is_found_whose_source_vanishes_at_the_samples() {
+    let text = "mesh = { box = [[0, 1]], cells = [2] }
+        equation = { reaction = 3900, exact = '200 * sin(2 * x - 0.11) + 50 * exp(-740 * (x - 0.6353)^2)' }
+        adapt.tolerance = 0.03";
+    let history = converged::<1>(text, &[]).history;
+    assert!(history[0].error.unwrap() > 0.1 && history.last().unwrap().error.unwrap() <= 0.03);
+}
+
+/// The source is nearly the reaction times the solution, so its smooth part is far larger than any error.
+#[test]
+fn a_peak_does_not_hide_behind_a_strong_reaction() {
+    let text = "mesh = { box = [[0, 1], [0, 1]], cells = [1, 2] }
+        equation.reaction = '3000 * (1 + x^2)'
+        equation.exact = '4 * sin(2 * y - 0.4 * x + 1.5) + 1 / (1 + 676 * ((x - 0.545)^2 + (y - 0.889)^2))'
+        adapt.tolerance = 0.9";
+    let history = converged::<2>(text, &[]).history;
+    let ratio = history[0].estimate.unwrap() / history[0].error.unwrap();
+    assert!(history.len() == 1 && (0.9..3.0).contains(&ratio), "{ratio}");
+}
+
+/// The adjoint of this flux is constant, so only the quadrature of the source can spoil it.
+#[test]
+fn a_flux_waits_for_the_total_of_a_narrow_source() {
+    let text = "mesh = { box = [[0, 1]], cells = [2] }
+        equation = { diffusion = 0.445, exact = '-0.0283 * sin(2 * x - 2.232) + 0.00123388 * exp(-84681 * (x - 0.4435)^2)' }
+        boundary = [{ on = 'xmax', neumann = 'exact' }, { dirichlet = 'exact' }]
+        quantity = [{ name = 'flux', flux = 'xmin', absolute = 1.5e-11 }]";
+    assert_met::<1>(text, &[0.445 * 2.0 * 0.0283 * 2.232_f64.cos()]);
+}
+
+/// A flat triangle runs out in the middle of the clamped end, where no corner is. Its neighbours hang on its sides.
+#[test]
+fn a_sharp_tip_in_a_clamped_end_does_not_hide_the_layer() {
+    let text = "mesh.points = [[0, 1], [43.06, 1], [87.8, 0.403], [37.44, 0], [0, 0.5075], [87.8, 1], [37.82, 0.4607], [0, 0], [87.8, 0]]
+        mesh.cells = [[7, 3, 4], [6, 2, 5, 1], [3, 6, 4], [4, 6, 1, 0], [3, 8, 2, 6]]
+        elasticity = { young = 210000, poisson = 0.3576 }
+        boundary = [{ where = 'x == 0', displacement = [0, 0] }, { where = 'x > 87.79', traction = [0, -1] }]";
+    let energy =
+        |tolerance| converged::<2>(&format!("{text}\nadapt.tolerance = {tolerance}"), &[]).energy;
+    let deficit = 1.0 - energy(1e-2) / energy(1e-3);
+    assert!(deficit < 1e-2_f64.powi(2), "{deficit}");
+}

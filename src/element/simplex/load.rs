@@ -88,6 +88,7 @@ impl<const D: usize> CellLoad<D> {
             load.inflows.extend(piece.inflows);
             load.is_rough |= piece.is_rough;
             load.total_error += piece.total_error;
+            load.smooth_total_error += piece.smooth_total_error;
             load.floors =
                 load.floors.start.max(piece.floors.start)..load.floors.end.min(piece.floors.end);
         }

@@ -39,6 +39,14 @@ struct Term<'a, const D: usize> {
     face: Option<Face>,
 }
 
+/// A term on one piece of the cell.
+struct Piece<const D: usize> {
+    /// Its densities at the Gauss points, and later its moments.
+    values: Tensor<D>,
+    /// About the error of its total.
+    total_error: f64,
+}
+
 impl<const D: usize> CellLoad<D> {
     pub(crate) fn on_tensor(
         task: &CellTask<D>,
@@ -112,19 +120,24 @@ impl<const D: usize> CellLoad<D> {
         let sampler =
             Sampler::new(&task.setup.coarse, name, &integrand, entity, |axis| task.gauss(axis))
                 .with_feature_points(task.setup.feature_points(task.patch.root), &task.patch);
+        let measure = f64::from(1 << entity.dimension());
         let mut pieces = subdivide(&task.setup.coarse, &task.patch, goal, |patch| {
             let samples = sampler.sample(patch)?;
             Ok((
                 judge(task, term, &samples, patch, &surrogate.on_piece(&task.patch, patch)),
-                samples.values,
+                Piece {
+                    total_error: measure * samples.unresolved_mean(measure),
+                    values: samples.values,
+                },
             ))
         })?;
-        let at_first_sight = dot(&pieces.all[0].data.values, &grid_weights(sampler.grid).values);
+        let at_first_sight =
+            dot(&pieces.all[0].data.values.values, &grid_weights(sampler.grid).values);
         for piece in pieces.all.iter_mut().filter(|piece| piece.halves.is_none()) {
-            piece.data = moments(task, term, sampler.grid, &piece.patch, &piece.data);
+            piece.data.values = moments(task, term, sampler.grid, &piece.patch, &piece.data.values);
         }
         self.gather(task, entity, surrogate, &mut pieces);
-        let all = pieces.all[0].data.view();
+        let all = pieces.all[0].data.values.view();
         let total: f64 = all.block([0; D], all.shape.map(|count| count.min(2))).values.iter().sum();
         if let Some(face) = term.face {
             self.inflows.push(((task.patch.root, face), term.test.component, total));
@@ -137,10 +150,14 @@ impl<const D: usize> CellLoad<D> {
         {
             self.total_error += LOST * surprise;
         }
+        if term.test.derivative.is_none() {
+            self.smooth_total_error +=
+                pieces.leaves().map(|piece| piece.data.total_error).sum::<f64>();
+        }
         let start = entity.0.map(|digit| digit % 2);
         let channel =
             &mut self.moments[term.test.component * size(self.shape)..][..size(self.shape)];
-        pieces.all[0].data.view().add_to(start, self.shape, channel);
+        all.add_to(start, self.shape, channel);
         self.is_rough |= pieces.leaves().count() > 4;
         let error = pieces.error();
         self.quadrature_error = from_fn(|axis| self.quadrature_error[axis] + error[axis]);
@@ -158,20 +175,18 @@ impl<const D: usize> CellLoad<D> {
         task: &CellTask<D>,
         entity: SubEntity<D>,
         surrogate: &Surrogate<D>,
-        pieces: &mut Subregions<D, Tensor<D>>,
+        pieces: &mut Subregions<D, Piece<D>>,
     ) {
         let factor = if D == 1 { 1.0 } else { BEYOND_BUBBLES[entity.dimension() - 1] };
         pieces.fold_up(|whole, axis, halves| {
             let count = task.max_shape[axis];
-            whole.data = halves[0].data.view().along(axis, shapes_to_half(0, count).transposed());
-            halves[1].data.view().add_along(
-                axis,
-                shapes_to_half(1, count).transposed(),
-                &mut whole.data.values,
-            );
-            let seen = bubble_moments(whole.data.view(), entity);
+            let [lower, upper] = halves.map(|half| half.data.values.view());
+            let whole = &mut whole.data.values;
+            *whole = lower.along(axis, shapes_to_half(0, count).transposed());
+            upper.add_along(axis, shapes_to_half(1, count).transposed(), &mut whole.values);
+            let seen = bubble_moments(whole.view(), entity);
             for (side, half) in halves.into_iter().enumerate() {
-                let mut detail = bubble_moments(half.data.view(), entity);
+                let mut detail = bubble_moments(half.data.values.view(), entity);
                 // Bubble moments are the shape coefficients of a second antiderivative.
                 let restricted =
                     seen.view().along(axis, shapes_to_half(side, count).block(2..count, 2..count));
@@ -211,6 +226,13 @@ fn judge<const D: usize>(
     let green = 1.0 / conductance(task, term.test.component, patch, surrogate);
     let of_total = green * f64::from(1 << entity.dimension());
     let of_degree = |axis, k| (1.0 / surrogate.of_degree(entity, axis, k + 2)).min(of_total);
+    // Diffusion answers degree `k` of a load with degree `k + 2`. A reaction answers with degree `k`, and with less if it
+    // varies. The cell holds that, so it must not count as signal: a peak could hide behind a large, smooth load.
+    let unheld = |axis: usize, k: usize| {
+        let waves = surrogate.along[axis] * (k + 2).pow(2) as f64;
+        let is_held = surrogate.mass > 0.0 && k <= task.degrees[axis] + 2;
+        if is_held { (waves / (waves + surrogate.mass)).powi(2) } else { 1.0 }
+    };
     let mut verdict = Verdict { error: [0.0; D], signal: 0.0 };
     for axis in entity.axes() {
         let spectrum = &samples.spectra[axis];
@@ -218,7 +240,7 @@ fn judge<const D: usize>(
         verdict.error[axis] = samples.tail(axis)
             * (of_degree(axis, spectrum.len() - 1) + of_total * samples.decay(axis));
         verdict.signal += (own_degree(axis)..spectrum.len())
-            .map(|k| spectrum[k] * of_degree(axis, k))
+            .map(|k| spectrum[k] * of_degree(axis, k) * unheld(axis, k))
             .sum::<f64>();
     }
     verdict.error[samples.hidden.axis] += green * samples.hidden.mass_squared;
