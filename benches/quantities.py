@@ -26,7 +26,7 @@ from sweeps.problem import Energy, Probed, Problem, table
 from sweeps.runs import Result, Runner
 
 KINDS = ["manufactured", "conduction", "elasticity", "junction", "kelvin", "slender", "nonlinear", "revolution"]
-KINDS += ["interface", "periodic", "thermal-strain", "infinite", "table"]
+KINDS += ["interface", "periodic", "thermal-strain", "infinite", "table", "faint"]
 # An error below this share of the value, or of the largest flux, is rounding.
 ROUNDING = 1e-10
 

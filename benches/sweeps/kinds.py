@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from . import closed_forms, conditioning, conduction, heat, physics, solids, spectra
 from .draw import Draw
-from .manufactured import manufactured
+from .manufactured import faint, manufactured
 from .problem import Case, Problem
 
 
@@ -19,6 +19,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "manufactured": Kind(manufactured, 18),
+    "faint": Kind(faint, 4),
     "conduction": Kind(conduction.conduction, 12),
     "elasticity": Kind(solids.elasticity, 7),
     "heat": Kind(heat.heat, 7),

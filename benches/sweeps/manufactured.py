@@ -148,6 +148,21 @@ class Generator:
         return Case(text + exact) if derive else Case(text, Withheld(text + exact))
 
 
+class Faint(Generator):
+    """A peak with little energy on a smooth background, so that a run may stop before any cell resolves it."""
+
+    def solution(self) -> sp.Expr:
+        self.draw.limit(0.01, 0.01, 0.03)
+        sharp, share = self.draw.log_uniform(4, self.draw.by_dimension(500, 150, 25)), self.draw.log_uniform(0.02, 0.5)
+        offsets = [sharp * (s - self.draw.between(0.05, 0.95)) for s in self.unit]
+        square = sum(offset**2 for offset in offsets)
+        shapes = {"gaussian": sp.exp(-square), "lorentzian": 1 / (1 + square), "dipole": offsets[0] * sp.exp(-square)}
+        peak = shapes[self.draw.variant(*shapes)]
+        # The squared gradient of a peak of unit height has an integral of about sharp^(2 - dim).
+        height = share * sharp ** (self.dim / 2 - 1)
+        return self.draw.log_uniform(1e-3, 1e3) * (sp.sin(2 * self.plane() + self.draw.between(0, 3)) + height * peak)
+
+
 def formula(expression: sp.Expr) -> str:
     """With all the digits of its numbers."""
     expression = sp.sympify(expression)
@@ -157,3 +172,7 @@ def formula(expression: sp.Expr) -> str:
 
 def manufactured(draw: Draw) -> Case:
     return Generator(draw).case()
+
+
+def faint(draw: Draw) -> Case:
+    return Faint(draw).case()
