@@ -108,6 +108,7 @@ impl<const D: usize> Factored<D> {
         let gradient = || self.energies_in_parts(&rounds.u).total(|energy| energy.gradient);
         let size = if is_lifted { first.min(gradient()) } else { first };
         let absolute = accuracy.absolute.max(accuracy.relative * size);
+        let size = size + self.wave_energy(&rounds.u);
         let floor =
             WITHIN_ROUNDING * self.last_place_energy(&rounds.u).max(f64::EPSILON.powi(2) * first);
         for _ in (1..ROUNDS).take_while(|_| first != 0.0) {
@@ -122,10 +123,15 @@ impl<const D: usize> Factored<D> {
                 break;
             }
         }
-        if first == 0.0 || rounds.last <= TOLERABLE * self.energies(&rounds.u).sum() {
+        if first == 0.0 || rounds.last <= TOLERABLE * self.size_of(&rounds.u) {
             return Ok((rounds.u, if first == 0.0 { 0.0 } else { rounds.last }));
         }
         Err(self.beyond_precision())
+    }
+
+    /// The squared size that corrections are judged against.
+    fn size_of(&self, u: &ElementVector<D>) -> f64 {
+        self.energies(u).sum() + self.wave_energy(u)
     }
 
     /// The function that a load causes, to all digits.
@@ -163,8 +169,7 @@ impl<const D: usize> Factored<D> {
         let share = (ENOUGH / softness.sqrt()).max(TOLERABLE);
         for _ in 0..ROUNDS {
             let change = rounds.round(&residual(&rounds.u), accuracy)?;
-            let energy = self.energies(&rounds.u).sum();
-            if change <= share * energy {
+            if change <= share * self.size_of(&rounds.u) {
                 return Ok(rounds.u);
             }
             if rounds.is_stuck() {

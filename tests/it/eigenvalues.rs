@@ -43,6 +43,16 @@ fn those_nearest_to_a_value_are_found() {
     assert_spectrum::<2>(&text, 1e-7, &[50.0 * PI * PI; 3]);
 }
 
+/// The constant mode is among the guards, and has no energy.
+#[test]
+fn an_insulated_rod_has_eigenvalues_near_a_value() {
+    let text = "mesh = { box = [[0, 20.102088619067423]], cells = [1] }
+        equation = { diffusion = 0.0595, capacity = 0.216 }
+        eigen = { count = 3, near = 0.125 }";
+    let first = 0.0595 / 0.216 * (PI / 20.102_088_619_067_423).powi(2);
+    assert_spectrum::<1>(text, 0.03, &[9.0, 16.0, 25.0].map(|square| square * first));
+}
+
 #[test]
 fn of_two_that_are_almost_equally_near_the_nearer_is_found() {
     // The L-shape has 9.6397 and 15.1973. A coarse mesh overrates the first, which then seems the nearer.
