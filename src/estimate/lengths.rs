@@ -31,7 +31,7 @@ use crate::polynomials::tensor::TensorRef;
 use crate::problem::setup::Setup;
 use crate::solve::rounding::WEIGHT_ERROR;
 use crate::solve::system::System;
-use crate::{Error, Result};
+use crate::{Coefficient, Condition, Error, Result};
 
 /// Per axis, the length of a cell over the least thickness of its coarse cell, in the metric of `A`.
 fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
@@ -93,6 +93,42 @@ pub(super) fn softness_at<const D: usize>(system: &System<D>, cell: CellId, thin
         (0..D).map(|axis| surrogates[0].along[axis] * ((degrees[axis] + 1).pow(2) as f64)).sum();
     (mismatch * thinness.powi(if surrogates.len() > 1 { 4 } else { 2 }))
         .min(1.0 + diffusion / surrogates[0].mass)
+        .max(softness_under_loads(system, cell))
+}
+
+/// The softness of a thin cell in a stack that is graded toward a flux or a Robin condition.
+///
+/// A wave along that side moves the whole stack, down to the depth of its own length, while the surrogate bends one cell
+/// alone. Mostly that does no harm, since thin cells have little load. But data that vary load the wave on the side itself,
+/// and so does a Robin condition that is stiff over the length of the cell.
+fn softness_under_loads<const D: usize>(system: &System<D>, cell: CellId) -> f64 {
+    let (mesh, mut softness) = (system.space().mesh(), 1.0_f64);
+    let patch = mesh.place(cell).patch();
+    let is_in_stack = |face: &Face| {
+        let across = patch.intervals[face.axis()];
+        across.at(face.side() as f64).distance_to_end(face.side()) <= across.length
+    };
+    for face in Face::all::<D>().filter(is_in_stack) {
+        for (component, surrogate) in system.surrogates(cell).iter().enumerate() {
+            let condition = system.setup.condition(patch.root, face, component);
+            if condition.is_some_and(|condition| loads_waves(condition, surrogate)) {
+                let of_wave =
+                    |axis| surrogate.of_degree(face.local(), axis, mesh.degrees(cell)[axis] + 1);
+                let softest = face.local::<D>().axes().map(of_wave).fold(f64::INFINITY, f64::min);
+                softness = softness.max(0.5 * surrogate.along[face.axis()] / softest);
+            }
+        }
+    }
+    softness
+}
+
+fn loads_waves<const D: usize>(condition: &Condition<D>, surrogate: &Surrogate<D>) -> bool {
+    let length = surrogate.sizes.into_iter().fold(0.0, f64::max);
+    let is_stiff = |robin: &Coefficient<D>| {
+        robin.constant().is_none_or(|robin| robin * length > surrogate.conductivity())
+    };
+    !condition.is_dirichlet()
+        && (condition.value.constant().is_none() || condition.robin.as_ref().is_some_and(is_stiff))
 }
 
 /// By axis, the squared error that may hide in layers at the ends of a slender cell.

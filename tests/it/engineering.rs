@@ -157,12 +157,34 @@ fn a_constant_solution_stops_at_once() {
     assert_eq!(converged::<2>(text, 1e-6).history().len(), 1);
 }
 
+/// The energy norm gives this solution no size.
+#[test]
+fn a_constant_solution_under_a_negative_reaction_is_not_refused() {
+    let text = "mesh.box = [[0, 20.1]]
+        equation = { diffusion = 0.0595, reaction = -0.027, source = 1 }";
+    assert!((0.027 * value(&converged(text, 1e-4), [7.0]) + 1.0).abs() < 1e-10);
+}
+
 #[test]
 fn a_stiff_robin_condition_is_as_good_as_a_fixed_value() {
     let text = "mesh.box = [[0, 1], [0, 1]]
         boundary = [{ on = 'ymax', robin = { coefficient = 1e8, value = 1e10 } }, { dirichlet = 0 }]";
     // Four such lids add up to 100 everywhere.
     assert!((value(&converged(text, 1e-3), [0.5, 0.5]) - 25.0).abs() < 0.01);
+}
+
+/// The run grades toward the film first. What is then left at the corners is a wave along it, which moves a whole stack of thin cells.
+#[test]
+fn a_stiff_film_that_meets_a_held_side_is_not_underrated() {
+    let text = "mesh = { box = [[0, 0.785], [0, 1.1]], cells = [2, 2] }
+        equation.diffusion = 0.521
+        boundary = [{ on = 'xmax', robin = { coefficient = 10420000, value = 16776200 } }, { dirichlet = 0 }]";
+    let limit = converged::<2>(text, 3e-3).solution().energy();
+    for tolerance in [0.1, 0.03] {
+        let outcome = converged::<2>(text, tolerance);
+        let error = ((limit - outcome.solution().energy()) / outcome.solution().variation()).sqrt();
+        assert!(error <= 1.25 * tolerance, "{error} at {tolerance}");
+    }
 }
 
 #[test]
@@ -388,6 +410,18 @@ fn a_sharp_tip_at_a_clamped_corner_does_not_hide_the_end_layer() {
         boundary = [{ where = 'x < 1e-9', displacement = [0, 0] }, { where = 'y > 3.7339', traction = [0, -1e-3] }]";
     let [loose, tight] =
         [0.01, 2e-3].map(|tolerance| converged::<2>(text, tolerance).solution().energy());
+    assert!(loose > tight * (1.0 - 0.01 * 0.01));
+}
+
+/// There is no corner where this tip lies, but its neighbours hang on its sides.
+#[test]
+fn nor_does_one_in_the_middle_of_a_clamped_end() {
+    let text = "mesh.points = [[0, 1], [43.06, 1], [87.8, 0.403], [37.44, 0], [0, 0.5075], [87.8, 1], [37.82, 0.4607], [0, 0], [87.8, 0]]
+        mesh.cells = [[7, 3, 4], [6, 2, 5, 1], [3, 6, 4], [4, 6, 1, 0], [3, 8, 2, 6]]
+        elasticity = { young = 210000, poisson = 0.3576 }
+        boundary = [{ where = 'x == 0', displacement = [0, 0] }, { where = 'x > 87.79', traction = [0, -1] }]";
+    let [loose, tight] =
+        [0.01, 1e-3].map(|tolerance| converged::<2>(text, tolerance).solution().energy());
     assert!(loose > tight * (1.0 - 0.01 * 0.01));
 }
 
