@@ -243,8 +243,10 @@ impl<'a, const D: usize> Weigher<'a, D> {
             let of_ramps = RAMP_SHARE
                 * (ramps(self.system, cell).iter().sum::<f64>() * z.sizes.gradients[cell.index()])
                     .sqrt();
+            // The remainder grows as the squared error, of which `u*` shows only a part.
             let of_remainder = remainder.as_ref().map_or(0.0, |(remainder, z)| {
                 dot(remainder.block(cell).values, z.block(cell).values).abs()
+                    * (1.0 + self.gauge.unseen(cell).powi(2))
             });
             (own * dual).sqrt().max(form) + of_values + of_ramps + of_remainder
         })

@@ -255,7 +255,7 @@ impl<const D: usize> Gauge<D> {
     }
 
     /// The error of a cell that `u*` does not see, over the one that it does.
-    fn unseen(&self, cell: CellId) -> f64 {
+    pub(super) fn unseen(&self, cell: CellId) -> f64 {
         let Parts { seen, unseen, .. } = self.parts[cell];
         (unseen / seen.max(f64::MIN_POSITIVE)).sqrt().min(10.0)
     }
@@ -285,7 +285,7 @@ impl<const D: usize> Gauge<D> {
     /// no adjoint shows that error.
     fn ramp(&self, part: &Part<D>, component: usize) -> f64 {
         const SAMPLES: [f64; 3] = [0.01, 0.5, 0.99];
-        let (setup, mesh) = (&*self.setup, self.field.mesh());
+        let setup = &*self.setup;
         if setup.singular.iter().all(|place| place.jump.is_none()) {
             return 0.0;
         }
@@ -306,10 +306,28 @@ impl<const D: usize> Gauge<D> {
                 .map(|(found, given)| (found - given).abs())
                 .reduce(f64::max)
         };
-        let jumps = mesh
-            .corners(part.cell)
-            .map(|corner| jump_at(setup, corner, 1e-6 * mesh.cell_diameter(part.cell)));
-        jumps.chain(setup.outer_faces(&part.place).filter_map(mismatch)).fold(0.0, f64::max)
+        setup.outer_faces(&part.place).filter_map(mismatch).fold(self.jump(part.cell), f64::max)
+    }
+
+    /// The largest jump of the Dirichlet values at a corner of a cell.
+    fn jump(&self, cell: CellId) -> f64 {
+        let mesh = self.field.mesh();
+        let at = |corner| jump_at(&self.setup, corner, 1e-6 * mesh.cell_diameter(cell));
+        mesh.corners(cell).map(at).fold(0.0, f64::max)
+    }
+
+    /// By cell, how much ramps may change an integral. Beside a jump a derivative is that of the ramp, so all of it is in doubt.
+    fn ramps_in(&self, integral: &Integral<D>, of: Of) -> Vec<(CellId, f64)> {
+        match of {
+            _ if self.setup.singular.iter().all(|place| place.jump.is_none()) => Vec::new(),
+            Of::Value(component) => integral
+                .faces()
+                .map(|(part, weight)| (part.cell, weight * self.ramp(part, component)))
+                .collect(),
+            _ => {
+                integral.magnitudes(&self.sharper).filter(|part| self.jump(part.0) > 0.0).collect()
+            }
+        }
     }
 
     /// What errors anywhere add to a number of this scale. They reach it as a product with those of its adjoint.
@@ -356,13 +374,7 @@ impl<const D: usize> Gauge<D> {
                     [&self.field, &self.sharper].map(|field| integral.of(field));
                 let scale = integral.measure * self.scale(*of, size / integral.measure);
                 let mut doubts = integral.doubts(set, *take, &self.sharper)?;
-                if let Of::Value(component) = *of {
-                    doubts.extend(
-                        integral
-                            .faces()
-                            .map(|(part, weight)| (part.cell, weight * self.ramp(part, component))),
-                    );
-                }
+                doubts.extend(self.ramps_in(&integral, *of));
                 let margin = self.global_margin(plain - sharp)
                     + self.pollution(scale)
                     + mesh.ranks().sum(doubts.iter().map(|doubt| doubt.1).sum());

@@ -28,7 +28,7 @@ pub(crate) struct Extremum<const D: usize> {
     /// The value itself, without the sign.
     pub value: f64,
     pub spot: Spot<D>,
-    /// Per part of this rank, by how much its samples might exceed that, given their errors.
+    /// Per part of this rank, by how much its values might exceed that, given their errors.
     pub rivals: Vec<(CellId, f64)>,
 }
 
@@ -70,11 +70,11 @@ impl<const D: usize> Search<'_, D> {
         all.sort_by(|a, b| b.between.total_cmp(&a.between));
         let top =
             mesh.ranks().max(all.iter().map(|one| one.best.0).fold(f64::NEG_INFINITY, f64::max));
-        let has_top = all.iter().skip(SEARCHED).find(|one| one.best.0 == top);
-        let chosen: Vec<_> =
-            all.iter().take(SEARCHED).filter(|one| one.between >= top).chain(has_top).collect();
-        let found = parallel::map(chosen.len(), |i| self.climb(chosen[i].best));
-        let words = found.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(value, spot)| {
+        let has_top = (SEARCHED..all.len()).find(|&i| all[i].best.0 == top);
+        let promising = (0..all.len()).take(SEARCHED).filter(|&i| all[i].between >= top);
+        let chosen: Vec<_> = promising.chain(has_top).collect();
+        let found = parallel::map(chosen.len(), |i| self.climb(all[chosen[i]].best));
+        let words = found.iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|&(value, spot)| {
             [value, spot.part.cell.0.into(), spot.part.place.root.0.into()]
                 .into_iter()
                 .chain(spot.fractions)
@@ -88,6 +88,10 @@ impl<const D: usize> Search<'_, D> {
         let words = best.max_by(|a, b| a[0].total_cmp(&b[0])).unwrap_or(vec![0.0; D + 3]);
         let cell = CellId(words[1] as u32);
         let part = Part { cell, place: mesh.piece_in(cell, RootId(words[2] as u32)), face: None };
+        // A rival may have its own top between its samples, and is as uncertain there as at them.
+        for (&i, climbed) in chosen.iter().zip(found).filter(|(_, top)| top.1.part.cell != cell) {
+            all[i].with_error += climbed.0 - all[i].best.0;
+        }
         let rivals = all.iter().map(|one| (one.best.1.part.cell, one.with_error - words[0]));
         Extremum {
             value: self.sign * words[0],

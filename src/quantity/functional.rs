@@ -91,6 +91,11 @@ impl<'a, const D: usize> Integral<'a, D> {
         })
     }
 
+    /// The integral of the magnitudes on each of this rank's parts, by the cell.
+    pub(crate) fn magnitudes(&self, field: &Field<D>) -> impl Iterator<Item = (CellId, f64)> {
+        self.parts.iter().zip(self.of_parts(field)).map(|(part, [_, size])| (part.0.cell, size))
+    }
+
     /// This rank's parts that are faces, each with the sum of its weights.
     pub(crate) fn faces(&self) -> impl Iterator<Item = (&Part<D>, f64)> {
         self.parts

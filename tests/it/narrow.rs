@@ -97,6 +97,16 @@ fn a_value_beside_a_jump_of_the_boundary_values_is_met() {
     assert_met::<2>(text, &[0.5]);
 }
 
+/// It is the difference between the values on two sides, which are both zero.
+#[test]
+fn the_integral_of_a_gradient_allows_for_the_ramps_at_a_jump() {
+    let text = "mesh.points = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0.6], [1, 0.61]]
+        mesh.cells = [[0, 1, 5], [0, 5, 4], [4, 5, 2], [4, 2, 3]]
+        boundary = [{ where = 'y == 1', dirichlet = 1 }, { dirichlet = 0 }]
+        quantity = [{ name = 'slope', of = 'gradient_x', take = 'integral', absolute = 1e-5 }]";
+    assert_met::<2>(text, &[0.0]);
+}
+
 /// By Euler and Bernoulli, `λ = 4.730⁴ E h² / (12 ρ L⁴)`.
 #[test]
 fn a_slender_free_bar_does_not_stop_on_its_first_mesh() {
@@ -204,15 +214,25 @@ fn a_flux_waits_for_the_total_of_a_narrow_source() {
     assert_met::<1>(text, &[0.445 * 2.0 * 0.0283 * 2.232_f64.cos()]);
 }
 
-/// A flat triangle runs out in the middle of the clamped end, where no corner is. Its neighbours hang on its sides.
+/// The laws act on the peak too, although no cell shows it yet.
 #[test]
-fn a_sharp_tip_in_a_clamped_end_does_not_hide_the_layer() {
-    let text = "mesh.points = [[0, 1], [43.06, 1], [87.8, 0.403], [37.44, 0], [0, 0.5075], [87.8, 1], [37.82, 0.4607], [0, 0], [87.8, 0]]
-        mesh.cells = [[7, 3, 4], [6, 2, 5, 1], [3, 6, 4], [4, 6, 1, 0], [3, 8, 2, 6]]
-        elasticity = { young = 210000, poisson = 0.3576 }
-        boundary = [{ where = 'x == 0', displacement = [0, 0] }, { where = 'x > 87.79', traction = [0, -1] }]";
-    let energy =
-        |tolerance| converged::<2>(&format!("{text}\nadapt.tolerance = {tolerance}"), &[]).energy;
-    let deficit = 1.0 - energy(1e-2) / energy(1e-3);
-    assert!(deficit < 1e-2_f64.powi(2), "{deficit}");
+fn a_flux_allows_for_what_a_nonlinear_law_makes_of_an_unresolved_peak() {
+    let text = "mesh = { box = [[0, 1.01]], cells = [1] }
+        equation.diffusion = '12000 / u'
+        equation.reaction = '1.66e-7 * u^3'
+        equation.exact = '600 + 150 * (sin(3.4555 * x + 1) + exp(-1460 * (x - 0.82214)^2))'
+        quantity = [{ name = 'flux', flux = 'xmin', absolute = 5.5 }]";
+    let (value, slope) = (600.0 + 150.0 * 1_f64.sin(), 150.0 * 3.4555 * 1_f64.cos());
+    assert_met::<1>(text, &[-12000.0 / value * slope]);
+}
+
+/// On the neutral axis only the shear is left, and in the layer at the clamped end that changes its sign.
+#[test]
+fn the_least_stress_in_a_beam_is_sought_between_the_samples() {
+    let text = "mesh.points = [[102.88215, 1.62931], [189, 0], [92.1942, 0.965937], [0, 0], [189, 0.755919], [0, 0.877628], [112.077, 0], [189, 1.62931], [0, 1.62931]]
+        mesh.cells = [[5, 2, 0, 8], [3, 6, 2, 5], [6, 1, 4, 2], [2, 4, 7, 0]]
+        elasticity = { young = 210000, poisson = 0.2525 }
+        boundary = [{ where = 'x == 0', displacement = [0, 0] }, { where = 'x == 189', traction = [0, -0.0372] }]
+        quantity = [{ name = 'least', of = 'von_mises', take = 'min', absolute = 0.00925 }]";
+    assert_met::<2>(text, &[0.0]);
 }
