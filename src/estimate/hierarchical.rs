@@ -219,8 +219,7 @@ impl<const D: usize> Judge<'_, D> {
             let degree = mesh.degrees(cell).into_iter().max().unwrap_or(1);
             let share = singularity
                 .map_or(tail.share, |s| tail.share_at(&s, degree, mesh.is_simplex(cell)));
-            let beyond =
-                caused * share.max(lengths::slanted_tail(self.system.surrogates(cell), degree));
+            let beyond = caused * share.max(lengths::slanted_tail(self.system, cell, degree));
             let parts @ [oscillation, of_loads, consistency, layers] = data_errors[cell].by_cause();
             let polynomial = 0.5 * (caused + seen[cell]);
             let square = polynomial

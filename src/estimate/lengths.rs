@@ -16,7 +16,8 @@ use std::array::from_fn;
 use super::Estimate;
 use super::obstacle::Cause;
 use super::tuning::{
-    ADDED_DEGREES, BENDS, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED, SIMPLEX_SOFTNESS,
+    ADDED_DEGREES, BENDS, DISPERSION, END_LAYER, KINK, LAYER_RESOLVED, SIMPLEX_SOFTNESS, TAPER,
+    TAPERING_KINK,
 };
 use crate::base::kernel::dot;
 use crate::element::surrogate::Surrogate;
@@ -263,10 +264,16 @@ pub(crate) fn wave_degrees<const D: usize>(
 ///
 /// Layers then run along the stiff direction, across the cell, and are thinner than it by the root of the
 /// mismatch. Below that degree a layer is a kink, whose squared error falls only as `1/p`.
-pub(super) fn slanted_tail<const D: usize>(surrogates: &[Surrogate<D>], degree: usize) -> f64 {
-    let [scalar] = surrogates else { return 0.0 };
-    let unseen = (1.0 - (degree + ADDED_DEGREES) as f64 / scalar.mismatch.sqrt()).max(0.0);
-    KINK * unseen * degree as f64
+///
+/// A skewed cell has a mismatch too, whatever its material. The share of it that is due to the material makes layers
+/// that start from corners. They taper toward their start, and so stay kinks up to a higher degree.
+pub(super) fn slanted_tail<const D: usize>(system: &System<D>, cell: CellId, degree: usize) -> f64 {
+    let [scalar] = system.surrogates(cell) else { return 0.0 };
+    let of_material =
+        scalar.mismatch.min(system.setup.anisotropy(system.space().mesh().root(cell)));
+    let unseen = |resolving: f64| (1.0 - (degree + ADDED_DEGREES) as f64 / resolving).max(0.0);
+    let tapering = TAPERING_KINK * unseen(TAPER * (of_material - 1.0).max(0.0).sqrt());
+    (KINK * unseen(scalar.mismatch.sqrt())).max(tapering) * degree as f64
 }
 
 impl<const D: usize> Estimate<D> {

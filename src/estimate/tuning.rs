@@ -141,6 +141,11 @@ pub(super) const END_LAYER: f64 = 0.5;
 /// let errors of 1.4 times the tolerance pass on irregular triangles.
 pub(super) const KINK: f64 = 2.0;
 
+/// A layer that tapers toward a corner is resolved at this many times the degree that its mean width needs. Until then
+/// it has the next tail per degree. With 3, errors of 1.4 times the tolerance passed on random fibres.
+pub(super) const TAPER: f64 = 5.0;
+pub(super) const TAPERING_KINK: f64 = 1.2;
+
 /// The relative error of the eigenvalues near the wave number must stay below this share of the
 /// distance to the nearest, or the mesh cannot tell on which side of a resonance it is.
 pub(super) const DISPERSION: f64 = 0.3;

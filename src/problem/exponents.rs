@@ -83,7 +83,11 @@ impl Exponents {
 }
 
 /// The sum of all components' `A` at a point of a coarse cell, and the inverse Jacobian there.
-fn diffusion<const D: usize>(setup: &Setup<D>, root: RootId, at: [f64; D]) -> [Matrix<D>; 2] {
+pub(super) fn diffusion<const D: usize>(
+    setup: &Setup<D>,
+    root: RootId,
+    at: [f64; D],
+) -> [Matrix<D>; 2] {
     let patch = Patch::whole(root);
     let batch = setup.at(&patch, at.each_ref().map(std::slice::from_ref), None);
     let mut sum = [[0.0; D]; D];

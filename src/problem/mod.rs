@@ -1,5 +1,6 @@
 //! What is to be solved: an equation, its materials and its boundary conditions.
 
+mod anisotropy;
 mod assignment;
 pub(crate) mod boundary;
 pub(crate) mod coefficient;

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::anisotropy;
 use super::assignment::{assign_conditions, assign_regions, check, check_sections};
 use super::coefficient::Site;
 use super::exponents::Exponents;
@@ -43,6 +44,7 @@ pub(crate) struct Setup<const D: usize> {
     has_uneven_conditions: bool,
     /// Found on first use, and shared by all that are made from this setup.
     exponents: Arc<OnceLock<Exponents>>,
+    anisotropies: Arc<OnceLock<Vec<f64>>>,
     /// The problem that they are found for, which `recast` leaves as it is.
     original: Problem<D>,
     pub floating: Vec<FloatingPart>,
@@ -110,6 +112,7 @@ impl<const D: usize> Setup<D> {
             exact_feature_points: OnceLock::new(),
             has_uneven_conditions: false,
             exponents: Arc::default(),
+            anisotropies: Arc::default(),
             original: problem.clone(),
             floating: Vec::new(),
             rotations: Vec::new(),
@@ -307,9 +310,18 @@ impl<const D: usize> Setup<D> {
 
     /// The singular corners and edges.
     pub(crate) fn exponents(&self) -> &Exponents {
-        self.exponents.get_or_init(|| {
-            Exponents::new(&Self { problem: self.original.clone(), ..self.clone() })
-        })
+        self.exponents.get_or_init(|| Exponents::new(&self.as_stated()))
+    }
+
+    /// That of the material in a coarse cell; see [`anisotropy::by_root`].
+    pub(crate) fn anisotropy(&self, root: RootId) -> f64 {
+        let all = self.anisotropies.get_or_init(|| anisotropy::by_root(&self.as_stated()));
+        all.get(root.index()).copied().unwrap_or(1.0)
+    }
+
+    /// The same setup before any `recast`.
+    fn as_stated(&self) -> Self {
+        Self { problem: self.original.clone(), ..self.clone() }
     }
 
     /// Whether a positive definite matrix can be trusted to be so: with one component, and no

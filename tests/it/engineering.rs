@@ -437,6 +437,35 @@ fn slanted_anisotropy_on_irregular_triangles_is_not_underrated() {
 }
 
 #[test]
+fn layers_that_taper_toward_a_corner_are_not_underrated() {
+    // The energies are from runs to 3e-3.
+    let cases = [
+        (
+            [0.541, 0.636],
+            [241.10301677949928, 264.2825065026015, 291.8969832205007],
+            "neumann",
+            0.095898,
+        ),
+        (
+            [0.574, 1.15],
+            [9.959423302508442, 17.100898908268537, 33.64057669749156],
+            "dirichlet",
+            7.9592,
+        ),
+    ];
+    for ([width, height], [xx, xy, yy], condition, energy) in cases {
+        for (cells, tolerance) in [(1, 0.14), (1, 0.1), (2, 0.1), (2, 0.05)] {
+            let text = format!(
+                "mesh = {{ box = [[0, {width}], [0, {height}]], cells = [{cells}, {cells}] }}
+                 equation.diffusion = [[{xx}, {xy}], [{xy}, {yy}]]
+                 boundary = [{{ on = 'xmin', dirichlet = 0 }}, {{ on = 'xmax', {condition} = 1 }}]"
+            );
+            assert_honest(&converged::<2>(&text, tolerance), energy, tolerance);
+        }
+    }
+}
+
+#[test]
 fn a_beam_that_is_too_slender_for_double_precision_does_not_converge_falsely() {
     let mut short = 0;
     for length in [1000.0, 2000.0, 4000.0, 10_000.0] {
