@@ -14,6 +14,7 @@ class Draw(random.Random):
         self.dim = 1
         self.simplices = False
         self.tightest = 0.0
+        self.chosen: float | None = None
         self.tags: list[str] = []
         self.domain: object = None
 
@@ -42,5 +43,8 @@ class Draw(random.Random):
         self.tightest = max(self.tightest, self.by_dimension(*tolerances) if len(tolerances) > 1 else tolerances[0])
 
     def tolerance(self) -> float:
-        allowed = [tolerance for tolerance in TOLERANCES if tolerance >= min(self.tightest, 0.1)]
-        return self.choices(allowed, [TOLERANCES[tolerance] for tolerance in allowed])[0]
+        """Drawn when it is first asked for."""
+        if self.chosen is None:
+            allowed = [tolerance for tolerance in TOLERANCES if tolerance >= min(self.tightest, 0.1)]
+            self.chosen = self.choices(allowed, [TOLERANCES[tolerance] for tolerance in allowed])[0]
+        return self.chosen

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import closed_forms, conditioning, conduction, heat, physics, solids, spectra
+from . import closed_forms, conditioning, conduction, heat, layers, physics, solids, spectra
 from .draw import Draw
 from .manufactured import faint, manufactured
 from .problem import Case, Problem
@@ -39,6 +39,7 @@ KINDS = {
     "film": Kind(closed_forms.film, 2),
     "disc": Kind(closed_forms.disc, 2),
     "outflow": Kind(closed_forms.outflow, 3),
+    "flux-layer": Kind(layers.flux_layer, 4),
     "nonlinear": Kind(physics.nonlinear, 5),
     "revolution": Kind(physics.revolution, 3),
     "interface": Kind(physics.interface, 2),

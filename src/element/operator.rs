@@ -150,8 +150,21 @@ impl<const D: usize> CellOperator<D> {
         self.traits.has_only_energy_terms && !self.traits.has_negative_reaction
     }
 
+    /// Whether it has convection, or a reaction that couples components.
+    pub(crate) fn has_convection(&self) -> bool {
+        !self.traits.has_only_energy_terms
+    }
+
     pub(crate) fn has_negative_reaction(&self) -> bool {
         self.traits.has_negative_reaction
+    }
+
+    /// Whether its weights are the same all over the inside of the cell.
+    pub(crate) fn is_constant(&self) -> bool {
+        match &self.form {
+            Form::Tensor(form) => form.is_constant(),
+            Form::Simplex(form) => form.is_affine(),
+        }
     }
 
     /// Whether it is its own surrogate, on a tensor cell.

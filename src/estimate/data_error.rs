@@ -3,6 +3,7 @@
 
 use std::array::from_fn;
 
+use super::flux_layers::Layers;
 use super::laws::{Laws, Missed};
 use super::lengths;
 use super::obstacle::Cause;
@@ -21,7 +22,7 @@ use crate::{Error, Result};
 /// Squared errors of one cell, by the axis that would have to be halved.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct DataError<const D: usize> {
-    /// Data oscillation: the response to loads and Dirichlet data at finer scales.
+    /// Data oscillation: the response to loads, fluxes and Dirichlet data at finer scales.
     pub oscillation: [f64; D],
     /// Errors of quadrature in the loads.
     pub of_loads: [f64; D],
@@ -66,8 +67,9 @@ pub(super) fn data_errors<const D: usize>(
 
         Ok(DataError {
             oscillation: {
-                let ramps = ramps(system, cell);
-                from_fn(|axis| load.oscillation[axis] + ramps[axis])
+                let (ramps, layers) =
+                    (ramps(system, cell), Layers { system, solution, cell }.under_loads());
+                from_fn(|axis| load.oscillation[axis] + ramps[axis] + layers[axis])
             },
             of_loads: load.quadrature_error,
             consistency: consistency.map_or([0.0; D], |c| {

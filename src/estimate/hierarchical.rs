@@ -1,17 +1,16 @@
 //! The hierarchical estimator: Legendre postprocessing (Yi and Guo, 2010), carried to any dimension.
 
-use std::sync::Arc;
-
 use super::correction::{Correction, jacobi_step};
 use super::data_error::{DataError, data_errors, pointwise};
+use super::flux_layers::Layers;
 use super::obstacle::Cause;
 use super::singularity::Singularity;
 use super::tail::Tail;
 use super::tuning::{
-    ADDED_DEGREES, LARGEST_GAIN, LEFT_IN_WEIGHTS, LEFT_TO_STOP, LOW_FLOOR, MAY_STOP,
-    RESIDUAL_WEIGHT, RUN, SLANTED,
+    ADDED_DEGREES, CLEARLY_ABOVE, LARGEST_GAIN, LEFT_IN_WEIGHTS, LEFT_TO_STOP, LOW_FLOOR, MAY_STOP,
+    RESIDUAL_WEIGHT, RUN, SLANTED, STEP_TAIL,
 };
-use super::{Estimate, Estimator, Parts, lengths, residual};
+use super::{Estimate, Estimator, Parts, THOROUGH, lengths, residual};
 use crate::element::batches;
 use crate::mesh::CellId;
 use crate::mesh::partition::Owned;
@@ -90,7 +89,7 @@ impl Postprocess {
             left_to_stop: self.left_to_stop,
         };
         let (rich, (residual, residuals)) = solution.mesh().ranks().join(
-            || Arc::new(system.space().enriched(self.added)),
+            || system.space().enriched(self.added),
             || {
                 let layout = system.space().layout.widened(self.added);
                 let residual = system.residual(&galerkin.blocks().in_layout(&layout));
@@ -107,6 +106,7 @@ impl Postprocess {
             });
         };
         let estimate = judge.converge(Correction::new(&system, &rich, residual), tolerance)?;
+        let estimate = estimate.with_inner_layers(&system, solution, tolerance);
         let estimate = estimate.with_unresolved_waves(&system, tolerance)?;
         // On a simplex the residual indicator is the first step toward the estimate, and adds nothing to it.
         let simplices =
@@ -137,24 +137,28 @@ impl<const D: usize> Judge<'_, D> {
     fn converge(&self, mut correction: Correction<D>, tolerance: f64) -> Result<Estimate<D>> {
         let data_errors = data_errors(self.system, self.solution)?;
         correction.steer()?;
-        // Where the run may well stop, the estimate need then be worked out only once.
         let (floor, size) = (self.solution.rounding_floor(), self.solution.energy());
+        let allowed = tolerance * tolerance * self.solution.variation();
+        // Where the run may well stop after a few more steps, the estimate need then be worked out only once.
         let least = correction.energy() + data_errors.total(|data| data.total().iter().sum());
-        if (floor..MAY_STOP * tolerance * tolerance * self.solution.variation()).contains(&least) {
-            correction.settle(least, self.left_to_stop)?;
-        }
-        let estimate = self.estimate(&correction.function, &data_errors)?;
-        // An error at the level of rounding has no pattern that further steps could bring out. A high floor,
-        // however, comes from soft modes, and those may hide far more.
-        let squared = estimate.absolute().powi(2);
-        if estimate.relative() > tolerance
-            || (squared <= floor && (floor <= LOW_FLOOR * size || floor >= size))
-            || !correction.settle(squared, self.left_to_stop)?
+        if (floor..MAY_STOP * allowed).contains(&least)
+            && (tolerance == THOROUGH || correction.settles_soon(least, self.left_to_stop))
         {
-            return Ok(estimate);
+            correction.settle(least, self.left_to_stop, f64::INFINITY)?;
         }
-        drop(estimate);
-        self.estimate(&correction.function, &data_errors)
+        loop {
+            let estimate = self.estimate(&correction.function, &data_errors)?;
+            // An error at the level of rounding has no pattern that further steps could bring out. A high floor,
+            // however, comes from soft modes, and those may hide far more.
+            let squared = estimate.absolute().powi(2);
+            let ceiling = CLEARLY_ABOVE * correction.energy() * (allowed / squared).max(1.0);
+            if estimate.relative() > tolerance
+                || (squared <= floor && (floor <= LOW_FLOOR * size || floor >= size))
+                || !correction.settle(squared, self.left_to_stop, ceiling)?
+            {
+                return Ok(estimate);
+            }
+        }
     }
 
     /// `u*`, and its squared distance from the solution on each cell.
@@ -219,7 +223,7 @@ impl<const D: usize> Judge<'_, D> {
             let degree = mesh.degrees(cell).into_iter().max().unwrap_or(1);
             let share = singularity
                 .map_or(tail.share, |s| tail.share_at(&s, degree, mesh.is_simplex(cell)));
-            let beyond = caused * share.max(lengths::slanted_tail(self.system, cell, degree));
+            let beyond = caused * share.max(self.least_tail(cell, tail, degree));
             let parts @ [oscillation, of_loads, consistency, layers] = data_errors[cell].by_cause();
             let polynomial = 0.5 * (caused + seen[cell]);
             let square = polynomial
@@ -251,6 +255,14 @@ impl<const D: usize> Judge<'_, D> {
             causes: partition.owned(cells.values().map(|cell| cell.1).collect()),
             ..Estimate::new(self.solution, squares.padded(0.0))?
         })
+    }
+
+    /// The tail that layers across a cell of this highest degree call for, whatever a fit says.
+    fn least_tail(&self, cell: CellId, fitted: &Tail<D>, degree: usize) -> f64 {
+        let layers = Layers { system: self.system, solution: self.solution, cell };
+        let is_step = fitted.share >= STEP_TAIL && self.system.operator(cell).has_convection();
+        let crosswind = if is_step { layers.crosswind_tail(fitted.source) } else { 0.0 };
+        crosswind.max(lengths::slanted_tail(self.system, cell, degree))
     }
 
     /// Why polynomials fall short on a cell, as far as anything stands out.

@@ -9,7 +9,8 @@
 //! - A negative reaction gives a *wave length*. Until the cell carries those waves accurately enough
 //!   to tell the distance to the nearest resonance, the whole solution counts as error.
 //!
-//! The exponents of corners belong here too; [`singularity`](super::singularity) has them.
+//! The exponents of corners belong here too, and so do the layers under a flux. [`singularity`](super::singularity)
+//! and [`flux_layers`](super::flux_layers) have them.
 
 use std::array::from_fn;
 
@@ -34,8 +35,16 @@ use crate::solve::rounding::WEIGHT_ERROR;
 use crate::solve::system::System;
 use crate::{Coefficient, Condition, Error, Result};
 
-/// Per axis, the length of a cell over the least thickness of its coarse cell, in the metric of `A`.
+/// Per axis, the length of a cell over the least thickness of its coarse cell: in the metric of `A`, and for a solid
+/// also [by its edges](slenderness_with_taper).
 fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
+    match system.surrogates(cell).len() {
+        1 => slenderness_in_metric(system, cell),
+        _ => slenderness_with_taper(system, cell),
+    }
+}
+
+fn slenderness_in_metric<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
     let mesh = system.space().mesh();
     if mesh.coarse().is_layer(mesh.root(cell)) {
         return [1.0; D];
@@ -44,16 +53,22 @@ fn slenderness<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
     let along: [f64; D] =
         from_fn(|axis| system.surrogates(cell).iter().map(|s| s.along[axis]).sum());
     let across = |other: usize| along[other].sqrt() * 0.5_f64.powi(levels[other] as i32);
-    // The piece of a flat simplex tapers. Its mean metric is stout, and only its shortest edge shows how thin a solid is.
-    let (surrogates, root) = (system.surrogates(cell), mesh.root(cell));
-    let edges: [f64; D] = from_fn(|axis| match surrogates.len() {
-        1 => f64::INFINITY,
-        _ => shortest_edge(mesh.coarse(), root, axis),
-    });
-    let by_edges = |axis: usize, other: usize| surrogates[0].sizes[axis] / edges[other];
     from_fn(|axis| {
-        let over = |other| (across(other) / along[axis].sqrt()).max(by_edges(axis, other));
+        let over = |other| across(other) / along[axis].sqrt();
         (0..D).filter(|&other| other != axis).map(over).fold(0.0, f64::max)
+    })
+}
+
+/// The piece of a flat simplex tapers. Its mean metric is stout, and only its shortest edge shows how thin it is.
+pub(super) fn slenderness_with_taper<const D: usize>(system: &System<D>, cell: CellId) -> [f64; D] {
+    let (mesh, in_metric) = (system.space().mesh(), slenderness_in_metric(system, cell));
+    if mesh.coarse().is_layer(mesh.root(cell)) {
+        return in_metric;
+    }
+    let edges: [f64; D] = from_fn(|axis| shortest_edge(mesh.coarse(), mesh.root(cell), axis));
+    from_fn(|axis| {
+        let over = |other: usize| system.surrogates(cell)[0].sizes[axis] / edges[other];
+        (0..D).filter(|&other| other != axis).map(over).fold(in_metric[axis], f64::max)
     })
 }
 
@@ -302,10 +317,7 @@ impl<const D: usize> Estimate<D> {
         let count = mesh.ranks().sum(cells.len() as f64);
         for cell in cells {
             self.errors_squared[cell.index()] += self.norm_squared / count;
-            if let Some(parts) = &mut self.parts {
-                parts[cell].unseen += self.norm_squared / count;
-                parts[cell].caused += self.norm_squared / count;
-            }
+            self.add_unseen(cell, self.norm_squared / count);
             self.causes[cell] = Cause::Waves;
         }
         self.total += if count > 0.0 { self.norm_squared } else { 0.0 };

@@ -4,6 +4,7 @@ pub(crate) mod blend;
 mod correction;
 pub(crate) mod data_error;
 pub(crate) mod dual;
+mod flux_layers;
 pub(crate) mod gauge;
 pub(crate) mod hierarchical;
 pub(crate) mod laws;
@@ -160,6 +161,14 @@ impl<const D: usize> Estimate<D> {
     /// The function whose spectrum shows what refining gains.
     pub(crate) fn guide(&self) -> Option<&Field<D>> {
         self.guide.as_ref().or(self.corrected())
+    }
+
+    /// Notes in a cell's [`Parts`] a squared error that it causes and `u*` does not show.
+    fn add_unseen(&mut self, cell: CellId, square: f64) {
+        if let Some(parts) = &mut self.parts {
+            parts[cell].unseen += square;
+            parts[cell].caused += square;
+        }
     }
 
     /// Whether most of a cell's error comes from a coefficient that jumps inside it.

@@ -20,6 +20,9 @@ pub(super) const LEFT_IN_WEIGHTS: f64 = 0.2;
 /// A run is likely to stop if the correction has less than this share of the squared tolerance.
 pub(super) const MAY_STOP: f64 = 0.7;
 
+/// The steps toward a stop break off once the estimate seems to exceed the tolerance by this factor, in squares.
+pub(super) const CLEARLY_ABOVE: f64 = 1.1;
+
 /// Up to this share of the energy, the floor of rounding is that of a well-conditioned problem.
 pub(super) const LOW_FLOOR: f64 = 1e-10;
 
@@ -53,6 +56,9 @@ pub(super) const LEAST_LEFT: f64 = 0.05;
 /// What is left grows by this share of `r·Mr` per unit of the cells' mismatch with their surrogates.
 /// The bound has 1, for a residual that lies wholly in the softest modes.
 pub(super) const LEFT_PER_MISMATCH: f64 = 0.3;
+
+/// Where a cell is softer than this, the soft modes are also weighed by their share of `r·Mr`.
+pub(super) const VERY_SOFT: f64 = 30.0;
 
 /// On a regular simplex, the diagonal overrates the stiffness of the added modes by about this factor.
 pub(super) const SIMPLEX_SOFTNESS: f64 = 2.0;
@@ -136,6 +142,21 @@ pub(super) const LAYER_RESOLVED: [f64; 2] = [2.0, 6.0];
 
 /// An end layer of a slender part has up to this share of the energy within one thickness of the end.
 pub(super) const END_LAYER: f64 = 0.5;
+
+/// A layer under a flux counts as hidden from this ratio on, of the thinnest that the added degrees hold to its own width.
+pub(super) const THIN_LAYER: f64 = 0.5;
+
+/// A fitted tail of this share may be that of a step. The interpolant of one, whose last coefficients fall fast, has twice that.
+pub(super) const STEP_TAIL: f64 = 0.35;
+
+/// The added degrees show about `q² / 2.5` of the slope of a step, where they could hold `q²`.
+pub(super) const STEP_ENERGY: f64 = 2.5;
+
+/// The layers between cells are worked out only if they could add more than this share to the squared estimate.
+pub(super) const LAYERS_MATTER: f64 = 0.1;
+
+/// A simplex is about this many times as high over a side as its pieces there are.
+pub(super) const DEPTH_OF_SIMPLEX: f64 = 2.6;
 
 /// The tail of a kink, per degree. A pure `1/p` has a third, but the kinks of many cells add up: half of this
 /// let errors of 1.4 times the tolerance pass on irregular triangles.

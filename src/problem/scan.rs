@@ -216,8 +216,12 @@ fn search<const D: usize>(
     }
     // A climb on the far flank of a peak ends at the rim of its box, and has found nothing of its own.
     let least = if target.name == "source" { NEGLIGIBLE * highest } else { 0.0 };
-    found
-        .extend(suspects.into_iter().filter(|suspect| suspect.1 >= least).map(|suspect| suspect.0));
+    let own = found.len();
+    for (suspect, _) in suspects.into_iter().filter(|suspect| suspect.1 >= least) {
+        if !found[own..].iter().any(|known| known.stands_for(&suspect)) {
+            found.push(suspect);
+        }
+    }
     Ok(())
 }
 

@@ -19,8 +19,9 @@ pub(crate) struct Goal {
     pub caution: f64,
 }
 
-/// So many pieces suggest a singular line, along which errors add up from cell to cell.
-const MANY_PIECES: usize = 32;
+/// By dimension, so many pieces suggest a singular line, along which errors add up from cell to cell. A singular
+/// point takes fewer.
+const MANY_PIECES: [usize; 3] = [32, 32, 64];
 
 /// The caller's judgement of one piece.
 pub(crate) struct Verdict<const D: usize> {
@@ -97,7 +98,7 @@ pub(crate) fn subdivide<const D: usize, T>(
     let mut stuck = 0.0;
     loop {
         // Errors span hundreds of orders of magnitude, so the sums are formed afresh.
-        let caution = if open.len() > MANY_PIECES { goal.caution } else { 1.0 };
+        let caution = if open.len() > MANY_PIECES[D - 1] { goal.caution } else { 1.0 };
         let error = caution * open.iter().map(|piece| piece.error).sum::<f64>();
         let signal: f64 = open.iter().map(|piece| piece.signal).sum();
         if error <= (goal.share * signal).max(0.25 * stuck) || pieces.all.len() >= goal.most_pieces

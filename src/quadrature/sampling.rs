@@ -41,6 +41,14 @@ pub(crate) struct FeaturePoint<const D: usize> {
 }
 
 impl<const D: usize> FeaturePoint<D> {
+    /// Whether another is the same feature once more: at most twice as wide, and well within this one's probes.
+    pub(crate) fn stands_for(&self, other: &Self) -> bool {
+        (0..D).all(|axis| {
+            (1.0..=2.0).contains(&(other.width[axis] / self.width[axis]))
+                && (other.at[axis] - self.at[axis]).abs() <= 0.1 * self.width[axis]
+        })
+    }
+
     pub(crate) fn touches(&self, patch: &Patch<D>) -> bool {
         (0..D).all(|axis| {
             let interval = patch.intervals[axis];

@@ -33,6 +33,8 @@ pub(crate) struct System<const D: usize> {
     pub(super) dirichlet: Dirichlet<D>,
     /// A load beside the problem's own, with all the enrichment.
     pub(super) extra_load: Option<ElementVector<D>>,
+    /// A function `w` whose `a(w, ·)` is a load too. The residual of `w` itself then takes no product.
+    origin: Option<Field<D>>,
     /// For an iterative solver.
     pub(super) accuracy: Accuracy,
     /// The energy of the error that the last solve could not remove.
@@ -57,6 +59,7 @@ impl<const D: usize> System<D> {
             loads,
             dirichlet,
             extra_load: None,
+            origin: None,
             accuracy: Accuracy::FULL,
             unsettled: 0.0,
             rotations: Rotations::default(),
@@ -77,6 +80,11 @@ impl<const D: usize> System<D> {
     /// Adds a load to the problem's own. Its layout must reach as far as that of any residual.
     pub(crate) fn with_load(self, load: Option<ElementVector<D>>) -> Self {
         Self { extra_load: load, ..self }
+    }
+
+    /// Adds `a(origin, ·)` to the loads.
+    pub(crate) fn with_origin(self, origin: Field<D>) -> Self {
+        Self { origin: Some(origin), ..self }
     }
 
     pub(crate) fn space(&self) -> &Space<D> {
@@ -171,7 +179,16 @@ impl<const D: usize> System<D> {
             self.loads.loads[cell].add_to(shape, block);
             self.extra_load.iter().for_each(|extra| extra.block(cell).add_to([0; D], shape, block));
         });
-        self.factored.add_product(u, -1.0, &mut residual);
+        match &self.origin {
+            None => self.factored.add_product(u, -1.0, &mut residual),
+            Some(origin) => {
+                let mut difference = origin.blocks().in_layout(&u.layout);
+                difference.add_scaled(-1.0, u);
+                if difference.values.iter().any(|&value| value != 0.0) {
+                    self.factored.add_product(&difference, 1.0, &mut residual);
+                }
+            }
+        }
         residual
     }
 

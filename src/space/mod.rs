@@ -14,7 +14,7 @@ pub(crate) mod topology;
 pub(crate) mod transfer;
 
 use std::array::from_fn;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use facets::{Facet, FacetPoint};
 pub use field::{Field, Probe, Series};
@@ -46,6 +46,8 @@ pub(crate) struct Space<const D: usize> {
     /// For skeleton vectors, with the components as their width.
     pub halo: Halo,
     modes: Owned<Vec<Mode<D>>>,
+    /// The first enriched space that was asked for. All stages, modes and adjoints on a mesh are estimated in it.
+    enriched: OnceLock<Arc<Self>>,
 }
 
 impl<const D: usize> Space<D> {
@@ -72,10 +74,15 @@ impl<const D: usize> Space<D> {
     }
 
     /// The space with every degree raised by `added`.
-    pub(crate) fn enriched(&self, added: usize) -> Self {
-        let numbering =
-            Numbering::new(self.numbering.topology.clone(), self.numbering.added + added);
-        Self::number(numbering, self.layout.widened(added))
+    pub(crate) fn enriched(&self, added: usize) -> Arc<Self> {
+        let in_all = self.numbering.added + added;
+        if let Some(known) = self.enriched.get().filter(|known| known.numbering.added == in_all) {
+            return known.clone();
+        }
+        let numbering = Numbering::new(self.numbering.topology.clone(), in_all);
+        let enriched = Arc::new(Self::number(numbering, self.layout.widened(added)));
+        _ = self.enriched.set(enriched.clone());
+        enriched
     }
 
     fn number(numbering: Numbering<D>, layout: Arc<Layout<D>>) -> Self {
@@ -95,7 +102,7 @@ impl<const D: usize> Space<D> {
         let (modes, constraints) =
             parallel::join(|| partition.map(modes_of), || constraints(&numbering));
         let halo = Halo::new(&numbering.topology, &|id| numbering.dofs(id));
-        Self { numbering, constraints, layout, halo, modes }
+        Self { numbering, constraints, layout, halo, modes, enriched: OnceLock::new() }
     }
 
     pub(crate) fn topology(&self) -> &Topology<D> {

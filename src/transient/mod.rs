@@ -52,7 +52,6 @@ use crate::base::deadline;
 use crate::estimate::Estimate;
 use crate::mesh::Mesh;
 use crate::problem::forms::Form;
-use crate::problem::setup::Quadrature;
 use crate::problem::{Coefficient, Problem};
 use crate::quantity::Quantity;
 use crate::solve::forms::CellForms;
@@ -378,8 +377,7 @@ impl<const D: usize> Heat<D> {
             &initial,
         ))?);
         let mut setup = model.at(self.interval[0]);
-        setup.quadrature =
-            if self.scheme == Scheme::Euler { Quadrature::Lobatto } else { Quadrature::Gauss };
+        setup.quadrature = self.scheme.quadrature();
         self.state.mesh = setup.admissible(given);
         let mesh = &self.state.mesh;
         self.quantities.iter().try_for_each(|quantity| quantity.check(&setup, mesh))?;

@@ -1,6 +1,7 @@
 //! The loop within one step: try, estimate, then shorten the step or refine the mesh, until the
 //! errors fit the step's allowance. The mesh for the next step is then coarsened.
 
+use std::mem::replace;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -109,16 +110,26 @@ impl<const D: usize> Stepper<D> {
         mesh: &Mesh<D>,
         request: Request,
     ) -> Self {
-        let tableau = Arc::new(Tableau::new(scheme));
-        let quadrature =
-            if scheme == Scheme::Euler { Quadrature::Lobatto } else { Quadrature::Gauss };
         Self {
             workspace: Workspace::new(model.clone(), mesh, request),
             model,
             signals,
-            tableau,
-            quadrature,
+            tableau: Arc::new(Tableau::new(scheme)),
+            quadrature: scheme.quadrature(),
         }
+    }
+
+    /// Does some work with another scheme.
+    pub(crate) fn with_scheme<T>(
+        &mut self,
+        scheme: Scheme,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let tableau = replace(&mut self.tableau, Arc::new(Tableau::new(scheme)));
+        let quadrature = replace(&mut self.quadrature, scheme.quadrature());
+        let result = work(self);
+        (self.tableau, self.quadrature) = (tableau, quadrature);
+        result
     }
 
     /// The initial value on a mesh as it is.

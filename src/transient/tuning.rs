@@ -149,6 +149,10 @@ pub(super) mod remesh {
     pub const ROUNDS_BEFORE_COARSENING: usize = 2;
     /// Coarsening must save this share of the unknowns to be worth new factorisations.
     pub const WORTHWHILE: f64 = 0.12;
+    /// A change of mesh takes as long as this many steps, with the refinement that often undoes it.
+    pub const CHANGE_COST: f64 = 4.0;
+    /// A saving of this share is taken however few steps are left.
+    pub const ALWAYS_WORTHWHILE: f64 = 0.5;
     /// A continuous projection loses up to about this many times what one on each cell alone would.
     pub const CONTINUITY: f64 = 2.0;
     /// A loss of this fraction of the squared norm is rounding.

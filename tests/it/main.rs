@@ -19,6 +19,7 @@ mod gmsh;
 mod heat;
 mod heat_estimates;
 mod kim_shin;
+mod layers;
 mod linear_solvers;
 mod manual;
 mod methods;

@@ -1,5 +1,7 @@
 //! The load on a whole simplex: exact where the data are constant, and else adaptive on each piece.
 
+use std::cell::LazyCell;
+
 use super::SimplexTask;
 use super::affine::Geometry;
 use super::remainder::Remainder;
@@ -30,11 +32,12 @@ impl<const D: usize> CellLoad<D> {
         if has_points || setup.coarse.has_varying_measure(task.simplex.root(0)) {
             return None;
         }
-        let geometry = Geometry::new(setup, task.simplex);
+        let geometry = LazyCell::new(|| Geometry::new(setup, task.simplex));
         let number = |datum: &crate::Coefficient<D>| {
             datum.constant().filter(|value| (value * value).is_finite())
         };
-        for (test, source) in &setup.equation(task.simplex.root(0)).loads {
+        let sources = setup.equation(task.simplex.root(0)).loads.iter();
+        for (test, source) in sources.filter(|load| !load.1.is_zero()) {
             let (total, factors) = (number(source)? * geometry.measure, geometry.factors(*test));
             load.moments.resize(modes * setup.components(), 0.0);
             for derivative in (0..=D).filter(|&derivative| factors[derivative] != 0.0) {

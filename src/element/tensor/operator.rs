@@ -252,6 +252,11 @@ impl<const D: usize> TensorForm<D> {
             && self.integrals().iter().zip(other.integrals().iter()).all(|(a, b)| a.same_as(b))
     }
 
+    /// Whether the weights inside the cell are constant.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.integrals[0].grid.is_none()
+    }
+
     /// Whether the form is `−Σ aᵢ ∂ᵢ² + c` with constant weights, on each component alone.
     pub(crate) fn is_separable(&self) -> bool {
         self.integrals.iter().all(Integral::is_separable)

@@ -8,6 +8,7 @@ mod diagonalised;
 pub(super) mod jacobi;
 mod lengthwise;
 mod preconditioner;
+mod softness;
 mod wirebasket;
 
 use std::sync::Arc;
@@ -19,8 +20,6 @@ use super::tuning::{
     SOFTEST_FACTORED, STEERING_OUTRIGHT, STEERING_STEPS, STEP_COST,
 };
 use crate::base::deadline;
-use crate::base::kernel::dot;
-use crate::mesh::partition::Owned;
 use crate::polynomials::legendre::{shape_mass, shape_stiffness};
 use crate::polynomials::tensor::{indices, size};
 use crate::solve::directions::{Direction, Directions};
@@ -30,6 +29,7 @@ use crate::space::blocks::ElementVector;
 use crate::{Error, Result};
 use lengthwise::Lengthwise;
 use preconditioner::Preconditioner;
+use softness::Softness;
 
 pub(super) struct Correction<'a, const D: usize> {
     system: &'a System<D>,
@@ -42,8 +42,7 @@ pub(super) struct Correction<'a, const D: usize> {
     gains: Vec<f64>,
     /// The energy of the correction.
     energy: f64,
-    /// Per cell, by how much the preconditioner may overrate the stiffness of a mode.
-    softness: Owned<f64>,
+    softness: Softness,
     /// For the last preconditioned residual `z = M r`: `r·z`, and the mean softness where its energy lies.
     last_residual: f64,
     last_softness: f64,
@@ -77,7 +76,10 @@ impl<'a, const D: usize> Correction<'a, D> {
                 INDEFINITE_DIRECTIONS
             }),
             gains: Vec::new(),
-            softness: rich.partition().map(|cell| lengths::softness(system, cell)),
+            softness: Softness::new(
+                rich,
+                rich.partition().map(|cell| lengths::softness(system, cell)),
+            ),
             last_residual: 0.0,
             last_softness: 1.0,
             reciprocals: 0.0,
@@ -135,13 +137,22 @@ impl<'a, const D: usize> Correction<'a, D> {
         self.last_softness.sqrt() * 0.25 * factor.ln()
     }
 
+    /// Whether [`settle`](Self::settle) should take only a few steps.
+    pub(super) fn settles_soon(&self, estimated: f64, share: f64) -> bool {
+        self.steps_to_gain(self.left() / (share * estimated)) <= STEERING_STEPS as f64
+    }
+
     /// Goes on until a run may stop on an estimate whose square is `estimated`: until at most this `share`
-    /// of it is left to gain. Returns whether the correction has changed.
-    pub(super) fn settle(&mut self, estimated: f64, share: f64) -> Result<bool> {
+    /// of it is left to gain. It breaks off if the energy passes a `ceiling`, above which the run would not stop.
+    /// Returns whether the correction has changed.
+    pub(super) fn settle(&mut self, estimated: f64, share: f64, ceiling: f64) -> Result<bool> {
         if !self.is_exact && self.system.amplification()? > RESONANT && self.solve_outright()? {
             return Ok(true);
         }
-        let is_enough = |this: &Self| this.left() <= share * estimated.max(this.energy);
+        let is_enough = |this: &Self| {
+            this.left() <= share * estimated.max(this.energy)
+                || (this.energy > ceiling && !this.is_exact)
+        };
         if is_enough(self) {
             return Ok(false);
         }
@@ -171,7 +182,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             && !(self.preconditioner.separable
                 || mesh.has_simplices()
                 || mesh.partition().is_split())
-            && self.softness.all(|&softness| softness <= SOFTEST_FACTORED);
+            && self.softness.of_cells.all(|&softness| softness <= SOFTEST_FACTORED);
         if applies
             && self.preconditioner.lengthwise.is_none()
             && needed.min(outright) > STEERING_OUTRIGHT as f64
@@ -184,7 +195,7 @@ impl<'a, const D: usize> Correction<'a, D> {
             {
                 self.preconditioner.lengthwise = Some(factored);
                 (self.softness, self.directions, self.reciprocals) =
-                    (space.softness, Directions::keeping(1), 0.0);
+                    (Softness::new(self.rich, space.softness), Directions::keeping(1), 0.0);
             }
         }
         Ok(self.preconditioner.lengthwise.is_some())
@@ -199,8 +210,16 @@ impl<'a, const D: usize> Correction<'a, D> {
             self.rich.mesh().ranks().agree(deadline::check())?;
             // Before the first step it is the residual of Galerkin's method, but for the added Dirichlet data.
             let is_orthogonal = self.gains == [0.0] && self.energy == 0.0;
-            let direction = self.preconditioner.all(&self.residual, is_orthogonal)?;
+            let mut weighted = 0.0;
+            let mut weigh = |loads: &[f64], response: &[f64]| {
+                weighted = self.softness.weigh(loads, response, self.residual.components);
+            };
+            let direction = self.preconditioner.all(&self.residual, is_orthogonal, &mut weigh)?;
             self.advance(direction);
+            let by_residual = self.rich.mesh().ranks().sum(weighted) / self.last_residual;
+            if by_residual.is_finite() {
+                self.last_softness = self.last_softness.max(by_residual);
+            }
             if self.system.is_energy() {
                 self.reciprocals += self.last_residual.recip();
             }
@@ -228,9 +247,9 @@ impl<'a, const D: usize> Correction<'a, D> {
         let (old, components) = (self.system.space(), self.residual.components as f64);
         let rows = |cell| components * size(self.rich.layout.shape(cell)) as f64;
         let [coefficients, entries, cells] =
-            [1, 2, 3].map(|power| self.softness.total_by(|cell| rows(cell).powi(power)));
+            [1, 2, 3].map(|power| self.softness.of_cells.total_by(|cell| rows(cell).powi(power)));
         let [rich, old] = [&**self.rich, old]
-            .map(|space| self.softness.total_by(|cell| space.modes(cell).len() as f64));
+            .map(|space| self.softness.of_cells.total_by(|cell| space.modes(cell).len() as f64));
         let skeleton = self.system.form().operations() * (rich / old).powi(3);
         LEAST_BREAK_EVEN
             + ((cells / 3.0 + ENTRY_COST * entries + skeleton) / (STEP_COST * coefficients))
@@ -255,7 +274,7 @@ impl<'a, const D: usize> Correction<'a, D> {
     fn advance(&mut self, new: Direction<D>) {
         let is_definite = self.system.is_energy();
         self.last_residual = new.function.dot(&self.residual).abs();
-        self.last_softness = self.mean_softness(&new);
+        self.last_softness = self.softness.by_energy(&new);
 
         let (new, curvature) = self.directions.add(new);
         let step = new.function.dot(&self.residual) / curvature;
@@ -276,19 +295,6 @@ impl<'a, const D: usize> Correction<'a, D> {
             self.gains.push((step * step).max(1.0) * self.system.energies(&new.function).sum());
             self.energy = self.system.energies(&self.function).sum();
         }
-    }
-
-    /// The cells' softness, weighted by a direction's energy in each.
-    fn mean_softness(&self, direction: &Direction<D>) -> f64 {
-        if self.softness.all(|&softness| softness == 1.0) {
-            return 1.0;
-        }
-        let energy = |cell| {
-            dot(direction.function.block(cell).values, direction.product.block(cell).values).abs()
-        };
-        let energies = self.rich.partition().map(energy);
-        let weighted = energies.total_by(|cell| energies[cell] * self.softness[cell]);
-        (weighted / energies.sum()).max(1.0)
     }
 }
 
@@ -342,7 +348,7 @@ mod tests {
         let problem = Problem::new(solid).boundary("xmin", clamped);
         let solution = Galerkin::new().solve(&problem, &mesh, &Request::default()).unwrap();
         let system = solution.galerkin(3).unwrap().0;
-        let rich = Arc::new(system.space().enriched(3));
+        let rich = system.space().enriched(3);
         let steered = || {
             let residual = system.residual(&solution.field().blocks().in_layout(&rich.layout));
             let mut correction = Correction::new(&system, &rich, residual);
@@ -354,7 +360,7 @@ mod tests {
         let energy = system.energies(&exact.function).sum();
         assert!(correction.energy() < 0.5 * energy);
 
-        correction.settle(correction.energy(), 0.03).unwrap();
+        correction.settle(correction.energy(), 0.03, f64::INFINITY).unwrap();
         assert!(correction.preconditioner.lengthwise.is_some() && correction.gains.len() < 30);
         assert!((0.97..=1.0).contains(&(correction.energy() / energy)));
     }

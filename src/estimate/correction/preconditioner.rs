@@ -24,6 +24,9 @@ use crate::space::Space;
 use crate::space::blocks::ElementVector;
 use crate::space::topology::EntityId;
 
+/// Takes two skeleton vectors of the enriched space.
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&[f64], &[f64]);
+
 pub(crate) struct Preconditioner<'a, const D: usize> {
     system: &'a System<D>,
     rich: &'a Space<D>,
@@ -85,18 +88,22 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
 
     /// The response of the old space and of the added skeleton modes, and then that of the
     /// interiors to what those leave. The old space has none if the residual `is_orthogonal` to it.
+    ///
+    /// `observe` is shown the load on the skeleton, and the response of the added modes to that.
     pub(crate) fn all(
         &self,
         residual: &ElementVector<D>,
         is_orthogonal: bool,
+        observe: Observer,
     ) -> Result<Direction<D>> {
         let (factored, components) = (self.system.form(), residual.components);
         if factored.is_energy() && !self.separable {
-            return self.by_surrogates(residual, is_orthogonal);
+            return self.by_surrogates(residual, is_orthogonal, observe);
         }
         let loads = self.rich.assemble(residual);
         let mut skeleton = self.added_modes(&loads);
         self.jacobi.iter().for_each(|jacobi| jacobi.add_response(&loads, &mut skeleton));
+        observe(&loads, &skeleton);
         let old = if self.separable {
             // The interiors have no residual left, and will follow the skeleton exactly.
             let mut old_loads = vec![0.0; factored.space().numbering.independent * components];
@@ -119,6 +126,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
         &self,
         residual: &ElementVector<D>,
         is_orthogonal: bool,
+        observe: Observer,
     ) -> Result<Direction<D>> {
         let (factored, loads) = (self.system.form(), self.condensed_loads(residual));
         let mut skeleton = self.added_modes(&loads);
@@ -129,6 +137,7 @@ impl<'a, const D: usize> Preconditioner<'a, D> {
                 .for_each(|(sum, wire)| *sum = OVERLAPPING[0] * *sum + OVERLAPPING[1] * wire);
         }
         self.jacobi.iter().for_each(|jacobi| jacobi.add_response(&loads, &mut skeleton));
+        observe(&loads, &skeleton);
         let skeleton = self.rich.distribute(skeleton, residual.components);
         let accuracy = Accuracy { relative: OLD_SPACE_ACCURACY, absolute: 0.0 };
         let mut function = if is_orthogonal {

@@ -11,18 +11,25 @@ use crate::transient::state::State;
 use crate::transient::stepper::{Halt, StepSettings, Stepper};
 use crate::transient::tuning::forecast;
 
-/// The first run takes any error. Each further one is held to the norm that the last one found.
+/// The rough runs borrow the workspace of the `main` stepper,
+/// whose first attempt then finds its matrices at hand.
 pub(crate) fn forecast<const D: usize>(
-    main: &Stepper<D>,
+    main: &mut Stepper<D>,
     settings: &StepSettings<D>,
     mesh: &Mesh<D>,
     adapts_mesh: bool,
 ) -> Result<Forecast> {
-    let model = &main.model;
-    let request = main.workspace.request;
+    main.with_scheme(Scheme::Radau, |stepper| rough_runs(stepper, settings, mesh, adapts_mesh))
+}
 
-    let mut stepper =
-        Stepper::new(model.clone(), main.signals.clone(), Scheme::Radau, mesh, request);
+/// The first run takes any error. Each further one is held to the norm that the last one found.
+fn rough_runs<const D: usize>(
+    stepper: &mut Stepper<D>,
+    settings: &StepSettings<D>,
+    mesh: &Mesh<D>,
+    adapts_mesh: bool,
+) -> Result<Forecast> {
+    let model = stepper.model.clone();
     let mut stages = adapts_mesh.then(Stages::default);
     let mut first = State::new(mesh.clone(), model.start);
     first.field =

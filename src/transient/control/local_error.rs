@@ -89,7 +89,7 @@ impl<const D: usize> LocalError<D> {
             local_error.space = Some(attempt.space_error(
                 workspace,
                 &mut *stages.estimator,
-                local_error.space_bound(),
+                (!settings.is_crude).then(|| local_error.space_bound()),
             )?);
         }
         Ok(local_error)

@@ -160,10 +160,19 @@ impl<const D: usize> Stepper<D> {
 
     /// The mesh for the step after an accepted one. A coarser mesh costs twice: the error of staying
     /// on it, in the norm of `S`, and that of moving the solution to it, in the norm of `m`.
+    ///
+    /// It must also save the time that a change of mesh takes. So the fewer steps are left, the more it must
+    /// save in each.
     pub(crate) fn coarsen(&self, attempt: &Attempt<D>, local_error: &LocalError<D>) -> Mesh<D> {
         let mesh = attempt.slab.start.mesh();
         let length = attempt.slab.step.length;
         let Some(space) = &local_error.space else { return mesh.clone() };
+        let steps_left = attempt.slab.step.to.until(self.model.end) / length;
+        if steps_left <= 0.0 {
+            return mesh.clone();
+        }
+        let worthwhile =
+            (remesh::CHANGE_COST / steps_left).clamp(remesh::WORTHWHILE, remesh::ALWAYS_WORTHWHILE);
         let bound = local_error.space_bound();
         let room = (remesh::AIM * bound - space.estimate.absolute().powi(2))
             .max(remesh::LEAST_ROOM * bound);
@@ -187,7 +196,7 @@ impl<const D: usize> Stepper<D> {
                 &stack(&[(1.0, to_hold), (remesh::CONTINUITY / length, &end), (1.0, &rates)]),
                 &norms,
                 room,
-                remesh::WORTHWHILE,
+                worthwhile,
             )
         });
         coarser.unwrap_or_else(|| mesh.clone())

@@ -199,9 +199,8 @@ impl<'a, const D: usize> Attempt<'a, D> {
 
     /// About the squared error per unit of time that rounding causes.
     pub(crate) fn noise(&self) -> f64 {
-        self.equations[0]
-            .with_system(&self.riesz, self.slab.field(self.tableau, 1.0), None)
-            .rounding_floor()
+        let end = self.slab.field(self.tableau, 1.0);
+        Solution::of_system(self.equations[0].system(&self.riesz), end).rounding_floor()
     }
 
     /// `K⁻¹ R` at a fraction of the step, with the error in the Dirichlet values there. For a mode
@@ -303,17 +302,23 @@ impl<'a, const D: usize> Attempt<'a, D> {
 
     /// Each stage is the Galerkin solution of a stationary problem `S u = F + (S − A) U − M U'`
     /// (the elliptic reconstruction of Makridakis and Nochetto), to which any stationary estimator
-    /// applies. `allowed` is the squared error per unit of time at which the step would pass.
+    /// applies. `allowed` is the squared error per unit of time at which the step would pass. Without one,
+    /// a rough estimate of the middle stage stands for all.
     pub(crate) fn space_error(
         &self,
         workspace: &mut Workspace<D>,
         estimator: &mut dyn Estimator<D>,
-        allowed: f64,
+        allowed: Option<f64>,
     ) -> Result<SpaceError<D>> {
+        let weights: Vec<_> = match allowed {
+            Some(_) => self.tableau.weights.iter().copied().enumerate().collect(),
+            None => vec![(self.tableau.stages() / 2, 1.0)],
+        };
         let mut parts = Vec::new();
         let mut worst = None;
         let (mut worst_error, mut variation) = (0.0, 0.0);
-        for (node, &fraction) in self.tableau.nodes.iter().enumerate() {
+        for (node, weight) in weights {
+            let fraction = self.tableau.nodes[node];
             let exact = (self.quadrature == Quadrature::Lobatto)
                 .then(|| self.equation_at(workspace, fraction, Quadrature::Gauss))
                 .transpose()?;
@@ -324,23 +329,23 @@ impl<'a, const D: usize> Attempt<'a, D> {
                 &self.slab.field(self.tableau, fraction),
                 &rate,
             );
-            let estimate =
-                unweighted(estimator, &solution, (allowed / solution.variation()).sqrt())?;
+            let tolerance = allowed.map_or(0.0, |allowed| (allowed / solution.variation()).sqrt());
+            let estimate = unweighted(estimator, &solution, tolerance)?;
             let mut estimate = estimate.in_norm_of_tolerance(&solution);
             variation = solution.variation();
             self.add_missed_data(&workspace.model, &solution, &rate, fraction, &mut estimate);
-            let error = self.tableau.weights[node] * estimate.absolute().powi(2);
+            let error = weight * estimate.absolute().powi(2);
             let is_smaller = worst_error > error;
             if !is_smaller {
                 worst = Some(solution);
                 worst_error = error;
             }
-            parts.push((self.tableau.weights[node], estimate));
+            parts.push((weight, estimate));
         }
         Ok(SpaceError {
             estimate: Estimate::blend(&parts),
             worst: worst.expect("a scheme has a stage"),
-            at_end: parts.pop().map(|part| (part.1, variation)),
+            at_end: parts.pop().filter(|_| allowed.is_some()).map(|part| (part.1, variation)),
         })
     }
 }

@@ -15,6 +15,7 @@ pub(crate) mod workspace;
 
 use serde::{Deserialize, Serialize};
 
+use crate::problem::setup::Quadrature;
 use crate::{Error, Result};
 
 /// How a step in time is taken.
@@ -39,5 +40,10 @@ impl Scheme {
             "euler" => Ok(Self::Euler),
             _ => Err(Error::out_of_range("scheme", name, "one of radau, euler")),
         }
+    }
+
+    /// Its rule in space.
+    pub(crate) fn quadrature(self) -> Quadrature {
+        if self == Self::Euler { Quadrature::Lobatto } else { Quadrature::Gauss }
     }
 }

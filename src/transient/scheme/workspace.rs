@@ -46,24 +46,18 @@ impl<const D: usize> EquationAt<D> {
         let u = field.blocks().in_layout(&rich);
         let mut load = self.forms.mass.product(&rate.in_layout(&rich), -1.0);
         self.forms.spatial.add_product(&u, -1.0, &mut load);
-        riesz.add_product(&u, 1.0, &mut load);
-        self.with_system(riesz, field.clone(), Some(load))
+        let system = self.system(riesz).with_load(Some(load)).with_origin(field.clone());
+        Solution::of_system(system, field.clone()).in_time()
     }
 
-    /// A field with the system of `S`, the loads of this time, and any further one.
-    pub(crate) fn with_system(
-        &self,
-        riesz: &Arc<Factored<D>>,
-        field: Field<D>,
-        load: Option<ElementVector<D>>,
-    ) -> Solution<D> {
-        let system = System::new(
+    /// The system of `S` with the loads of this time.
+    pub(crate) fn system(&self, riesz: &Arc<Factored<D>>) -> System<D> {
+        System::new(
             self.setup.clone(),
             riesz.clone(),
             self.loads.clone(),
             (*self.dirichlet).clone(),
-        );
-        Solution::of_system(system.with_load(load), field).in_time()
+        )
     }
 
     /// `F − A u`, in the layout of `u`.
