@@ -8,7 +8,7 @@ use super::singularity::Singularity;
 use super::tail::Tail;
 use super::tuning::{
     ADDED_DEGREES, CLEARLY_ABOVE, LARGEST_GAIN, LEFT_IN_WEIGHTS, LEFT_TO_STOP, LOW_FLOOR, MAY_STOP,
-    RESIDUAL_WEIGHT, RUN, SLANTED, STEP_TAIL,
+    RESIDUAL_WEIGHT, RUN, SLANTED, SMOOTH_TAIL, STEP_TAIL,
 };
 use super::{Estimate, Estimator, Parts, THOROUGH, lengths, residual};
 use crate::element::batches;
@@ -260,8 +260,10 @@ impl<const D: usize> Judge<'_, D> {
     /// The tail that layers across a cell of this highest degree call for, whatever a fit says.
     fn least_tail(&self, cell: CellId, fitted: &Tail<D>, degree: usize) -> f64 {
         let layers = Layers { system: self.system, solution: self.solution, cell };
-        let is_step = fitted.share >= STEP_TAIL && self.system.operator(cell).has_convection();
-        let crosswind = if is_step { layers.crosswind_tail(fitted.source) } else { 0.0 };
+        let roughness = ((fitted.share - SMOOTH_TAIL) / (STEP_TAIL - SMOOTH_TAIL)).min(1.0);
+        let may_be_step = roughness > 0.0 && self.system.operator(cell).has_convection();
+        let crosswind =
+            if may_be_step { roughness * layers.crosswind_tail(fitted.source) } else { 0.0 };
         crosswind.max(lengths::slanted_tail(self.system, cell, degree))
     }
 

@@ -146,8 +146,9 @@ pub(super) const END_LAYER: f64 = 0.5;
 /// A layer under a flux counts as hidden from this ratio on, of the thinnest that the added degrees hold to its own width.
 pub(super) const THIN_LAYER: f64 = 0.5;
 
-/// A fitted tail of this share may be that of a step. The interpolant of one, whose last coefficients fall fast, has twice that.
-pub(super) const STEP_TAIL: f64 = 0.35;
+/// A fitted tail of this share may be that of a step, since the last coefficients of its interpolant fall fast. Between
+/// [`SMOOTH_TAIL`] and this, a step counts in proportion.
+pub(super) const STEP_TAIL: f64 = 0.15;
 
 /// The added degrees show about `q² / 2.5` of the slope of a step, where they could hold `q²`.
 pub(super) const STEP_ENERGY: f64 = 2.5;

@@ -115,6 +115,13 @@ fn a_flow_carries_a_small_step_along_a_dirichlet_wall() {
 }
 
 #[test]
+fn a_step_in_the_inflow_is_carried_along_the_wall() {
+    let problem = "equation = { diffusion = 1e-6, convection = [1, 0], source = 1, exact = 'x + 1.6e-3 * erf(y / sqrt(4e-6 * (x + 0.3)))' }
+         boundary = [{ on = ['xmin', 'ymin'], dirichlet = 'exact' }, { neumann = 'exact' }]";
+    assert_found::<2>(problem, "mesh.box = [[0, 1], [0, 1]]", 0.012);
+}
+
+#[test]
 fn a_flux_from_a_thin_bore_spreads_as_a_logarithm() {
     let problem = "equation = { source = 0, exact = 'y + 0.01 * log(x)' }
          boundary = [{ on = 'xmax', dirichlet = 'exact' }, { neumann = 'exact' }]";
