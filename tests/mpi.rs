@@ -442,3 +442,18 @@ fn quantities_eigenvalues_and_engineering_physics_are_alike_on_ranks() {
         }
     }
 }
+
+#[test]
+fn a_layer_at_a_face_between_two_ranks_is_found() {
+    let desk = Desk::new(
+        "mesh = { box = [[0, 1], [0, 1]], cells = [2, 1] }
+         constants.a = 1e-5
+         equation.diffusion = 'a'
+         equation.convection = [1, 0]
+         equation.source = 'if(x < 0.5, 1, 0)'
+         equation.exact = 'if(x < 0.5, x - a * exp(min(x - 0.5, 0) / a), 0.5 - a)'
+         boundary = [{ on = 'xmin', dirichlet = 'exact' }, { neumann = 0 }]",
+    );
+    let [_, all] = desk.alike(2, "problem.toml --tol 1e-3");
+    assert!(number(&all["history"][0]["error"]) > 2e-3);
+}

@@ -11,8 +11,8 @@ use crate::transient::state::State;
 use crate::transient::stepper::{Halt, StepSettings, Stepper};
 use crate::transient::tuning::forecast;
 
-/// The rough runs borrow the workspace of the `main` stepper,
-/// whose first attempt then finds its matrices at hand.
+/// The norm and the growth of the solution over the whole interval, from rough runs. They borrow the
+/// workspace of the `main` stepper, whose first attempt then finds its matrices at hand.
 pub(crate) fn forecast<const D: usize>(
     main: &mut Stepper<D>,
     settings: &StepSettings<D>,
