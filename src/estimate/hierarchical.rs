@@ -107,6 +107,7 @@ impl Postprocess {
         };
         let estimate = judge.converge(Correction::new(&system, &rich, residual), tolerance)?;
         let estimate = estimate.with_inner_layers(&system, solution, tolerance);
+        let estimate = estimate.with_layers_at_tips(&system, solution, tolerance);
         let estimate = estimate.with_unresolved_waves(&system, tolerance)?;
         // On a simplex the residual indicator is the first step toward the estimate, and adds nothing to it.
         let simplices =

@@ -25,6 +25,7 @@ use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::coarse::{Coarse, CoarseEntity, RootId};
 use crate::mesh::entity::{Face, SubEntity};
+use crate::mesh::forest::cell::Place;
 use crate::mesh::geometry::between;
 use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::MAX_DEGREE;
@@ -185,37 +186,73 @@ fn resolved<const D: usize>(system: &System<D>, cell: CellId, axis: usize) -> f6
         / LAYER_RESOLVED[usize::from(system.setup.components() > 1)]
 }
 
-/// The same for a cell of a solid that runs out in a sharp tip where a layer begins, as the piece of a flat triangle may.
+/// The same for a cell of a solid that runs out in a sharp tip where a layer begins.
 ///
-/// Both its axes lie along the part, and it has no volume in the layer. But its neighbours there hang on its sides, and
-/// resolve no more than it does. At an angle `θ`, a coarse cell is `1 / (2 sin θ)` thicknesses long, and a square of one
-/// thickness at its energy density counts.
+/// It has no volume in the layer. But its neighbours there hang on its sides, and resolve no more than it does. A square
+/// of one thickness at its energy density counts.
 fn at_sharp_tips<const D: usize>(system: &System<D>, cell: CellId, u: TensorRef<D>) -> [f64; D] {
     let (setup, place, mut hidden) = (&system.setup, system.space().mesh().place(cell), [0.0; D]);
-    let is_in_layer = |hinge: &SubEntity<D>| {
-        hinge.dimension() + 2 == D
-            && (0..D).all(|a| hinge.extends(a) || place.spans[a].reaches(hinge.0[a]))
-            && begins_layer(setup, setup.coarse.entity(place.root, *hinge))
-    };
-    for hinge in SubEntity::skeleton().filter(|_| setup.components() > 1).filter(is_in_layer) {
-        let across = || (0..D).filter(|&axis| !hinge.extends(axis));
-        let at = setup
-            .coarse
-            .map_point(&Patch::whole(place.root), hinge.0.map(|digit| [0.0, 1.0, 0.5][digit]));
-        let normals: Vec<_> =
-            across().map(|axis| at.normals(Face::new(axis, hinge.0[axis]))).collect();
-        let cosine = -dot(&normals[0], &normals[1]);
-        let length = 0.5 / (1.0 - cosine * cosine).max(f64::EPSILON).sqrt();
-        let share = |axis: usize| 0.5_f64.powi(place.spans[axis].level() as i32);
-        for axis in across()
-            .filter(|&axis| cosine > 0.0 && length * share(axis) > resolved(system, cell, axis))
-        {
-            let area = length * across().map(share).product::<f64>();
-            hidden[axis] +=
-                0.5 * END_LAYER * system.operator(cell).energy_in_parts(u).gradient.max(0.0) / area;
+    let is_in_layer = |entity| setup.components() > 1 && begins_layer(setup, entity);
+    for tip in sharp_tips(&setup.coarse, place, is_in_layer) {
+        for axis in tip.axes().filter(|&axis| tip.length(axis) > resolved(system, cell, axis)) {
+            let energy = system.operator(cell).energy_in_parts(u).gradient.max(0.0);
+            hidden[axis] += 0.5 * END_LAYER * energy / tip.area();
         }
     }
     hidden
+}
+
+/// Where two faces of a cell meet at an acute angle on a hinge of the coarse mesh: a vertex in two dimensions, an edge in
+/// three. In the piece of a flat triangle, both axes then lie along the part.
+pub(super) struct Tip<const D: usize> {
+    pub hinge: SubEntity<D>,
+    /// At an angle `θ`, a coarse cell is `1 / (2 sin θ)` thicknesses long.
+    coarse_length: f64,
+    /// Per axis, the cell's share of the coarse cell.
+    shares: [f64; D],
+}
+
+impl<const D: usize> Tip<D> {
+    /// The two that lead away from the hinge.
+    pub(super) fn axes(&self) -> impl Iterator<Item = usize> {
+        (0..D).filter(|&axis| !self.hinge.extends(axis))
+    }
+
+    /// That of the cell, in thicknesses of the coarse cell.
+    pub(super) fn length(&self, axis: usize) -> f64 {
+        self.coarse_length * self.shares[axis]
+    }
+
+    /// Likewise its cross-section, in squares of one thickness.
+    fn area(&self) -> f64 {
+        self.coarse_length * self.axes().map(|axis| self.shares[axis]).product::<f64>()
+    }
+}
+
+/// The tips of a place on those hinges that pass a test.
+pub(super) fn sharp_tips<const D: usize>(
+    coarse: &Coarse<D>,
+    place: &Place<D>,
+    test: impl Fn(CoarseEntity) -> bool,
+) -> impl Iterator<Item = Tip<D>> {
+    let is_wanted = move |hinge: &SubEntity<D>| {
+        hinge.dimension() + 2 == D
+            && (0..D).all(|a| hinge.extends(a) || place.spans[a].reaches(hinge.0[a]))
+            && test(coarse.entity(place.root, *hinge))
+    };
+    SubEntity::skeleton().filter(is_wanted).filter_map(|hinge| {
+        let middle = hinge.0.map(|digit| [0.0, 1.0, 0.5][digit]);
+        let at = coarse.map_point(&Patch::whole(place.root), middle);
+        let across = (0..D).filter(|&axis| !hinge.extends(axis));
+        let normals: Vec<_> =
+            across.map(|axis| at.normals(Face::new(axis, hinge.0[axis]))).collect();
+        let cosine = -dot(&normals[0], &normals[1]);
+        (cosine > 0.0).then(|| Tip {
+            hinge,
+            coarse_length: 0.5 / (1.0 - cosine * cosine).max(f64::EPSILON).sqrt(),
+            shares: place.spans.map(|span| 0.5_f64.powi(span.level() as i32)),
+        })
+    })
 }
 
 /// The same for a flat simplex at the boundary. It has no axes to tell its ends by, so the share of its

@@ -146,6 +146,9 @@ pub(super) const END_LAYER: f64 = 0.5;
 /// A layer under a flux counts as hidden from this ratio on, of the thinnest that the added degrees hold to its own width.
 pub(super) const THIN_LAYER: f64 = 0.5;
 
+/// Half a wave `j cos(y / w)` of flux makes a layer of energy `(π/2) j² w² / a`. Up to four sides of tips share that.
+pub(super) const TIP_LAYER: f64 = 0.4;
+
 /// A fitted tail of this share may be that of a step, since the last coefficients of its interpolant fall fast. Between
 /// [`SMOOTH_TAIL`] and this, a step counts in proportion.
 pub(super) const STEP_TAIL: f64 = 0.15;

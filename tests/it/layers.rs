@@ -103,6 +103,19 @@ fn a_flux_with_no_total_makes_a_layer_at_the_end_of_a_strip() {
     }
 }
 
+/// At each corner of the loaded end, one triangle touches it with its tip alone.
+#[test]
+fn the_tips_of_flat_triangles_pin_the_layer_at_the_end_of_a_strip() {
+    let problem = "constants = { rate = 'pi / 1.4e-4' }
+         equation = { source = 1, exact = 'x - x^2 / 2 + 7.17e-4 * exp(rate * (x - 1)) * cos(rate * y)' }
+         boundary = [{ on = 'xmin', dirichlet = 0 }, { neumann = 'exact' }]";
+    let mesh = "[mesh]
+        points = [[0.5, 0], [1, 1.4e-4], [0, 1.4e-4], [1, 7e-5], [0, 0], [0.5, 7e-5], [1, 0], [0, 7e-5], [0.5, 1.4e-4]]
+        cells = [[3, 1, 5], [2, 5, 7], [0, 5, 6], [8, 2, 5], [5, 0, 4], [3, 6, 5], [4, 5, 7], [1, 8, 5]]
+        face_groups = { xmin = [[2, 7], [4, 7]] }";
+    assert_found::<2>(problem, mesh, 0.03);
+}
+
 #[test]
 fn a_flow_carries_a_small_step_along_a_dirichlet_wall() {
     let problem = "constants = { a = 1e-6, rate = 'sqrt(1.5 / a)', layer = 'exp(-rate * y) * sin(3 * x - rate * y)' }

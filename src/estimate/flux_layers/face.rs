@@ -5,8 +5,10 @@ use std::f64::consts::PI;
 
 use super::{Layer, Layers};
 use crate::base::kernel::dot;
+use crate::mesh::coarse::RootId;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::cell::Place;
+use crate::mesh::geometry::patch::Patch;
 use crate::mesh::geometry::{Matrix, inverse, norm};
 use crate::polynomials::rule::{Grid, Rule, grid_weights};
 use crate::problem::equation::Term;
@@ -27,6 +29,23 @@ pub(super) struct FacePoint {
     /// The positive part of `α`.
     pub robin: f64,
     pub layer: Layer,
+}
+
+/// One component at a point of a face, for a solution that another cell has there.
+pub(super) struct Load<const D: usize> {
+    pub unbalanced: f64,
+    /// `n·An`.
+    pub diffusion: f64,
+    /// The positive part of `α`.
+    pub robin: f64,
+    normal: [f64; D],
+}
+
+impl<const D: usize> Load<D> {
+    /// The depth to which a step from the face leads.
+    pub(super) fn across(&self, step: &[f64; D]) -> f64 {
+        dot(&self.normal, step).abs()
+    }
 }
 
 /// A point on a face, or on a level below it.
@@ -121,6 +140,31 @@ impl<const D: usize> Layers<'_, D> {
             (point.unbalanced.powi(2) * point.layer.discrete_stiffness()).is_finite()
         });
         points
+    }
+
+    /// At a point of a coarse face, the components that have no Dirichlet values there. `probes` has the solution.
+    pub(super) fn loads_at(
+        &self,
+        root: RootId,
+        face: Face,
+        at: [f64; D],
+        probes: &[Probe<D>],
+    ) -> Vec<Load<D>> {
+        let (setup, patch) = (&self.solution.setup, Patch::whole(root));
+        let batch = setup.at(&patch, at.each_ref().map(std::slice::from_ref), Some(face));
+        let (equation, normals) = (setup.equation(root), batch.mapped.normals(face));
+        let normal = from_fn(|i| normals[i]);
+        let load = |component| {
+            let condition = setup.condition(root, face, component);
+            (!condition.is_some_and(Condition::is_dirichlet)).then(|| {
+                let mut media = media(equation, component, &batch);
+                add_fluxes(equation, condition, component, &batch, face, probes, &mut media);
+                let Medium { unbalanced, robin, .. } = media[0];
+                let diffusion = media[0].diffusion_along(&normal);
+                Load { unbalanced, diffusion, robin: robin.max(0.0), normal }
+            })
+        };
+        (0..setup.components()).filter_map(load).collect()
     }
 
     /// The points of a grid on a face, moved into the piece by the share `depth` of it. Given the `conditions` of all

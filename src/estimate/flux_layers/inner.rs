@@ -51,10 +51,7 @@ impl<const D: usize> Estimate<D> {
             }
             hidden
         });
-        self.add_data_errors(|cell| hidden[cell]);
-        for (cell, energies) in hidden.iter() {
-            self.add_unseen(cell, energies.iter().sum());
-        }
+        self.add_layers(&hidden);
         self
     }
 }

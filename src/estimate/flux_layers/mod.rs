@@ -11,16 +11,19 @@
 
 mod face;
 mod inner;
+mod tips;
 
 use std::cell::LazyCell;
 use std::f64::consts::PI;
 
+use super::Estimate;
 use super::lengths::slenderness_with_taper;
 use super::tuning::{ADDED_DEGREES, DEPTH_OF_SIMPLEX, STEP_ENERGY, THIN_LAYER};
 use crate::element::surrogate::Surrogate;
 use crate::mesh::CellId;
 use crate::mesh::entity::Face;
 use crate::mesh::forest::cell::Place;
+use crate::mesh::partition::Owned;
 use crate::solve::Solution;
 use crate::solve::system::System;
 use crate::space::shapes::raised;
@@ -62,6 +65,16 @@ impl Layer {
         match self.is_thin() {
             true => (self.stiffness + robin).recip() - (self.discrete_stiffness() + robin).recip(),
             false => 0.0,
+        }
+    }
+}
+
+impl<const D: usize> Estimate<D> {
+    /// Adds the energies of layers, by cell and axis, that the correction does not show.
+    fn add_layers(&mut self, hidden: &Owned<[f64; D]>) {
+        self.add_data_errors(|cell| hidden[cell]);
+        for (cell, energies) in hidden.iter() {
+            self.add_unseen(cell, energies.iter().sum());
         }
     }
 }
