@@ -214,6 +214,7 @@ impl<const D: usize> Judge<'_, D> {
                 std::array::from_fn(|a| tails[cell].source[a] + totals[cell][a]),
             )
         });
+        let is_system = self.system.setup.components() > 1;
         let cells = partition.map(|cell| {
             let (tail, singularity) = (&tails[cell], &singularities[cell]);
             let caused = if all_sources > 0.0 {
@@ -222,8 +223,9 @@ impl<const D: usize> Judge<'_, D> {
                 seen[cell]
             };
             let degree = mesh.degrees(cell).into_iter().max().unwrap_or(1);
-            let share = singularity
-                .map_or(tail.share, |s| tail.share_at(&s, degree, mesh.is_simplex(cell)));
+            let share = singularity.map_or(tail.share, |s| {
+                tail.share_at(&s, degree, mesh.is_simplex(cell), is_system)
+            });
             let beyond = caused * share.max(self.least_tail(cell, tail, degree));
             let parts @ [oscillation, of_loads, consistency, layers] = data_errors[cell].by_cause();
             let polynomial = 0.5 * (caused + seen[cell]);

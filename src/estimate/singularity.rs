@@ -6,7 +6,9 @@
 
 use std::array::from_fn;
 
-use super::tuning::{AXIS_SHARE, LARGEST_MEASURED_RATIO, MEASURED_LEVELS, RUN, SPREAD, STRONG};
+use super::tuning::{
+    ADDED_DEGREES, AXIS_SHARE, LARGEST_MEASURED_RATIO, MEASURED_LEVELS, RUN, SPREAD, STRONG,
+};
 use crate::mesh::CellId;
 use crate::mesh::entity::{EXTENDED, SubEntity};
 use crate::polynomials::simplex::Support;
@@ -87,16 +89,30 @@ impl<const D: usize> Singularity<D> {
 
     /// The error beyond the added degrees as a share of theirs, if the singularity is strong. No fit to
     /// three coefficients can tell that from a mild one, and `is_rough` says whether they show any.
-    ///
-    /// The error goes as `(p (p + 1))^(log₂ q)`, since degree `p` resolves the distance `h / (p (p + 1))`
-    /// from an end.
     pub(super) fn strong_tail(&self, degree: usize, added: usize, is_rough: bool) -> f64 {
-        let resolution = |p: usize| (p * (p + 1)) as f64;
-        let rich = resolution(degree + added);
         let ratio = if is_rough && self.is_corner() { self.ratio } else { self.known_ratio };
-        let tail = SPREAD / ((rich / resolution(degree)).powf(-ratio.log2()) - 1.0);
-        (if ratio > STRONG { tail } else { 0.0 }).max(self.contact / rich)
+        let tail = if ratio > STRONG { SPREAD * power_tail(ratio, degree, added) } else { 0.0 };
+        tail.max(self.contact / resolution(degree + added))
     }
+
+    /// The same on a tensor cell, for a known singularity of any strength and without the error that spreads from it.
+    pub(super) fn known_tail(&self, degree: usize) -> f64 {
+        if self.known_ratio > 0.0 {
+            power_tail(self.known_ratio, degree, ADDED_DEGREES)
+        } else {
+            0.0
+        }
+    }
+}
+
+/// Degree `p` resolves the distance `h / (p (p + 1))` from an end.
+fn resolution(degree: usize) -> f64 {
+    (degree * (degree + 1)) as f64
+}
+
+/// The error beyond the added degrees as a share of theirs, if it goes as `(p (p + 1))^(log₂ q)`.
+fn power_tail(ratio: f64, degree: usize, added: usize) -> f64 {
+    1.0 / ((resolution(degree + added) / resolution(degree)).powf(-ratio.log2()) - 1.0)
 }
 
 /// The strongest known singularity that a cell touches, with its `q`; and [`Singularity::contact`].

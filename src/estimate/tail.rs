@@ -67,11 +67,15 @@ impl<const D: usize> Tail<D> {
     }
 
     /// The same share for a cell of this highest degree that may touch a singularity.
+    ///
+    /// In a solid that resists a change of volume, the energies fall in steps, and a fit to three of them may find a
+    /// tenth of the tail. So a known exponent sets the least tail of a system.
     pub(super) fn share_at(
         &self,
         singularity: &Singularity<D>,
         degree: usize,
         is_simplex: bool,
+        is_system: bool,
     ) -> f64 {
         let is_rough = self.share >= SMOOTH_TAIL;
         let fitted = match singularity.known_exponent() {
@@ -81,7 +85,8 @@ impl<const D: usize> Tail<D> {
             _ if singularity.is_corner() => DAMPING * self.share,
             _ => self.share,
         };
-        fitted.max(singularity.strong_tail(
+        let least = if is_system && !is_simplex { singularity.known_tail(degree) } else { 0.0 };
+        fitted.max(least).max(singularity.strong_tail(
             degree,
             if is_simplex { MOST_ADDED } else { ADDED_DEGREES },
             is_rough,

@@ -72,6 +72,17 @@ fn a_slender_and_a_rubber_cantilever_do_not_stop_while_they_lock() {
     }
 }
 
+/// Odd degrees gain next to nothing there, so three added ones seem to fall fast. The energy is from a run to 1e-4.
+#[test]
+fn the_clamped_corners_of_rubber_keep_their_tail_on_tall_cells() {
+    let block = "mesh = { box = [[0, 0.77976], [0, 0.361]], cells = [7, 1] }
+         elasticity = { young = 210000, poisson = 0.499787 }
+         boundary = [{ on = 'xmin', displacement = [0, 0] }, { on = 'ymax', traction = [0, -1360] }]";
+    for tolerance in [0.05, 0.03, 0.02, 0.015] {
+        assert_honest(&converged::<2>(block, tolerance), 38.392989, tolerance);
+    }
+}
+
 /// Both energies are from finer runs.
 #[test]
 fn a_plate_and_a_thin_sheet_bend_under_their_weight() {
