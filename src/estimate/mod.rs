@@ -180,7 +180,7 @@ impl<const D: usize> Estimate<D> {
     /// finite on both sides, cells may be far smaller than elsewhere.
     pub(crate) fn can_split(&self, mesh: &Mesh<D>, cell: CellId) -> [bool; D] {
         const LAST_PLACES_AT_JUMP: f64 = 32.0;
-        if !self.is_at_jump(cell) {
+        if !self.is_at_jump(cell) || mesh.is_simplex(cell) {
             return mesh.can_split(cell);
         }
         let is_longer = mesh.coarse().is_longer(&mesh.place(cell).patch(), LAST_PLACES_AT_JUMP);

@@ -508,3 +508,22 @@ fn a_narrow_source_on_a_smooth_solution_is_not_underrated() {
         equation.exact = '2.34 * log((x - 0.4466)^2 + (y - 0.7915)^2 + 0.00165) - 195 * sin(0.758 * x + 1.852 * y - 4.266)'";
     converged::<2>(text, 0.03);
 }
+
+/// Two steps without a gain make the run ask which cells can still be split, and some at the film are whole triangles.
+#[test]
+fn a_film_across_flat_triangles_is_followed_through_a_setback() {
+    let text = "equation.diffusion = 'if(x >= 0.00920414 and x < 0.0128843, 182.52216, 135)'
+        boundary = [{ on = 'xmin', dirichlet = 20 }, { on = 'xmax', dirichlet = 100 }]
+        adapt.tolerance = 0.1
+        [mesh]
+        points = [[0, 0.00580448], [0, 0.00507892], [0, 0.0057591325], [0.0187, 0.00507892], [0, 0], [0, 0.00290224],
+            [0.0187, 0.0057591325], [0.0187, 0.00580448], [0.0187, 0.00562309], [0.0187, 0], [0.0187, 0.00290224], [0, 0.00562309]]
+        cells = [[8, 11, 1], [7, 2, 0], [2, 11, 6], [10, 4, 9], [8, 11, 6], [10, 3, 1], [8, 1, 3], [1, 5, 10], [2, 6, 7], [4, 10, 5]]
+        face_groups.xmin = [[11, 1], [2, 0], [2, 11], [1, 5], [4, 5]]
+        face_groups.xmax = [[10, 9], [8, 6], [10, 3], [8, 3], [6, 7]]";
+    let outcome = file::<2>(text).adapt().unwrap().budget(Budget::new().steps(8)).run().unwrap();
+    let estimates: Vec<f64> = outcome.history().iter().map(|step| step.estimate.unwrap()).collect();
+    assert!(estimates.windows(3).any(|three| three[1].min(three[2]) > three[0]), "{estimates:?}");
+    let resistance = (0.0187 - 0.00368016) / 135.0 + 0.00368016 / 182.52216;
+    assert_honest(&outcome, 80.0 * 80.0 * 0.00580448 / resistance, estimates[estimates.len() - 1]);
+}
