@@ -237,12 +237,11 @@ pub(super) fn sharp_tips<const D: usize>(
 ) -> impl Iterator<Item = Tip<D>> {
     let is_wanted = move |hinge: &SubEntity<D>| {
         hinge.dimension() + 2 == D
-            && (0..D).all(|a| hinge.extends(a) || place.spans[a].reaches(hinge.0[a]))
+            && place.touches(*hinge)
             && test(coarse.entity(place.root, *hinge))
     };
     SubEntity::skeleton().filter(is_wanted).filter_map(|hinge| {
-        let middle = hinge.0.map(|digit| [0.0, 1.0, 0.5][digit]);
-        let at = coarse.map_point(&Patch::whole(place.root), middle);
+        let at = coarse.map_point(&Patch::whole(place.root), hinge.point(0.5));
         let across = (0..D).filter(|&axis| !hinge.extends(axis));
         let normals: Vec<_> =
             across.map(|axis| at.normals(Face::new(axis, hinge.0[axis]))).collect();

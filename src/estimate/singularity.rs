@@ -127,10 +127,7 @@ fn known<const D: usize>(
         return (strongest, contact);
     }
     let place = &mesh.cell(cell).place;
-    let is_touched = |local: &SubEntity<D>| {
-        local.dimension() + 2 <= D
-            && (0..D).all(|a| local.extends(a) || place.spans[a].reaches(local.0[a]))
-    };
+    let is_touched = |local: &SubEntity<D>| local.dimension() + 2 <= D && place.touches(*local);
     let of_tensor = SubEntity::skeleton()
         .take(if mesh.is_simplex(cell) { 0 } else { usize::MAX })
         .filter(is_touched);

@@ -61,6 +61,11 @@ impl<const D: usize> SubEntity<D> {
         self.axes().count()
     }
 
+    /// The fractions of the cell at the point that lies at `fraction` along each of its own axes.
+    pub(crate) fn point(self, fraction: f64) -> [f64; D] {
+        self.0.map(|digit| [0.0, 1.0, fraction][digit])
+    }
+
     /// The entity itself and those on its boundary.
     pub(crate) fn closure(self) -> impl Iterator<Item = Self> {
         indices(self.0.map(|digit| if digit == EXTENDED { 3 } else { 1 })).map(move |inner| {

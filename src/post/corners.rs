@@ -27,8 +27,7 @@ impl<const D: usize> Solution<D> {
         let (mesh, singular) = (self.mesh(), singular_entities(&self.setup));
         let touches = |place: Place<D>| {
             SubEntity::<D>::skeleton().any(|local| {
-                singular[mesh.coarse().entity(place.root, local).0 as usize]
-                    && (0..D).all(|a| local.extends(a) || place.spans[a].reaches(local.0[a]))
+                singular[mesh.coarse().entity(place.root, local).0 as usize] && place.touches(local)
             })
         };
         mesh.cells().filter(|&cell| mesh.pieces(cell).any(touches)).collect()

@@ -158,7 +158,7 @@ fn steep_sources<const D: usize>(
             for face in mesh.boundary_faces(&place).filter(|&face| is_chosen(place.root, face)) {
                 let mass = unsampled_source(setup, &place, face, component);
                 if mass.is_infinite() {
-                    let centre = face.local().0.map(|digit| [0.0, 1.0, 0.5][digit]);
+                    let centre = face.local().point(0.5);
                     infinite_at.get_or_insert_with(|| {
                         setup.coarse.map_point(&place.patch(), centre).point(0)
                     });

@@ -6,8 +6,6 @@
 //! above the depth `w`, the layer is at most that deep and that wide, and has an energy of about `j² w² / (a + α w)`.
 //! In three dimensions the tip is an edge, and this is the energy per length.
 
-use std::array::from_fn;
-
 use rustc_hash::FxHashMap;
 
 use super::Layers;
@@ -96,7 +94,7 @@ impl<const D: usize> Layers<'_, D> {
         let along = tip.hinge.axes().next();
         let rule = if along.is_some() { Rule::gauss(2) } else { Rule::end(0) };
         let density = |fraction: f64| {
-            let at = tip.hinge.0.map(|digit| [0.0, 1.0, fraction][digit]);
+            let at = tip.hinge.point(fraction);
             let mapped = coarse.map_point(&place.patch(), at);
             let tangent = |axis: usize| mapped.jacobian(0).map(|row| row[axis]);
             let probes = self.solution.field().probes_at(self.cell, place, at);
@@ -132,6 +130,6 @@ impl<const D: usize> Layers<'_, D> {
             place.patch().intervals[own].at(fraction).distance_to_end(usize::from(is_opposed))
         };
         let along = hinge.axes().zip(loaded.hinge.axes()).map(along).next().unwrap_or_default();
-        from_fn(|axis| [0.0, 1.0, along][loaded.hinge.0[axis]])
+        loaded.hinge.point(along)
     }
 }

@@ -4,6 +4,7 @@ use std::array::from_fn;
 
 use super::dyadic::Span;
 use crate::mesh::coarse::RootId;
+use crate::mesh::entity::SubEntity;
 use crate::mesh::geometry::patch::Patch;
 use crate::polynomials::simplex;
 
@@ -47,6 +48,11 @@ impl<const D: usize> Place<D> {
 
     pub(crate) fn contains(&self, other: &Self) -> bool {
         self.root == other.root && (0..D).all(|axis| self.spans[axis].contains(other.spans[axis]))
+    }
+
+    /// Whether it reaches an entity of its coarse cell.
+    pub(crate) fn touches(&self, entity: SubEntity<D>) -> bool {
+        (0..D).all(|axis| entity.extends(axis) || self.spans[axis].reaches(entity.0[axis]))
     }
 
     /// Child `number` of a split along `axes`.

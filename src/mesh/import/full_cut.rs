@@ -149,7 +149,7 @@ impl<const D: usize> Coarse<D> {
         indices(from_fn::<_, D, _>(|axis| 1 + usize::from(is_spared(axis)))).any(|halves| {
             let fractions = from_fn(|axis| match is_spared(axis) {
                 true => [0.25, 0.75][halves[axis]],
-                false => [0.0, 1.0, 0.5][local.0[axis]],
+                false => local.point(0.5)[axis],
             });
             test(self.map_point(&Patch::whole(root), fractions).point(0)) != verdict
         })
